@@ -1,0 +1,29 @@
+import json
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of real market data, which is not ours to redistribute."""
+    folder = os.environ.get("BAYESVOL_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("BAYESVOL_REFERENCE_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def reference(reference_data):
+    """Published and independently computed values for that data."""
+    return json.loads((reference_data.parent / "reference.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def market(reference_data):
+    """Load one daily file of the reference data by name, such as "nikkei225"."""
+    return lambda name: pd.read_csv(
+        reference_data / f"{name}.csv", index_col="date", parse_dates=True
+    )
