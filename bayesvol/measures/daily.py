@@ -1,0 +1,76 @@
+"""Measures that need only daily data."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError
+
+# The expected squared range of a standard Brownian motion over a unit of time.
+BROWNIAN_SQUARED_RANGE = 4 * math.log(2)
+
+
+def parkinson(high: ArrayLike, low: ArrayLike) -> Any:
+    """Parkinson's variance, (100 log(high / low))² / (4 log 2), in percent squared.
+
+    Series give a Series named ``parkinson``, matched by their labels; arrays give an array.
+    A missing price gives a missing variance. A price that is not positive, or a high below
+    its low, is refused.
+    """
+    highs, lows, index = _paired(high=high, low=low)
+    _refuse((highs <= 0) | (lows <= 0), "high and low must be positive prices", index)
+    _refuse(highs < lows, "high must not be below low", index)
+    variance = (100 * np.log(highs / lows)) ** 2 / BROWNIAN_SQUARED_RANGE
+    return variance if index is None else pd.Series(variance, index, name="parkinson")
+
+
+def hansen_lunde_factor(returns: ArrayLike, measure: ArrayLike) -> float:
+    """The factor c = Σ (y - mean y)² / Σ RV that scales a measure to close-to-close variance.
+
+    A realized measure misses the night, so c is usually above 1. The sums run over the days
+    that have both a return and a measure; a measure of zero counts as missing. Series are
+    matched by their labels, arrays by position.
+    """
+    y, variance, index = _paired(returns=returns, measure=measure)
+    _refuse(variance < 0, "measure must be a variance, not its log, so never negative", index)
+    both = (variance > 0) & ~np.isnan(y)
+    y, variance = y[both], variance[both]
+    if y.size < 2:
+        raise DataError(
+            "The Hansen-Lunde factor needs at least 2 days with both a return and a measure; "
+            f"got {y.size}."
+        )
+    centred = y - y.mean()
+    return float(centred @ centred / variance.sum())
+
+
+def _paired(**named: Any) -> tuple[Array, Array, pd.Index | None]:
+    """Two inputs as float arrays of one shape, and their labels if they have any."""
+    first, second = named.values()
+    names = " and ".join(named)
+    labelled = [values for values in (first, second) if isinstance(values, pd.Series)]
+    index = labelled[0].index if labelled else None
+    if len(labelled) == 2 and not first.index.equals(second.index):
+        if not (first.index.is_unique and second.index.is_unique):
+            raise DataError(f"{names} have different labels, some repeated, so cannot be matched.")
+        first, second = first.align(second)
+        index = first.index
+    try:
+        first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{names} must hold numbers: {error}") from error
+    if first.shape != second.shape:
+        raise DataError(f"{names} must have one shape; got {first.shape} and {second.shape}.")
+    _refuse(np.isinf(first) | np.isinf(second), f"{names} must be finite", index)
+    return first, second, index
+
+
+def _refuse(wrong: Any, rule: str, index: pd.Index | None) -> None:
+    if wrong.any():
+        position = int(np.argmax(wrong))
+        where = f"position {position}" if index is None else index[position]
+        raise DataError(f"{rule}; the first fault is at {where}.")
