@@ -66,5 +66,7 @@ def check_number(
         number = float(value)
         if above < number < below:
             return number
-    bounds = [f" {word} {b:g}" for word, b in (("above", above), ("below", below)) if abs(b) < 1e300]
+    bounds = [
+        f" {word} {b:g}" for word, b in (("above", above), ("below", below)) if abs(b) < 1e300
+    ]
     raise DataError(f"{name} must be a finite number{' and'.join(bounds)}; got {value!r}.")

@@ -1,0 +1,65 @@
+"""Every difference between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@cache
+def _major(package: str) -> int:
+    return int(version(package).split(".")[0])
+
+
+@cache
+def arviz() -> Any:
+    """Import ArviZ, without the notice about its next version that 0.23 prints once a day.
+
+    PyMC and nutpie import ArviZ too, so call this before importing either.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def container(groups: Mapping[str, "xr.Dataset"]) -> Any:
+    """Put Datasets in the installed ArviZ's own container."""
+    if _major("arviz") >= 1:
+        import xarray as xr
+
+        return xr.DataTree.from_dict(dict(groups))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*not defined in the InferenceData scheme")
+        return arviz().InferenceData(**groups)
+
+
+def _statistics() -> Any:
+    if _major("arviz") >= 1:
+        from arviz_stats.base import array_stats
+
+        return array_stats
+    return arviz()
+
+
+def ess(draws: np.ndarray, method: str) -> float:
+    """ArviZ's "bulk", "tail" or "mean" effective sample size of a (chain, draw) array."""
+    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    return float(_statistics().ess(draws, method=method, **tails))
+
+
+def r_hat(draws: np.ndarray) -> float:
+    """ArviZ's rank-normalised split R-hat of a (chain, draw) array."""
+    return float(_statistics().rhat(draws, method="rank"))
+
+
+def gradient_method() -> str:
+    """The name under which a PyTensor Op gives its gradient from (inputs, outputs, cotangents)."""
+    return "pullback" if _major("pytensor") >= 3 else "L_op"

@@ -1,0 +1,224 @@
+"""The daily table that models work on, and the checks of its single rows.
+
+A row's treatment never depends on another row, so a backtest may clean all days at once
+without looking ahead. The checks of a whole sample are in `bayesvol.data.sample`.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._kernel import Array
+from bayesvol.data.index import as_days, label
+from bayesvol.errors import DataError
+from bayesvol.limits import MOST_DAYS, check_size
+
+_DATE_COLUMNS = {"date", "day", "time", "datetime", "timestamp"}
+_NEVER_MEASURES = {"returns", "jump", "jump_z", "tq", "n", "short", "true_variance"}
+_NEVER_MEASURES |= {"open", "high", "low", "close", "adj close", "adj_close", "price", "volume"}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a model reads from daily data."""
+
+    returns: bool = True
+    """Whether returns are required. If not, they are still read when the data has them."""
+    measure: bool = False
+    measure_name: str | None = None
+    """The measure's column, or None to find it."""
+    extra: tuple[str, ...] = ()
+    """More variance columns. Zero means missing in each, except in ``jump``."""
+    least_days: int = 30
+    zero_mean: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Daily:
+    """Validated days, oldest first. Returns are finite; a measure is positive or NaN."""
+
+    index: pd.Index
+    columns: dict[str, Array]
+    needs: Needs
+    """With the measure's name settled."""
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def has_returns(self) -> bool:
+        return "returns" in self.columns
+
+    @property
+    def returns(self) -> Array:
+        return self.columns["returns"]
+
+    @property
+    def measure(self) -> Array:
+        return self.columns[str(self.needs.measure_name)]
+
+    def take(self, rows: slice | np.ndarray) -> "Daily":
+        """Copy some rows out, by position or mask."""
+        columns = {name: values[rows].copy() for name, values in self.columns.items()}
+        return replace(self, index=self.index[rows], columns=columns)
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
+
+
+def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
+    """Pick and check the columns in ``needs``. Also gives the warnings that are due."""
+    frame = _as_frame(data, needs)
+    check_size("The number of days", len(frame), MOST_DAYS, bytes_each=2_000)
+    index = as_days(frame.index)
+    if needs.measure:
+        needs = replace(needs, measure_name=measure_column(frame, needs.measure_name))
+    variances = [*([str(needs.measure_name)] if needs.measure else []), *needs.extra]
+    has_returns = needs.returns or _find(frame, "returns") is not None
+    names = [*(["returns"] if has_returns else []), *variances]
+    daily = Daily(index, {name: _numbers(frame, name, index) for name in names}, needs)
+
+    notes: list[str] = []
+    if not index.is_monotonic_increasing:
+        daily = daily.take(index.argsort())
+        if not isinstance(index, pd.DatetimeIndex):
+            notes.append(
+                "The rows were sorted by their numbered index. If they were already oldest "
+                "first, call reset_index(drop=True) or index them by date."
+            )
+    if has_returns:
+        daily = _drop_missing_returns(daily, notes)
+    _blank_missing_variances(daily, list(dict.fromkeys(variances)), notes)
+    return daily, notes
+
+
+def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure") -> str:
+    """Settle a measure's column: the one named, else ``rv``, else the only candidate."""
+    if name is not None:
+        return name
+    if _find(frame, "rv") is not None:
+        return "rv"
+    candidates = [
+        str(column)
+        for column, dtype in frame.dtypes.items()
+        if dtype.kind in "fiu" and _plain(column) not in _NEVER_MEASURES
+    ]
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        raise DataError(
+            f"Several columns could be the realized measure: {', '.join(candidates)}. "
+            f"Choose one with {option}=."
+        )
+    raise DataError(
+        "A realized measure is needed, such as a column 'rv', and the data has none "
+        f"(its columns: {', '.join(map(str, frame.columns))})."
+    )
+
+
+def _plain(column: object) -> str:
+    return str(column).strip().lower()
+
+
+def _find(frame: pd.DataFrame, name: str) -> int | None:
+    """The position of a column; an exact name wins over one in another letter case."""
+    exact = [i for i, column in enumerate(frame.columns) if str(column) == name]
+    found = exact or [i for i, c in enumerate(frame.columns) if _plain(c) == _plain(name)]
+    if len(found) > 1:
+        raise DataError(f"More than one column is named {name!r}.")
+    return found[0] if found else None
+
+
+def _as_frame(data: Any, needs: Needs) -> pd.DataFrame:
+    lone = "returns" if needs.returns else needs.measure_name or "rv"
+    if isinstance(data, dict):
+        data = pd.DataFrame(data)
+    if isinstance(data, pd.Series):
+        return data.to_frame(lone)
+    if not isinstance(data, pd.DataFrame):
+        return _array_as_series(data).to_frame(lone)
+    if not isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
+        dated = [
+            column
+            for column, dtype in data.dtypes.items()
+            if _plain(column) in _DATE_COLUMNS or dtype.kind == "M"
+        ]
+        if dated:
+            data = data.set_index(min(dated, key=lambda column: _plain(column) != "date"))
+    if data.shape[1] == 1 and needs.returns and not needs.measure:
+        return data.set_axis(["returns"], axis="columns")
+    return data
+
+
+def _array_as_series(data: Any) -> pd.Series:
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    values = np.asarray(data)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        got = f"an array of shape {values.shape}" if values.ndim else type(data).__name__
+        raise DataError(
+            f"Daily data must be a DataFrame, a Series or a 1-D array; got {got}. "
+            "To load a file, use bayesvol.read_daily."
+        )
+    return pd.Series(values)
+
+
+def _numbers(frame: pd.DataFrame, name: str, index: pd.Index) -> Array:
+    position = _find(frame, name)
+    if position is None:
+        hint = " bayesvol.read_daily makes returns from prices." if name == "returns" else ""
+        raise DataError(
+            f"The data has no column {name!r}; it has {', '.join(map(str, frame.columns))}.{hint}"
+        )
+    column = frame.iloc[:, position]
+    if column.dtype.kind in "bcMm":
+        raise DataError(f"Column {name!r} must hold real numbers, not {column.dtype}.")
+    if column.dtype.kind not in "fiu":
+        parsed = pd.to_numeric(column.astype(object), errors="coerce")
+        if (unread := (parsed.isna() & column.notna()).to_numpy()).any():
+            row = int(np.argmax(unread))
+            raise DataError(
+                f"Column {name!r} holds {column.iloc[row]!r} on {label(index[row])}, "
+                "which is not a number."
+            )
+        column = parsed
+    values = np.array(column.to_numpy(dtype=float, na_value=np.nan))
+    if (infinite := np.isinf(values)).any():
+        raise DataError(f"Column {name!r} is infinite on {label(index[np.argmax(infinite)])}.")
+    return values
+
+
+def _drop_missing_returns(daily: Daily, notes: list[str]) -> Daily:
+    missing = np.isnan(daily.returns)
+    if not missing.any():
+        return daily
+    inner = missing & (np.cumsum(~missing) > 0)
+    if inner.any():
+        notes.append(
+            f"Dropped {inner.sum()} day(s) without a return, the first on "
+            f"{label(daily.index[np.argmax(inner)])}. If the returns came from differencing "
+            "prices, a missing price also blanked the next real day: drop missing prices first."
+        )
+    return daily.take(~missing)
+
+
+def _blank_missing_variances(daily: Daily, names: list[str], notes: list[str]) -> None:
+    gaps = []
+    for name in names:
+        values = daily.columns[name]
+        if (negative := values < 0).any():
+            raise DataError(
+                f"Column {name!r} is negative on {label(daily.index[np.argmax(negative)])}. "
+                "A realized measure is a variance: if this is its log, pass exp of it."
+            )
+        if name != "jump":
+            values[values == 0] = np.nan
+        if (missing := np.isnan(values)).any():
+            first = label(daily.index[np.argmax(missing)])
+            gaps.append(f"{name!r} is missing or zero on {missing.sum()} day(s), first on {first}")
+    if gaps:
+        notes.append(f"{'; '.join(gaps)}. Those days stay, without a measure.")

@@ -1,0 +1,84 @@
+"""Turn whatever labels the days into one sorted, unique index."""
+
+import datetime
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import DataError
+
+
+def label(day: object) -> str:
+    """A day as messages show it."""
+    if isinstance(day, pd.Timestamp):
+        return str(day.date()) if day == day.normalize() else str(day)
+    return f"row {day}"
+
+
+def as_days(index: pd.Index) -> pd.Index:
+    """Give dates where the labels spell dates, and whole numbers otherwise, in the same order."""
+    if isinstance(index, pd.MultiIndex):
+        raise DataError("The index has several levels; select one asset, indexed by date.")
+    if index.hasnans:
+        raise DataError(f"The date is missing on row {int(np.argmax(index.isna()))}.")
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(index.to_numpy())
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif len(index) == 0:
+        index = pd.RangeIndex(0)
+    elif pd.api.types.is_numeric_dtype(index):
+        index = _from_numbers(index)
+    elif not isinstance(index, pd.DatetimeIndex):
+        index = _from_objects(index)
+    if not index.is_unique:
+        raise DataError(
+            f"{label(index[index.duplicated()][0])} appears more than once; daily data needs one "
+            "row a day, for one asset."
+        )
+    if isinstance(index, pd.DatetimeIndex):
+        return pd.DatetimeIndex(index, freq=None, name="date")
+    return index.rename("date")
+
+
+def _from_numbers(index: pd.Index) -> pd.Index:
+    numbers = index.to_numpy()
+    if not np.all(np.isfinite(numbers)) or np.any(numbers % 1):
+        raise DataError("The index holds fractions; label the days with dates or whole numbers.")
+    whole = pd.Index(numbers.astype(np.int64))
+    if whole.min() >= 18000101 and whole.max() <= 22001231:
+        dates = pd.to_datetime(whole.astype(str), format="%Y%m%d", errors="coerce")
+        if not dates.hasnans:
+            return dates
+    return whole
+
+
+def _from_objects(index: pd.Index) -> pd.Index:
+    if all(isinstance(day, int | np.integer) for day in index):
+        return _from_numbers(index.astype(np.int64))
+    if not all(isinstance(day, str | datetime.date | np.datetime64) for day in index):
+        raise DataError(f"The index must hold dates or whole numbers; it starts {index[0]!r}.")
+    text = index.astype(str).str.strip()
+    if text.str.fullmatch(r"\d+").all():
+        return _from_numbers(text.astype(np.int64))
+    # Offsets change with the clocks; the local date is what names a trading day.
+    text = text.str.replace(r"(:\d\d(?:\.\d+)?)(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
+    iso = pd.to_datetime(text, format="ISO8601", errors="coerce")
+    return _from_spelled_dates(text) if iso.hasnans else iso
+
+
+def _from_spelled_dates(text: pd.Index) -> pd.Index:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # pandas comments on each order it tries
+        tries = [pd.to_datetime(text, dayfirst=first, errors="coerce") for first in (False, True)]
+    readings = [dates for dates in tries if not dates.hasnans]
+    if not readings:
+        culprit = text[min(tries, key=lambda dates: dates.isna().sum()).isna()][0]
+        raise DataError(f"The index must hold dates or whole numbers; {culprit!r} is neither.")
+    if readings[0].equals(readings[-1]):
+        return readings[0]
+    raise DataError(
+        f"Dates such as {text[0]!r} could have the day or the month first; convert the index "
+        "with pandas.to_datetime(..., dayfirst=...)."
+    )
