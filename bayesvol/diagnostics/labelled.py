@@ -1,0 +1,86 @@
+"""The array diagnostics, for draws in whichever container they come."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._kernel import Array
+from bayesvol.diagnostics import core
+from bayesvol.errors import DataError, check_number
+
+
+class Geweke(NamedTuple):
+    """Geweke's convergence diagnostic, in the same kind of container as the draws."""
+
+    z: Any
+    """One CD statistic per chain."""
+    p_value: Any
+    """Of all chains together."""
+
+
+def inefficiency(draws: Any, *, bandwidth: float | None = None) -> Any:
+    """How many draws are worth one independent draw: 1 + 2 Σ parzen(k / bandwidth) acf[k].
+
+    ``draws`` is an array of shape (draw,) or (chain, draw, ...), a Series, a DataFrame with one
+    column per parameter, or an xarray object with a ``draw`` and perhaps a ``chain`` dimension.
+    The bandwidth is chosen from the draws unless given. A chain that never moves gives NaN.
+    """
+    return _apply(partial(core.inefficiency, bandwidth=_checked(bandwidth)), draws, by_chain=False)
+
+
+def geweke(
+    draws: Any, *, first: float = 0.1, last: float = 0.5, bandwidth: float | None = None
+) -> Geweke:
+    """Test whether the ``first`` share of each chain has the same mean as its ``last`` share.
+
+    Each mean gets its Parzen-window long-run variance. ``draws`` is as for `inefficiency`.
+    A segment of under five draws gives NaN.
+    """
+    if check_number("first", first, above=0) + check_number("last", last, above=0) > 1:
+        raise DataError(f"The segments overlap: first + last is {first + last:g}, above 1.")
+    z = partial(core.geweke_z, first=first, last=last, bandwidth=_checked(bandwidth))
+    p_value = _apply(lambda chains: core.geweke_p(z(chains)), draws, by_chain=False)
+    return Geweke(_apply(z, draws, by_chain=True), p_value)
+
+
+def _checked(bandwidth: float | None) -> float | None:
+    return None if bandwidth is None else check_number("bandwidth", bandwidth, above=0)
+
+
+def _apply(statistic: Callable[[Array], Any], draws: Any, *, by_chain: bool) -> Any:
+    import xarray as xr
+
+    if isinstance(draws, xr.DataTree):
+        draws = (draws["posterior"] if "posterior" in draws.children else draws).to_dataset()
+    if isinstance(draws, xr.Dataset):
+        return draws.map(lambda variable: _apply(statistic, variable, by_chain=by_chain))
+    if isinstance(draws, pd.DataFrame):
+        return draws.apply(lambda column: _apply(statistic, column, by_chain=by_chain))
+    if isinstance(draws, xr.DataArray):
+        if "draw" not in draws.dims:
+            raise DataError(f"{draws.name!r} has no 'draw' dimension; it has {draws.dims}.")
+        chains = draws if "chain" in draws.dims else draws.expand_dims("chain")
+        chains = chains.transpose("chain", "draw", ...)
+        like = chains.isel({"draw": 0} if by_chain else {"chain": 0, "draw": 0}, drop=True)
+        values = _apply(statistic, chains.to_numpy(), by_chain=by_chain)
+        return xr.DataArray(values, coords=like.coords, dims=like.dims)
+    if hasattr(draws, "posterior"):
+        return _apply(statistic, draws.posterior, by_chain=by_chain)
+    return _over_array(statistic, np.asarray(draws, dtype=float))
+
+
+def _over_array(statistic: Callable[[Array], Any], draws: Array) -> Any:
+    chains = np.atleast_2d(draws)
+    if chains.shape[1] < 4 or chains.size == 0:
+        raise DataError(
+            f"Diagnostics need at least 4 draws, as (draw,) or (chain, draw); got {draws.shape}."
+        )
+    if not np.isfinite(chains).all():
+        raise DataError("The draws hold NaN or infinite values.")
+    flat = chains.reshape(*chains.shape[:2], -1)
+    values = np.stack([statistic(flat[..., i]) for i in range(flat.shape[2])], axis=-1)
+    values = values.reshape(values.shape[:-1] + chains.shape[2:])
+    return values.item() if draws.ndim == 1 or values.ndim == 0 else values

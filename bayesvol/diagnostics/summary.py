@@ -1,0 +1,66 @@
+"""The table of a posterior, and the verdict on the chains behind it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import _compat
+from bayesvol._kernel import Array
+from bayesvol.diagnostics import core
+
+INTERVAL = (0.025, 0.975)
+LEAST_ESS = 400
+MOST_R_HAT = 1.02
+"""At 400 effective draws, healthy chains pass the customary 1.01 only about half the time."""
+
+
+def mixing(draws: Array) -> tuple[float, float]:
+    """Bulk ESS and R-hat of a (chain, draw) array; NaN where they are not defined."""
+    if draws.shape[1] < 4 or not np.ptp(draws, axis=1).all():
+        return np.nan, np.nan
+    return _compat.ess(draws, "bulk"), _compat.r_hat(draws) if len(draws) > 1 else np.nan
+
+
+def summarise(params: Mapping[str, Array], mixed: pd.DataFrame) -> pd.DataFrame:
+    """One row per parameter. ``mixed`` holds what `mixing` gave for each."""
+    rows = {}
+    for name, draws in params.items():
+        lower, upper = np.quantile(draws, INTERVAL)
+        ess_bulk, r_hat = mixed.loc[name]
+        rows[name] = {
+            "mean": draws.mean(),
+            "sd": draws.std(ddof=1) if draws.size > 1 else np.nan,
+            "lower": lower,
+            "upper": upper,
+            "ess_bulk": ess_bulk,
+            "ess_tail": np.nan if np.isnan(ess_bulk) else _compat.ess(draws, "tail"),
+            "r_hat": r_hat,
+            "geweke_p": float(core.geweke_p(core.geweke_z(draws))),
+            "inefficiency": core.inefficiency(draws),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+
+def mixing_problems(mixed: pd.DataFrame, chains: int, draws: int) -> list[str]:
+    """What is wrong with the chains, each with what to try."""
+    if draws < 100:
+        return [f"{draws} draws per chain prove little; use the default number or more."]
+    ess, r_hat = mixed["ess_bulk"], mixed["r_hat"]
+    if ess.isna().any():
+        return [f"A chain never moved in {ess.isna().idxmax()}; raise tune, or try another method."]
+    problems = []
+    if chains == 1:
+        problems.append("One chain proves little, as it has no R-hat; use chains=2 or more.")
+    elif r_hat.max() > MOST_R_HAT:
+        problems.append(
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, above "
+            f"{MOST_R_HAT}. Raise tune and draws, or try another method."
+        )
+    if ess.min() < LEAST_ESS:
+        enough = float(f"{1.5 * draws * LEAST_ESS / ess.min():.1g}")
+        problems.append(
+            f"The chains mix slowly: {ess.idxmin()} has {ess.min():.0f} effective draws, under "
+            f"{LEAST_ESS}. Try draws={enough:.0f}, or another method."
+        )
+    return problems

@@ -1,0 +1,252 @@
+"""A fitted model: its estimates, diagnostics, volatility, forecasts and updates."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import _compat
+from bayesvol.data.extension import extend
+from bayesvol.data.index import label
+from bayesvol.errors import ConvergenceWarning, DataError, ForecastWarning, check_choice, warn
+from bayesvol.results.display import Displayed, View
+from bayesvol.results.forecast import DEFAULT_PATHS, Forecast, volatility_table
+from bayesvol.results.outcome import Chains, Optimum
+from bayesvol.results.process import Process
+from bayesvol.results.seeds import resolve_seed, stream
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_STALE_SHARE = 0.25
+"""A refit is due once updates have added this share of the fitted days."""
+_STALE_DRAWS = 0.1
+"""Or once the new days have left only this share of the posterior draws in play."""
+
+
+class Fit(Displayed):
+    """What ``model.fit`` gives. It never changes, and answers in the units of the data.
+
+    Wherever a method takes ``seed``, leaving it out uses the fit's own.
+    """
+
+    def __init__(self, process: Process, method: str, seed: int, options: dict[str, Any]) -> None:
+        self._process = process
+        self._method = method
+        self._seed = seed
+        self._options = options
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._process.model
+
+    @property
+    def method(self) -> str:
+        """The name of the estimation method."""
+        return self._method
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this fit, whether it was given or picked."""
+        return self._seed
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings of the method, such as ``draws``, defaults included."""
+        return dict(self._options)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The cleaned columns that the model read, with any days added by `update`."""
+        return self._process.data.frame()
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the fit has posterior draws, rather than point estimates."""
+        return isinstance(self._process.outcome, Chains)
+
+    @property
+    def params(self) -> pd.Series:
+        """Posterior means, or point estimates."""
+        return pd.Series(self._process.outcome.point(), name="params").rename_axis("parameter")
+
+    def summary(self) -> pd.DataFrame:
+        """One row per parameter, with an equal-tailed 95% interval from ``lower`` to ``upper``."""
+        return self._process.outcome.table.copy()
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What was warned of about the estimates, each with what to try; empty if all is well."""
+        return (*self._process.outcome.problems(), *self._staleness())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler or optimiser passed every check."""
+        return not self._process.outcome.problems()
+
+    @property
+    def posterior(self) -> "xr.Dataset":
+        """The parameter draws, as (chain, draw)."""
+        from bayesvol.results.groups import by_draw
+
+        return by_draw(self._chains("posterior").params)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The installed ArviZ's own container.
+
+        Beside ``posterior``, ``sample_stats`` and ``observed_data``, a model with a latent path
+        has ``latent`` (thinned) and ``last_state`` (every draw).
+        """
+        from bayesvol.results.groups import groups
+
+        return _compat.container(groups(self._chains("idata"), self._process.fitted))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the posterior, or of the estimator."""
+        outcome, names = self._process.outcome, self.params.index
+        if isinstance(outcome, Optimum):
+            return pd.DataFrame(outcome.covariance, names, names, copy=True)
+        return pd.DataFrame(outcome.draws(), columns=names).cov()
+
+    @property
+    def loglikelihood(self) -> float:
+        """The maximised log likelihood of the fitted days, for ``qml`` and ``ols``."""
+        outcome = self._process.outcome
+        if not isinstance(outcome, Optimum) or outcome.loglikelihood is None:
+            raise AttributeError(f"A fit by {self.method!r} maximises no log likelihood.")
+        return outcome.loglikelihood
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion, 2 k - 2 `loglikelihood`."""
+        return 2 * len(self.params) - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion, k log(days) - 2 `loglikelihood`."""
+        loglikelihood, outcome = self.loglikelihood, self._process.outcome
+        assert isinstance(outcome, Optimum)
+        return float(len(self.params) * np.log(outcome.observations) - 2 * loglikelihood)
+
+    @property
+    def statistics(self) -> pd.Series:
+        """Every single figure that this fit has, such as ``persistence`` and ``aic``."""
+        outcome, figures = self._process.outcome, self._process.statistics()
+        if isinstance(outcome, Optimum):
+            if outcome.loglikelihood is not None:
+                figures |= {"loglikelihood": self.loglikelihood, "aic": self.aic, "bic": self.bic}
+            figures |= outcome.statistics
+        if (size := self._process.effective_size()) is not None:
+            figures["effective_particles"] = size
+        return pd.Series(figures, name="statistics", dtype=float)
+
+    def volatility(self, kind: str = "smoothed", *, seed: int | None = None) -> pd.DataFrame:
+        """By date: the variance of the return, and its root with a 95% interval.
+
+        ``"smoothed"`` uses all days. ``"filtered"`` uses only the days up to each date, at the
+        parameters fitted on all of them. The two differ only for a latent volatility.
+        """
+        check_choice("kind", kind, ("smoothed", "filtered"))
+        band = self._process.band(filtered=kind == "filtered", rng=self._stream(seed, "filter"))
+        return volatility_table(band, self._process.data.index)
+
+    def residuals(self, *, seed: int | None = None) -> pd.DataFrame:
+        """By date, the return against its prediction from the days before.
+
+        ``standardized`` is the return less its predicted mean, over the root of the predicted
+        ``variance``; ``log_density`` is its log predictive density; ``pit`` is its predictive
+        cdf, which is uniform and independent if the model is right.
+        """
+        data = self._process.data
+        if not data.has_returns:
+            raise DataError(
+                "This model was fitted without returns, so it has no residuals of them."
+            )
+        step = self._process.one_step(self._stream(seed, "filter"))
+        columns = {
+            "standardized": (data.returns - step.mean) / np.sqrt(step.variance),
+            "variance": step.variance,
+            "log_density": step.log_density,
+            "pit": step.pit,
+        }
+        return pd.DataFrame(columns, index=data.index.copy())
+
+    def news_impact(self, shocks: Sequence[float] | None = None) -> pd.Series:
+        """Tomorrow's variance against today's standardised shock, from a typical day."""
+        grid = np.linspace(-4, 4, 161) if shocks is None else np.array(shocks, float, ndmin=1)
+        if grid.ndim != 1 or not np.isfinite(grid).all():
+            raise DataError("shocks must be a sequence of finite numbers.")
+        curve = self._process.news_impact(grid)
+        if curve is None:
+            raise DataError(f"{self.model!r} has no news impact curve.")
+        return pd.Series(curve, pd.Index(grid, name="shock"), name="variance")
+
+    def forecast(
+        self, horizon: int = 1, *, seed: int | None = None, paths: int = DEFAULT_PATHS
+    ) -> Forecast:
+        """Forecast the next ``horizon`` days from ``paths`` simulated futures."""
+        forecast = Forecast(self._process, horizon, paths, self._stream(seed, "forecast"))
+        for problem in forecast.problems:
+            warn(problem, ForecastWarning)
+        return forecast
+
+    def update(self, new_data: Any, *, seed: int | None = None) -> "Fit":
+        """A new fit that has also seen ``new_data``, without estimating again.
+
+        Days that were already seen are skipped if they match, and refused if they differ.
+        The summary and the chain diagnostics stay those of the original fit.
+        """
+        process, rng = self._process, self._stream(seed, "update")
+        data, notes = extend(process.data, new_data)
+        for note in notes:
+            warn(note)
+        if len(data) > len(process.data):
+            process = process.advance(data, rng)
+        updated = Fit(process, self.method, self.seed, self._options)
+        for problem in updated._staleness():
+            warn(problem, ConvergenceWarning)
+        return updated
+
+    def _stream(self, seed: int | None, purpose: str) -> np.random.Generator:
+        # The length keeps one seed, reused every evening, from repeating the same shocks.
+        seed = self.seed if seed is None else resolve_seed(seed)
+        return stream(seed, purpose, len(self._process.data))
+
+    def _chains(self, wanted: str) -> Chains:
+        outcome = self._process.outcome
+        if not isinstance(outcome, Chains):
+            raise AttributeError(f"A fit by {self.method!r} has no draws, and so no {wanted}.")
+        return outcome
+
+    def _staleness(self) -> list[str]:
+        process = self._process
+        added, size = len(process.data) - process.fitted_days, process.effective_size()
+        if added > _STALE_SHARE * process.fitted_days:
+            reason = f"{added} days have been added to the {process.fitted_days} that were fitted"
+        elif size is not None and size < _STALE_DRAWS * len(next(iter(process.params.values()))):
+            reason = f"the new days leave only {size:.0f} of the posterior draws in play"
+        else:
+            return []
+        return [f"The parameters have gone stale: {reason}. Refit with fit.model.fit(fit.data)."]
+
+    def _view(self) -> View:
+        process, outcome = self._process, self._process.outcome
+        days = process.fitted.index
+        title = (
+            f"{self.model!r} by {self.method}: {len(days):,} days, "
+            f"{label(days[0])} to {label(days[-1])}"
+        )
+        notes = []
+        if isinstance(outcome, Chains):
+            chains, draws = outcome.shape
+            notes.append(f"{chains} × {draws:,} draws after {outcome.tune:,}, seed {self.seed}.")
+        if added := len(process.data) - len(days):
+            notes.append(f"Updated with {added} day(s), to {label(process.data.index[-1])}.")
+        if figures := [f"{name} {value:.6g}" for name, value in self.statistics.items()]:
+            notes.append(", ".join(figures))
+        return View(title, outcome.table, [*notes, *self.problems])

@@ -1,0 +1,131 @@
+"""The forecast of a fit: variances, intervals, paths, value at risk and expected shortfall."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.daily import Daily
+from bayesvol.data.index import label
+from bayesvol.errors import DataError, check_count, check_number
+from bayesvol.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
+from bayesvol.results.display import Displayed, View
+from bayesvol.results.process import Band, Prediction, Process
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DEFAULT_PATHS = 10_000
+
+
+class Forecast(Displayed):
+    """The days after a fit's data, indexed by ``step``; step 1 is the first of them.
+
+    Made by `Fit.forecast`. Everything is in the units of the returns that were fitted.
+    """
+
+    def __init__(self, process: Process, horizon: int, paths: int, rng: np.random.Generator):
+        horizon = check_count("horizon", horizon)
+        paths = check_count("paths", paths, least=100)
+        check_size("The horizon", horizon, MOST_HORIZON, bytes_each=32 * paths)
+        check_size("horizon × paths", horizon * paths, MOST_PATH_VALUES, bytes_each=32)
+        with np.errstate(over="ignore", invalid="ignore"):  # an explosion is reported below
+            self._prediction = process.predict(horizon, paths, rng)
+        self._model = process.model
+        self._origin = process.data.index[-1]
+        self._steps = pd.RangeIndex(1, horizon + 1, name="step")
+        self._problems = tuple(_explosion(self._prediction, process.data))
+
+    @property
+    def origin(self) -> Any:
+        """The last day that the forecast has seen."""
+        return self._origin
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return len(self._steps)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Why the forecast should not be used; empty if nothing is wrong."""
+        return self._problems
+
+    @property
+    def variance(self) -> pd.Series:
+        """The expected variance of each day's close-to-close return."""
+        return pd.Series(self._prediction.expected, self._steps, name="variance", copy=True)
+
+    @property
+    def draws(self) -> "xr.Dataset":
+        """The predictive paths of ``variance`` and ``returns``, as (draw, step)."""
+        import xarray as xr
+
+        paths = {"variance": self._prediction.variance, "returns": self._prediction.returns}
+        return xr.Dataset(
+            {name: (("draw", "step"), x.T.copy()) for name, x in paths.items() if x is not None},
+            coords={"step": self._steps.to_numpy()},
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """By step: the variance, its root with a 95% interval, and the variance summed so far."""
+        expected = self._prediction.expected
+        with np.errstate(over="ignore", invalid="ignore"):
+            band = Band.of(self._prediction.variance.T)._replace(variance=expected)
+        return volatility_table(band, self._steps).assign(cumulative_variance=expected.cumsum())
+
+    def value_at_risk(self, level: float = 0.01, *, cumulative: bool = False) -> pd.Series:
+        """The loss, as a positive number, that is exceeded with probability ``level``.
+
+        It is the loss on each day's own return or, if ``cumulative``, on the sum up to that day.
+        """
+        level = check_level(level)
+        laws = (self._prediction.law(k, cumulative=cumulative) for k in range(self.horizon))
+        return pd.Series([-law.quantile(level) for law in laws], self._steps, name="value_at_risk")
+
+    def expected_shortfall(self, level: float = 0.025, *, cumulative: bool = False) -> pd.Series:
+        """The mean loss beyond the `value_at_risk` at the same ``level``."""
+        level = check_level(level)
+        laws = (self._prediction.law(k, cumulative=cumulative) for k in range(self.horizon))
+        losses = [-law.tail_mean(law.quantile(level), level) for law in laws]
+        return pd.Series(losses, self._steps, name="expected_shortfall")
+
+    def _view(self) -> View:
+        title = f"Forecast of {self._model!r} after {label(self.origin)}"
+        return View(title, self.summary(), list(self.problems))
+
+
+def volatility_table(band: Band, index: pd.Index) -> pd.DataFrame:
+    columns = {
+        "variance": band.variance,
+        "volatility": np.sqrt(band.variance),
+        "volatility_lower": np.sqrt(band.lower),
+        "volatility_upper": np.sqrt(band.upper),
+    }
+    return pd.DataFrame(columns, index=index.copy(), copy=True)
+
+
+def check_level(level: float) -> float:
+    """Refuse anything but a tail probability."""
+    level = check_number("level", level, above=0)
+    if level >= 0.5:
+        share = level if level < 1 else level / 100
+        hint = f" For {level:g}, pass {min(share, 1 - share):.6g}." if 0 < share < 1 else ""
+        raise DataError(f"level is the tail probability, below 0.5, such as 0.01.{hint}")
+    return level
+
+
+def _explosion(prediction: Prediction, data: Daily) -> list[str]:
+    sizes = data.returns**2 if data.has_returns else data.measure
+    day = int(np.nanargmax(sizes))
+    exploded = ~(prediction.expected <= 10 * sizes[day])
+    if not exploded.any():
+        return []
+    step, what = int(np.argmax(exploded)), "squared return" if data.has_returns else "measure"
+    return [
+        f"The forecast explodes: the variance at step {step + 1} is "
+        f"{prediction.expected[step]:.3g}, over 10 times the largest {what} "
+        f"({sizes[day]:.3g}, on {label(data.index[day])}). An extreme day, or persistence near "
+        "one, is being compounded through an exponential. Check that day, and prefer t errors, "
+        "a shorter horizon or another model."
+    ]

@@ -1,0 +1,39 @@
+"""Posterior draws as the labelled groups that ArviZ expects."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayesvol.data.daily import Daily
+from bayesvol.results.outcome import Chains
+
+
+def by_draw(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """A Dataset of copies of (chain, draw) arrays."""
+    chains, draws = next(iter(arrays.values())).shape
+    return xr.Dataset(
+        {name: (("chain", "draw"), values.copy()) for name, values in arrays.items()},
+        coords={"chain": np.arange(chains), "draw": np.arange(draws)},
+    )
+
+
+def groups(chains: Chains, data: Daily) -> dict[str, xr.Dataset]:
+    """``data`` is the days that the chains were fitted to."""
+    named = {"posterior": chains.params, "sample_stats": chains.stats, "last_state": chains.state}
+    result = {name: by_draw(arrays) for name, arrays in named.items() if arrays}
+    if chains.paths:
+        count, draws = chains.shape
+        result["latent"] = xr.Dataset(
+            {name: (("chain", "draw", "date"), x.copy()) for name, x in chains.paths.items()},
+            coords={
+                "chain": np.arange(count),
+                "draw": np.arange(0, draws, chains.path_step),
+                "date": data.index,
+            },
+        )
+    result["observed_data"] = xr.Dataset(
+        {name: ("date", values.copy()) for name, values in data.columns.items()},
+        coords={"date": data.index},
+    )
+    return result
