@@ -1,0 +1,1 @@
+"""Drivers that know no model: NUTS, compiled chains and quasi-likelihood."""

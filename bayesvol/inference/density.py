@@ -1,0 +1,162 @@
+"""Compile a `Graph` to one C function that gives its log density and gradient.
+
+nutpie's own ``compile_pymc_model`` builds four functions, fixes the length of the data, and
+caches none of its entry points. This builds one, for data of any length, cached on disk.
+"""
+
+import ctypes
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile.mode import get_mode
+from pytensor.graph import FunctionGraph, clone_replace, rewrite_graph
+from pytensor.graph.traversal import graph_inputs
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
+
+from bayesvol._kernel import Array, kernel
+from bayesvol.inference.graph import Graph, Tensor
+
+_DOUBLES = numba.types.CPointer(numba.float64)
+_SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
+"""nutpie's: (dimension, point, gradient, log density, user data) to a status, above 0 to reject."""
+
+_SOURCE = """
+def density(size, point_pointer, gradient_pointer, logp_pointer, memory_pointer):
+    point, gradient = carray(point_pointer, size), carray(gradient_pointer, size)
+    memory = carray(memory_pointer, int(memory_pointer[0]))
+    edge = memory[1 : {edges} + 1].astype(np.int64)
+    try:
+        results = graph({arguments})
+    except Exception:
+        return 1
+    logp_pointer[0] = results[0].item()
+{stores}
+    finite = np.isfinite(logp_pointer[0])
+    for value in gradient:
+        finite &= np.isfinite(value)
+    return 0 if finite else 2
+"""
+
+
+@kernel
+def _store(target: Array, values: Array) -> None:
+    """``target[:] = values``, which numba would take seconds to compile."""
+    for i, value in enumerate(values.flat):
+        target[i] = value
+
+
+def free_sizes(graph: Graph) -> dict[str, int]:
+    """How many unconstrained numbers each free variable has."""
+    model = graph.model
+
+    def size(variable: Tensor) -> int:
+        if variable.ndim == 0 or variable.name in graph.sizes:
+            return graph.sizes.get(variable.name, 1)
+        (dimension,) = model.named_vars_to_dims[variable.name]
+        return len(model.coords[dimension])
+
+    return {variable.name: size(variable) for variable in model.free_RVs}
+
+
+def _shared(graph: Graph) -> dict[str, Tensor]:
+    lengths = {f"length of {name}": size for name, size in graph.model.dim_lengths.items()}
+    return {variable.name: variable for variable in graph.model.data_vars} | lengths
+
+
+def _recorded(graph: Graph, parameters: Sequence[str]) -> dict[str, Tensor]:
+    return {name: graph.model[name] for name in parameters} | graph.state | graph.paths
+
+
+class Density:
+    """The compiled function. Its user data is one float vector, made by `memory`:
+
+    its own length, the edges of the slices that follow, the data, and room for the recorded
+    variables, which every evaluation fills in. The point and gradient have edges of their own.
+    """
+
+    def __init__(self, graph: Graph, parameters: Sequence[str]) -> None:
+        model = graph.model
+        self._parameters = parameters
+        values = [model.rvs_to_values[variable] for variable in model.free_RVs]
+        recorded = model.replace_rvs_by_values(list(_recorded(graph, parameters).values()))
+        # A parameter out of range gives NaN, which rejects the step as well as a check would.
+        logp = rewrite_graph(
+            model.logp(), include=("local_remove_check_parameter", "canonicalize", "stabilize")
+        )
+        outputs = [logp, *pt.grad(logp, values), *recorded]
+
+        used = set(graph_inputs(outputs))
+        shared = {name: variable for name, variable in _shared(graph).items() if variable in used}
+        self._data_names = list(shared)
+        plain = {variable: variable.type() for variable in shared.values()}
+        inputs = [*values, *plain.values()]
+        function, key = _to_numba(inputs, clone_replace(outputs, plain))
+
+        source = _source(inputs, len(values), recorded)
+        key = key and hashlib.sha256((key + source).encode()).hexdigest()
+        scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
+        entry = compile_numba_function_src(source, "density", scope, cache_key=key)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Cannot cache compiled function")
+            self._function = numba.cfunc(_SIGNATURE, cache=key is not None)(entry)
+        self.address: int = self._function.address
+        self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
+            self.address
+        )
+
+    def memory(self, graph: Graph) -> tuple[Array, Mapping[str, Array]]:
+        """User data for one chain on ``graph``, and views of its recorded variables."""
+        shared, days = _shared(graph), len(graph.model.coords["date"])
+        data = [np.ravel(shared[name].get_value()) for name in self._data_names]
+        recorded = _recorded(graph, self._parameters)
+        room = [np.zeros(days if variable.ndim else 1) for variable in recorded.values()]
+        point_edges = np.cumsum([0, *free_sizes(graph).values()])
+        header = 1 + len(point_edges) + len(data) + len(room) + 1
+        edges = np.cumsum([header, *map(len, data + room)])
+        memory = np.concatenate([edges[-1:], point_edges, edges, *data, *room], dtype=float)
+        views = np.split(memory, edges[len(data) : -1])[1:]
+        return memory, dict(zip(recorded, views, strict=True))
+
+    def __call__(self, point: int, gradient: Array, logp: Array, memory: Array) -> int:
+        """Evaluate at the vector whose address is ``point``."""
+        addresses = (array.ctypes.data for array in (gradient, logp, memory))
+        return self._call(len(gradient), point, *addresses)
+
+
+def _to_numba(inputs: list[Tensor], outputs: list[Tensor]) -> tuple[Any, str | None]:
+    from pytensor.compile.io import In
+
+    try:
+        from pytensor.compile.aliasing import add_supervisor_to_fgraph
+    except ImportError:
+        from pytensor.compile.function.types import add_supervisor_to_fgraph
+
+    graph = FunctionGraph(inputs, outputs, clone=True)
+    add_supervisor_to_fgraph(graph, [In(variable, mutable=False) for variable in graph.inputs])
+    get_mode("NUMBA").optimizer.rewrite(graph)
+    return numba_funcify_ensure_cache(graph)
+
+
+def _source(inputs: list[Tensor], free: int, recorded: list[Tensor]) -> str:
+    def part(vector: str, edge: int) -> str:
+        return f"{vector}[edge[{edge}] : edge[{edge + 1}]]"
+
+    def argument(text: str, variable: Tensor) -> str:
+        text += "" if variable.dtype == "float64" else f".astype(np.{variable.dtype})"
+        return text if variable.ndim else f"{text}.reshape(())"
+
+    # The memory's edges follow the point's, of which there is one more than free variables.
+    slices = [part("point", i) if i < free else part("memory", i + 1) for i in range(len(inputs))]
+    targets = [part("gradient", i) for i in range(free)]
+    targets += [part("memory", len(inputs) + 1 + i) for i in range(len(recorded))]
+    return _SOURCE.format(
+        edges=len(inputs) + len(recorded) + 2,
+        arguments=", ".join(map(argument, slices, inputs)),
+        stores="\n".join(f"    store({to}, results[{i}])" for i, to in enumerate(targets, 1)),
+    )

@@ -1,0 +1,1 @@
+"""The model families. Each owns its mathematics, and subclasses `bayesvol.models.base.Model`."""
