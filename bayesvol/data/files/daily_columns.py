@@ -1,0 +1,133 @@
+"""Which columns of a daily file give the returns, the range and the realized measures."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvol.data.files.names import plain, words
+from bayesvol.data.files.prices import (
+    bar_columns,
+    bars_by_content,
+    named_column,
+    nothing_to_read,
+    several,
+    unnamed_columns,
+)
+from bayesvol.data.files.records import Records
+from bayesvol.errors import DataError
+
+# Names of the plain realized variance, the usual five-minute one first.
+_USUAL_RV = ("rv", "rv5", "rv5min", "rv5m", "realizedvariance", "realisedvariance")
+# From day to day a variance typically moves by half, and no price by a fifth.
+_RESTLESS = 0.2
+
+
+class DailyColumns(NamedTuple):
+    """Positions of columns: price, returns, high and low by purpose; measures by their new name."""
+
+    main: dict[str, int]
+    measures: dict[str, int]
+
+
+def choose_columns(
+    records: Records,
+    given: dict[str, str | None],
+    rv: str | None,
+    measures: str | Sequence[str] | None,
+) -> DailyColumns:
+    """Follow the options (price, returns, high and low in ``given``), and guess the rest."""
+    table = records.table
+    main = {k: table.find(k, given[k]) for k in ("price", "returns") if given[k] is not None}
+    chosen = _measures(records, rv, measures, taken=list(main.values()))
+    if not main:
+        main = _by_name(records)
+    if not main:
+        free = [i for i in unnamed_columns(records) if i not in chosen.values()]
+        main = _by_content(records, free, chosen)
+    if not main and not chosen:
+        raise nothing_to_read(records, "price=, returns= or rv=")
+
+    extremes = {**main, **bar_columns(records, {k: given[k] for k in ("high", "low")})}
+    if "high" in extremes and "low" in extremes:
+        if given["high"] is not None or given["low"] is not None:
+            chosen.pop("parkinson", None)
+            main = extremes
+        elif "parkinson" not in chosen:
+            main = extremes
+    elif given["high"] is not None or given["low"] is not None:
+        raise DataError("The range needs both a high and a low; pass high= and low=.")
+    return DailyColumns(main, chosen)
+
+
+def _by_name(records: Records) -> dict[str, int]:
+    returns = records.having("returns")
+    exact = [i for i in returns if plain(records.table.names[i]) == "returns"]
+    price = named_column(records, "price", "adjusted", "close", "price")
+    if price is None:
+        column = exact[0] if exact else named_column(records, "returns", "returns")
+        return {} if column is None else {"returns": column}
+    returns = exact or returns
+    return {"price": price, **({"returns": returns[0]} if len(returns) == 1 else {})}
+
+
+def _by_content(records: Records, free: list[int], measures: dict[str, int]) -> dict[str, int]:
+    """Judge columns whose names say nothing; one that moves like a variance joins the measures."""
+    if bars := bars_by_content(records, free):
+        return {"price": bars["close"], "high": bars["high"], "low": bars["low"]}
+    if not free:
+        # A change may be in points, so it serves only if it says that it is relative.
+        relative = ("%", "pct", "percent")
+        names = records.table.names
+        changes = [
+            i for i in records.having("change") if any(w in names[i].lower() for w in relative)
+        ]
+        return {"returns": changes[0]} if len(changes) == 1 else {}
+    if len(free) > 1:
+        raise several(records, free, "price=, returns= or rv")
+    values = records.numbers(free[0])[np.argsort(records.stamps.wall, kind="stable")]
+    values = values[np.abs(values) > 0]
+    if np.count_nonzero(values < 0) > len(values) / 10:
+        return {"returns": free[0]}
+    if len(values) > 1 and np.median(np.abs(np.diff(np.log(np.abs(values))))) > _RESTLESS:
+        if not measures:
+            measures["rv"] = free[0]
+        return {}
+    return {"price": free[0]}
+
+
+def _measures(
+    records: Records, rv: str | None, listed: str | Sequence[str] | None, taken: list[int]
+) -> dict[str, int]:
+    table = records.table
+    if listed is None:
+        columns = [i for i in records.having("measure", "companion") if i not in taken]
+        if not records.having("measure"):
+            columns = []  # Alone, "n" or "short" mean something else.
+    elif isinstance(listed, str | Sequence):
+        columns = [
+            table.find("measures", n) for n in ([listed] if isinstance(listed, str) else listed)
+        ]
+    else:
+        raise DataError(f"measures must be a list of column names; got {listed!r}.")
+    measures: dict[str, int] = {}
+    for column in columns:
+        name = plain(table.names[column])
+        if name == "returns" or measures.setdefault(name, column) != column:
+            raise DataError(f"Two columns would be named {name!r}. Choose with measures=.")
+    if rv is not None:
+        usual = table.find("rv", rv)
+    else:
+        spelt = {"".join(words(name)): column for name, column in measures.items()}
+        usual = next((spelt[name] for name in _USUAL_RV if name in spelt), -1)
+        if usual < 0 and listed is None and len(measures) == 1 and _is_plain_rv(*measures):
+            usual = columns[0]
+    if usual < 0 or measures.get("rv") == usual:
+        return measures
+    # Among several measures the column also keeps its own name, by which one would ask for it.
+    others = {} if columns == [usual] else {k: v for k, v in measures.items() if k != "rv"}
+    return {"rv": usual, **others}
+
+
+def _is_plain_rv(name: str) -> bool:
+    return any(w.startswith(("rv", "vol", "var", "realizedv", "realisedv")) for w in words(name))

@@ -1,0 +1,73 @@
+"""Text in any encoding to UTF-8."""
+
+import codecs
+
+from bayesvol.data.files.names import FOREIGN_WORDS
+from bayesvol.errors import DataError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = (
+    *("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp"),
+    *("cp1251", "cp1250", "cp1254", "mac_roman", "cp850"),
+)
+_TELLING = (*FOREIGN_WORDS, "年", "년", "円", "mär", "févr", "août", "déc")
+_HEAD = 2**14
+
+
+def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """The text as UTF-8 without a byte-order mark, and the encoding that it had."""
+    chosen = encoding or _detect(data)
+    if encoding is not None or not (chosen == "utf-8" and data.isascii()):
+        try:
+            # A stray byte in a guessed encoding is harmless in a note and an error in a number.
+            data = data.decode(chosen, "strict" if encoding else "replace").encode()
+        except (LookupError, UnicodeError) as error:
+            raise DataError(f"Cannot read the file with encoding={encoding!r}: {error}.") from error
+    while data.startswith(codecs.BOM_UTF8):
+        data = data.removeprefix(codecs.BOM_UTF8)
+    return data.rstrip(b"\0\x1a"), chosen
+
+
+def _detect(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:_HEAD].rstrip(b"\0")
+    if b"\0" in head:
+        # Digits in UTF-16 have one zero byte each.
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if abs(even - odd) < len(head) / 4:
+            raise DataError("The file is not text, a workbook, Parquet, or an archive of one.")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        if not data.isascii():
+            data.decode()
+    except UnicodeDecodeError as error:
+        return _code_page(data[max(0, error.start - _HEAD) : error.start + _HEAD])
+    return "utf-8"
+
+
+def _code_page(sample: bytes) -> str:
+    """A table has too few letters for statistics alone, so look for known column names first."""
+    scores = {}
+    for page in _CODE_PAGES:
+        text = sample.decode(page, "replace").casefold()
+        scores[page] = sum(len(word) for word in _TELLING if word in text)
+    best = max(scores, key=scores.__getitem__)
+    if scores[best]:
+        return best
+    # Lone high bytes are accents, currency signs or no-break spaces; runs are another script.
+    if not any(min(sample[i : i + 4]) > 127 for i in range(len(sample) - 3)):
+        return "cp1252"
+
+    from charset_normalizer import from_bytes
+
+    lettered = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    match = from_bytes(lettered, cp_isolation=list(_CODE_PAGES)).best()
+    return match.encoding if match else "cp1252"

@@ -1,0 +1,177 @@
+"""Where the header and the data lie among the first rows of a sheet or text file."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from bayesvol.data.files.limits import check_limit, check_shape
+from bayesvol.data.files.names import role
+from bayesvol.data.files.numbers import looks_like_number
+from bayesvol.data.files.spellings import looks_like_date
+from bayesvol.data.files.table import PADDING, Table, distinct
+from bayesvol.errors import DataError
+
+_ROWS_SEARCHED = 1000
+_CONVINCING_RUN = 4
+_CELLS_IN_A_BATCH = 200_000
+
+Row = tuple[int, list[str]]
+"""A line number and that line's cells."""
+
+
+class Layout(NamedTuple):
+    """The columns' names, the line that gave them (0 for none) and the data's first line.
+
+    It is ``slight`` when it rests on only a row or two of data.
+    """
+
+    names: list[str]
+    symbols: list[str] | None
+    header: int
+    start: int
+    slight: bool
+
+    def table(
+        self,
+        columns: Sequence[pa.ChunkedArray],
+        lines: np.ndarray,
+        found: dict[str, Any],
+        widths: np.ndarray | None = None,
+    ) -> Table:
+        """Put the names on columns."""
+        found = {**found, "header": self.header}
+        # Side by side, the names repeat until one symbol's columns are chosen.
+        names = self.names if self.symbols else distinct(self.names)
+        return Table(names, columns, lines, found, self.symbols, widths)
+
+
+def no_table() -> DataError:
+    """The error for a file in which no layout is found."""
+    return DataError(
+        f"Found no rows with a date and a number in the first {_ROWS_SEARCHED:,} lines. If there "
+        "are some, say how to read them with separator=, encoding=, header= or date_format=."
+    )
+
+
+def find_layout(rows: Iterable[Row], header: int | None) -> Layout | None:
+    """Find the first run of data rows, then the likeliest header above it."""
+    seen: list[Row] = []
+    run: list[Row] = []
+    best: list[Row] = []
+    for line, raw in islice(rows, _ROWS_SEARCHED + (header or 0)):
+        check_limit("columns", len(raw))
+        cells = [cell.strip(PADDING) for cell in raw]
+        if not any(cells):
+            continue
+        seen.append((line, cells))
+        run = [*run, (line, cells)] if line > (header or 0) and _is_data(cells) else []
+        best = run if run and len(run) >= len(best) else best
+        if len(run) == _CONVINCING_RUN:
+            break
+    if not best:
+        return None
+    first_line, example = best[0]
+    slight = len(best) < _CONVINCING_RUN
+    above = [row for row in seen if row[0] < first_line]
+    width = Counter(len(cells) for _, cells in best).most_common(1)[0][0]
+    headings = [row for row in above if _could_be_header(row[1], example)]
+    if header:
+        chosen = next((row for row in above if row[0] == header), None)
+        if chosen is None:
+            raise DataError(f"header={header} is a blank line; lines count from 1.")
+    elif header is None and headings:
+        chosen = max(reversed(headings), key=lambda row: _header_score(row[1]))
+    else:
+        dated = (line for line, cells in above if any(map(looks_like_date, cells[:2])))
+        return Layout([""] * width, None, 0, next(dated, first_line), slight)
+
+    names = _aligned(chosen[1], example, width)
+    others = [row for row in headings if row is not chosen and abs(row[0] - chosen[0]) <= 2]
+    for _, cells in others:
+        # pandas writes the name of the index on a row of its own, under the column names.
+        if role(cells[0]) in ("date", "time") and not any(cells[1:]):
+            names[0] = cells[0]
+    start = max([chosen[0], *(line for line, _ in others)]) + 1
+    return Layout(names, _symbols(names, [cells for _, cells in others]), chosen[0], start, slight)
+
+
+def _is_data(cells: list[str]) -> bool:
+    if any(cell[:1].isalpha() and role(cell) in ("date", "symbol") for cell in cells[:1]) and (
+        not any(map(looks_like_date, cells[1:3]))
+    ):
+        return False  # A header whose tickers are numbers.
+    numbers = 0
+    for cell in cells:
+        numbers += looks_like_number(cell)
+        if numbers == 2:
+            return True
+    others = (cell for cell in cells if not looks_like_number(cell))
+    # Any cell with two groups of digits may be a date in a spelling that date_format= gives.
+    return numbers == 1 and any(sum(map(str.isdigit, cell)) >= 4 for cell in others)
+
+
+def _could_be_header(cells: list[str], example: list[str]) -> bool:
+    if _is_data(cells) or any(map(looks_like_date, cells)):
+        return False
+    filled = sum(map(bool, cells))
+    known = any(role(cell) for cell in cells if len(cell) < 40)
+    return known or (len(cells) >= 2 and 2 * filled >= sum(map(bool, example)) and any(cells[1:]))
+
+
+def _header_score(cells: list[str]) -> tuple[bool, int, int]:
+    known = sum(role(cell) not in (None, "symbol") for cell in cells if len(cell) < 40)
+    return any(cells[1:]), known, sum(map(bool, cells))
+
+
+def _aligned(cells: list[str], example: list[str], width: int) -> list[str]:
+    """The header's cells, one for each column of the data."""
+    names = [cells[0].lstrip("# "), *cells[1:]]
+    if len(names) == width - 1 and example[-1]:
+        # R gives no name to the column of row names.
+        named = next((i for i, name in enumerate(names) if role(name) == "date"), -1)
+        if looks_like_date(example[min(named + 1, len(example) - 1)]):
+            names.insert(0, "")
+    while len(names) > width and not names[-1]:
+        names.pop()
+    if len(names) < width and any(example[len(names) :]):
+        raise DataError(
+            f"The header has {len(names)} names, but the rows under it have {width} cells. If "
+            "numbers hold the separator, they need quotes; header=0 reads the file without names."
+        )
+    return names + [""] * (width - len(names))
+
+
+def _symbols(names: list[str], others: list[list[str]]) -> list[str] | None:
+    """The header row that tells columns of the same name apart, as yfinance writes it."""
+    if len(set(names[1:])) == len(names[1:]):
+        return None
+    for cells in others:
+        if len(cells) == len(names) == len(set(zip(names, cells, strict=True))) and all(cells[1:]):
+            return ["", *cells[1:]]
+    return None
+
+
+def gather(rows: Iterator[Row], layout: Layout, found: dict[str, Any]) -> Table:
+    """Collect rows of any length into columns, a batch at a time to spare memory."""
+    width = len(layout.names)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines, widths, count = [], [], 0
+    rows = (row for row in rows if row[0] >= layout.start)
+    while batch := list(islice(rows, _CELLS_IN_A_BATCH // width + 1)):
+        count += len(batch)
+        check_shape(count, width)
+        lines.append(np.array([line for line, _ in batch]))
+        widths.append(
+            np.array([len(c) if any(c[width:]) else min(len(c), width) for _, c in batch])
+        )
+        padded = (
+            c if len(c) == width else list(islice(chain(c, [""] * width), width)) for _, c in batch
+        )
+        for chunk, cells in zip(chunks, zip(*padded, strict=True), strict=True):
+            chunk.append(pa.array([cell or None for cell in cells], pa.string()))
+    columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+    return layout.table(columns, np.concatenate(lines), found, np.concatenate(widths))

@@ -1,0 +1,114 @@
+"""Numbers with either decimal mark, grouped digits, currency signs and marks for "missing"."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvol.data.files.table import Table, flags, trim
+from bayesvol.errors import DataError, warn
+
+MISSING = (
+    *("", ".", "..", "...", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "nan"),
+    *("<na>", "null", "none", "nil", "nd", "#n/a", "#na", "#n/a n/a", "#nv", "\\n", "missing"),
+)
+# The patterns are read both by Python and by Arrow's RE2.
+_ORNAMENT = (
+    "[$€£¥￥₹₩₽円元%'’ \u00a0\u202f\u2009]|"
+    "(?:usd|eur|gbp|jpy|chf|cad|aud|cny|hkd|inr|sek|nok|dkk|pln|brl|kr|zł|r\\$|us\\$)"
+)
+_LOOKS = re.compile(r"[-+−–(▲△]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?")
+_ORNAMENTS = re.compile(_ORNAMENT)
+_VALID = r"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{0}]\d{{2,3}})*[{0}]\d{{3}})(?:[{1}]\d*)?|[{1}]\d+)(?:e[-+]?\d+)?$"
+_EITHER = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
+_DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}\.?")
+_OTHER = {".": ",", ",": "."}
+
+
+def looks_like_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    bare = _ORNAMENTS.sub("", cell.lower())
+    return bool(_LOOKS.fullmatch(bare)) and not _DOTTED_DATE.fullmatch(bare)
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    """Whether a column's first values are mostly numbers."""
+    cells = [cell for cell in table.sample(column) if cell.lower() not in MISSING]
+    return 2 * sum(map(looks_like_number, cells)) > len(cells)
+
+
+def parse_numbers(table: Table, column: int, decimal: str | None) -> np.ndarray:
+    """A column as floats, NaN where a value is missing."""
+    cells = table.columns[column]
+    if pa.types.is_timestamp(cells.type):
+        raise DataError(f"Column {table.names[column]!r} holds dates, not numbers.")
+    if pa.types.is_string(cells.type):
+        mark = decimal or _decimal_mark(table, column)
+        if mark is not None:
+            table.found.setdefault("decimal", mark)
+        cells = _plain_floats(cells) if mark != "," else None
+        if cells is None:
+            cells = _spelt_floats(table, column, mark or ".")
+    values = np.asarray(cells.to_numpy(), dtype=float)
+    if np.isinf(values).any():
+        raise DataError(f"{table.cell(column, int(np.isinf(values).argmax()))}, which is infinite.")
+    return values
+
+
+def _plain_floats(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    try:
+        cells.slice(0, 8).cast(pa.float64())  # Arrow is slow to fail, so try a few first.
+        return cells.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+
+
+def _spelt_floats(table: Table, column: int, mark: str) -> pa.ChunkedArray:
+    text = pc.utf8_lower(trim(table.columns[column]))
+    bare = pc.replace_substring_regex(text, _ORNAMENT, "")
+    bare = pc.replace_substring_regex(bare, r"^(?:\((.+)\)|[−–▲△](.+)|(.+)-)$", r"-\1\2\3")
+    valid = pc.match_substring_regex(bare, _VALID.format(_OTHER[mark], mark))
+    odd = ~flags(valid) & ~flags(pc.is_in(text, pa.array(MISSING)))
+    if odd.any():
+        garbled = odd & flags(pc.match_substring_regex(text, r"^[^#]*\d|^[-+]?inf"))
+        if garbled.any():
+            raise DataError(
+                f"{table.cell(column, int(garbled.argmax()))}, which is not a finite number with "
+                f"the decimal mark {mark!r}. Mend the cell, or set the mark with decimal=."
+            )
+        warn(f"{table.cell(column, int(odd.argmax()))}; {odd.sum():,} such cells count as missing.")
+    digits = pc.replace_substring(pc.replace_substring(bare, _OTHER[mark], ""), mark, ".")
+    return pc.if_else(valid, digits, None).cast(pa.float64())
+
+
+def _decimal_mark(table: Table, column: int) -> str | None:
+    """The mark that the column proves, else the one that the file does; ``None`` for integers."""
+    if mark := _proven_mark(table.sample(column)):
+        return mark
+    cells = table.columns[column]
+    marked = cells.filter(pc.match_substring_regex(cells, r"\d[.,]|[.,]\d"))
+    if not len(marked):
+        return None
+    telling = marked.filter(pc.invert(pc.match_substring_regex(marked, f"^{_EITHER.pattern}$")))
+    everywhere = (cell for other in range(len(table.names)) for cell in table.sample(other))
+    if mark := _proven_mark(telling.slice(0, 20).to_pylist()) or _proven_mark(everywhere):
+        return mark
+    # Only values such as 1.234 are left. Programs write a point unless they also write
+    # semicolons, and a locale that separates cells by commas does not use them for decimals.
+    example, separator = marked[0].as_py(), table.found.get("separator")
+    if separator == "," or ("." in example and separator != ";"):
+        return "."
+    raise DataError(
+        f"Column {table.names[column]!r} has only values such as {example!r}, whose mark may stand "
+        "for decimals or for thousands. Pass decimal='.' or decimal=','."
+    )
+
+
+def _proven_mark(cells: Iterable[str]) -> str | None:
+    for cell in cells:
+        marks = re.findall("[.,]", cell)
+        if marks and looks_like_number(cell) and not _EITHER.fullmatch(cell):
+            return _OTHER[marks[-1]] if marks.count(marks[-1]) > 1 else marks[-1]
+    return None

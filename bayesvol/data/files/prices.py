@@ -1,0 +1,100 @@
+"""Which columns hold the prices: by option, else by name, else by content."""
+
+import numpy as np
+
+from bayesvol.data.files.names import words
+from bayesvol.data.files.records import Records
+from bayesvol.data.files.table import listing
+from bayesvol.errors import DataError
+
+BAR = ("open", "high", "low", "close")
+_ROWS_EXAMINED = 2000
+
+
+def named_column(records: Records, option: str, *roles: str) -> int | None:
+    """The column of the first of these roles that the file has; two of it are an error."""
+    for role in roles:
+        columns = records.having(role)
+        if len(columns) > 1:
+            columns = records.numeric(role)
+        elif columns and not records.table.sample(columns[0], 1):
+            continue
+        if len(columns) > 1:
+            columns = _one_of(records, columns, option)
+        if columns:
+            return columns[0]
+    return None
+
+
+def _one_of(records: Records, columns: list[int], option: str) -> list[int]:
+    table = records.table
+    if all(table.columns[i].equals(table.columns[columns[0]]) for i in columns[1:]):
+        return columns
+    # "Close" is the close, whatever "Close bid" beside it may be.
+    bare = [i for i in columns if len(words(table.names[i])) == 1]
+    repeated = any(words(table.names[i])[-1].isdigit() for i in columns)
+    if len(bare) == 1 and not repeated:
+        return bare
+    raise several(records, columns, option)
+
+
+def several(records: Records, columns: list[int], option: str) -> DataError:
+    """The error for columns that could each be the one."""
+    names = listing(records.table.names[i] for i in columns)
+    return DataError(
+        f"Any of the columns {names} could be the one to read. Name it with {option}=."
+    )
+
+
+def bar_columns(records: Records, given: dict[str, str | None]) -> dict[str, int]:
+    """The columns of those parts of a bar that were given, or that one name alone stands for."""
+    columns = {}
+    for part, name in given.items():
+        if name is not None:
+            columns[part] = records.table.find(part, name)
+        elif len(named := records.having(part)) == 1 and records.table.sample(named[0], 1):
+            columns[part] = named[0]
+    return columns
+
+
+def unnamed_columns(records: Records) -> list[int]:
+    """Columns of numbers whose names say nothing, except one that only counts the rows."""
+    columns = records.numeric(None)
+    if len(columns) > 1 and len(first := records.table.sample(columns[0])) > 1:
+        counts = [int(cell) for cell in first if cell.isdecimal()]
+        if len(counts) == len(first) and set(np.abs(np.diff(counts))) == {1}:
+            return columns[1:]
+    return columns
+
+
+def bars_by_content(records: Records, columns: list[int]) -> dict[str, int] | None:
+    """Tell open, high, low and close apart, if the first four columns are those."""
+    if len(columns) < 4:
+        return None
+    rows = records.file_order()[:_ROWS_EXAMINED]
+    values = np.column_stack([records.numbers(column)[rows] for column in columns[:4]])
+    values = values[(values > 0).all(axis=1)]
+    if len(values) < 3:
+        return None
+    high, low = int(values.sum(axis=0).argmax()), int(values.sum(axis=0).argmin())
+    bounded = (values[:, high] == values.max(axis=1)) & (values[:, low] == values.min(axis=1))
+    # Four different assets may keep their ranks too, but then their prices never cross.
+    overlapping = (values[1:, low] <= values[:-1, high]) & (values[1:, high] >= values[:-1, low])
+    one, other = [i for i in range(4) if i not in (high, low)][:2]
+    crossing = len(set(np.sign(values[:, one] - values[:, other])) - {0}) == 2
+    if high == low or bounded.mean() < 0.98 or overlapping.mean() < 0.3 or not crossing:
+        return None
+    # A bar opens near the close before it.
+    if np.abs(values[1:, one] - values[:-1, other]).mean() > (
+        np.abs(values[1:, other] - values[:-1, one]).mean()
+    ):
+        one, other = other, one
+    return dict(zip(BAR, (columns[i] for i in (one, high, low, other)), strict=True))
+
+
+def nothing_to_read(records: Records, options: str) -> DataError:
+    """The error for a file with dates but no column of use."""
+    return DataError(
+        f"None of the columns {listing(records.table.names)} is known to hold prices. "
+        f"Name the one to read with {options}."
+    )

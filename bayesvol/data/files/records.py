@@ -1,0 +1,242 @@
+"""A file as dated rows of one symbol: everything that the two readers have in common."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvol.data.files.names import role
+from bayesvol.data.files.numbers import is_numeric, looks_like_number, parse_numbers
+from bayesvol.data.files.parquet import read_parquet
+from bayesvol.data.files.source import Source, load
+from bayesvol.data.files.spellings import looks_like_date, looks_like_time
+from bayesvol.data.files.stamps import Stamps, add_times, parse_stamps
+from bayesvol.data.files.table import FileOptions, Table, distinct, flags, listing, trim
+from bayesvol.data.files.text import read_text
+from bayesvol.data.files.workbook import read_workbook
+from bayesvol.errors import DataError, warn
+
+_READERS = {"text": read_text, "xlsx": read_workbook, "parquet": read_parquet}
+
+
+@dataclass(frozen=True)
+class Records:
+    """Dated rows in the file's order. ``keys`` are the columns that date and label them."""
+
+    table: Table
+    stamps: Stamps
+    keys: dict[str, int]
+    decimal: str | None
+
+    def take(self, rows: np.ndarray, reason: str) -> Self:
+        """Keep the rows of a mask, and record why the others went."""
+        if rows.all():
+            return self
+        self.table.note_dropped(reason, self.table.lines[~rows])
+        return replace(self, table=self.table.take(rows), stamps=self.stamps.take(rows))
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column as floats."""
+        return parse_numbers(self.table, column, self.decimal)
+
+    @cached_property
+    def roles(self) -> dict[int, str | None]:
+        """What the name of each column besides the keys says."""
+        names = enumerate(self.table.names)
+        return {i: role(name) for i, name in names if i not in self.keys.values()}
+
+    def having(self, *roles: str | None) -> list[int]:
+        """The columns whose names give them one of these roles."""
+        return [column for column, known in self.roles.items() if known in roles]
+
+    def numeric(self, *roles: str | None) -> list[int]:
+        """Those of them that hold numbers."""
+        return [column for column in self.having(*roles) if is_numeric(self.table, column)]
+
+    def file_order(self) -> np.ndarray:
+        """The rows as they stand or, if the file runs newest first, reversed."""
+        steps = np.diff(self.stamps.instants.view(np.int64))
+        back, forward = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+        order = "unordered" if back and forward else "newest first" if back else "oldest first"
+        self.table.found["order"] = order
+        rows = np.arange(len(self.stamps.wall))
+        # A few stray rows do not stop a file from running backwards; shuffling is no direction.
+        return rows[::-1] if back > 3 * forward else rows
+
+    def report(self, columns: dict[str, int]) -> dict[str, Any]:
+        """Every guess, given the columns that were used and what for."""
+        used = {**self.keys, **columns}
+        names = self.table.names
+        return {
+            **self.table.found,
+            "columns": {purpose: names[column] for purpose, column in used.items()},
+            "ignored": [name for i, name in enumerate(names) if i not in used.values()],
+        }
+
+
+def read_records(source: Source, options: FileOptions, *, intraday: bool) -> Records:
+    """Open a file, date its rows, and keep those of one symbol."""
+    content = load(source, options)
+    found = {**content.found, "format": content.format, "dropped": {}}
+    table = _READERS[content.format](content.data, options, found)
+    del content
+    if not len(table.lines):
+        raise DataError("The file has no rows.")
+    side_by_side = table.symbols is not None
+    if side_by_side:
+        table = _columns_of_symbol(table, options.symbol)
+    date = _date_column(table, options)
+    records = Records(table, parse_stamps(table, date, options), {"date": date}, options.decimal)
+    records = _dated_rows(records)
+    if not side_by_side:
+        records = _rows_of_symbol(records, options.symbol)
+    _check_widths(records.table)
+    time = _time_column(records, options.time) if intraday else None
+    if time is None:
+        return records
+    stamps = add_times(records.table, time, records.stamps)
+    return replace(records, stamps=stamps, keys={**records.keys, "time": time})
+
+
+def _date_column(table: Table, options: FileOptions) -> int:
+    if options.date is not None:
+        return table.find("date", options.date)
+    if options.time is not None:
+        column = table.find("time", options.time)
+        if any(map(looks_like_date, table.sample(column, 5))):
+            return column
+    columns = range(len(table.names))
+    named = [i for kind in ("date", "time") for i in columns if role(table.names[i]) == kind]
+    for column in (*named, *columns):
+        if pa.types.is_timestamp(table.columns[column].type):
+            return column
+        cells = table.sample(column, 5)
+        # Under another name, eight digits are likelier a volume than a date.
+        if (column in named or role(table.names[column]) in (None, "price")) and any(
+            map(looks_like_date, cells)
+        ):
+            return column
+    # Counts, such as Unix time, and spellings that need date_format= show only by name or place.
+    timed = [i for i in named if not any(map(looks_like_time, table.sample(i, 5)))]
+    if timed or options.date_format or re.fullmatch(r"\d{10,19}", "".join(table.sample(0, 1))):
+        return timed[0] if timed else 0
+    raise DataError(
+        f"None of the columns {listing(table.names)} holds dates in a known spelling. Name one "
+        "with date=, and give its spelling with date_format=."
+    )
+
+
+def _time_column(records: Records, name: str | None) -> int | None:
+    table = records.table
+    if name is not None:
+        column = table.find("time", name)
+        return None if column == records.keys["date"] else column
+    if records.stamps.has_times:
+        return None
+    for column in (*records.having("time", "date"), *records.having(None)):
+        cells = table.sample(column, 5)
+        if any(map(looks_like_time, cells)) or (
+            cells and records.roles[column] in ("time", "date")
+        ):
+            return column
+    return None
+
+
+def _dated_rows(records: Records) -> Records:
+    """Drop blank rows, notes, repeated headers and totals; refuse data without a date."""
+    table, date = records.table, records.keys["date"]
+    undated = np.isnat(records.stamps.wall)
+    if not undated.any():
+        return records
+    rest = table.take(undated)
+    has_number = np.zeros(len(rest.lines), bool)
+    for column in records.roles:
+        has_number |= flags(
+            pc.match_substring_regex(trim(rest.columns[column]), r"^\W{0,3}\d[^a-zA-Z]*(e.\d+)?$")
+        )
+    dated = table.lines[~undated]
+    labels = trim(rest.columns[date])
+    inside = (rest.lines > dated[0]) & (rest.lines < dated[-1]) if len(dated) else has_number
+    like_a_date = flags(pc.match_substring_regex(labels, r"^(\w{3,9}\W+)?\d.*\d\S*$"))
+    a_note = flags(pc.match_substring_regex(labels, r"^(#[^#A-Z]|//)|(?i:total|sum|average|mean)"))
+    lost = has_number & ~a_note & (inside | like_a_date)
+    if lost.any() or not len(dated):
+        raise DataError(
+            f"{rest.cell(date, int(lost.argmax()))}, which is not a date"
+            f" ({table.found.get('dates', 'stored dates')}). Mend the cell, or say how to read the "
+            "dates with date=, dayfirst= or date_format=."
+        )
+    doubtful = has_number & ~a_note & ~flags(pc.match_substring_regex(labels, r"\pL"))
+    if doubtful.any():
+        warn(f"Line {rest.lines[doubtful][0]:,} has numbers but no date, and was left out.")
+    return records.take(~undated, "no date")
+
+
+def _check_widths(table: Table) -> None:
+    """A cell too many or too few moves the values after it into the wrong columns."""
+    if table.widths is None:
+        return
+    width = len(table.names)
+    if (long := table.widths > width).any():
+        raise DataError(
+            f"Line {table.lines[long][0]:,} has {table.widths[long][0]} cells, but the table has "
+            f"{width} columns. A value that holds the separator needs quotes."
+        )
+    filled = max(i for i in range(width) if table.columns[i].null_count < len(table.lines))
+    short = (table.widths > 1) & (table.widths <= filled)
+    if short.any() and looks_like_number("".join(table.sample(filled, 1))):
+        warn(
+            f"Line {table.lines[short][0]:,} has {table.widths[short][0]} cells of {width}. In "
+            f"{short.sum():,} such rows, the cells at the end were taken to be the missing ones."
+        )
+
+
+def _choose_symbol(symbols: list[str], wanted: str | None) -> str:
+    if wanted is None:
+        if len(symbols) == 1:
+            return symbols[0]
+        raise DataError(f"The file holds the symbols {listing(symbols)}. Choose one with symbol=.")
+    for symbol in symbols:
+        if symbol.casefold() == str(wanted).casefold():
+            return symbol
+    raise DataError(f"symbol={wanted!r} is not in the file, which holds {listing(symbols)}.")
+
+
+def _columns_of_symbol(table: Table, wanted: str | None) -> Table:
+    symbols = table.symbols or []
+    table.found["symbol"] = _choose_symbol([s for s in dict.fromkeys(symbols) if s], wanted)
+    kept = [i for i, symbol in enumerate(symbols) if symbol in ("", table.found["symbol"])]
+    names, columns = distinct(table.names[i] for i in kept), [table.columns[i] for i in kept]
+    return replace(table, names=names, columns=columns, symbols=None, widths=None)
+
+
+def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
+    table = records.table
+    candidates = records.having("symbol")
+    if wanted is None:
+        for column in candidates:
+            symbols = _different(table.columns[column])
+            if len(symbols) > 1:
+                _choose_symbol(symbols, None)
+        return records
+    for column in (*candidates, *records.having(None)):
+        cells = pc.utf8_lower(trim(table.columns[column]))
+        rows = flags(pc.equal(cells, str(wanted).lower()))
+        if rows.any():
+            table.found["symbol"] = str(wanted)
+            chosen = replace(records, keys={**records.keys, "symbol": column})
+            return chosen.take(rows, "another symbol")
+    if candidates:
+        _choose_symbol(_different(table.columns[candidates[0]]), wanted)
+    raise DataError(
+        f"No row has the symbol {wanted!r}. If each symbol has a column, name that with price=."
+    )
+
+
+def _different(cells: pa.ChunkedArray) -> list[str]:
+    labels = trim(cells.unique()).to_pylist()
+    return list({label.casefold(): label for label in labels if label}.values())

@@ -1,0 +1,158 @@
+"""From a path or an open file to the bytes of one table, unpacked and within the limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from bayesvol.data.files.limits import LIMITS, check_limit
+from bayesvol.data.files.table import FileOptions, listing
+from bayesvol.errors import DataError
+
+Source = str | os.PathLike[str] | IO[Any]
+
+_BLOCK = 2**18
+# A larger file is first only measured, so that one past a limit never fills memory.
+_KEPT_UNMEASURED = 2**27
+_DEEPEST_PACKING = 3
+_PACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 or netCDF file",
+    b"ARROW1": "a Feather file",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
+}
+
+
+class Content(NamedTuple):
+    """Unpacked bytes, their format ("text", "xlsx" or "parquet"), and what was done to them."""
+
+    data: bytes
+    format: str
+    found: dict[str, Any]
+
+
+def load(source: Source, options: FileOptions) -> Content:
+    """Unpack a file. Its first bytes tell its format; its name is never trusted."""
+    found: dict[str, Any] = {}
+    try:
+        if isinstance(source, str | os.PathLike):
+            found["file"] = os.fspath(source)
+            if "://" in found["file"]:
+                raise DataError(f"{source} is an address. Download the file and pass its path.")
+            with Path(source).expanduser().open("rb") as stream:
+                content = _unpack(stream if stream.seekable() else _buffer(stream), options, found)
+        elif hasattr(source, "read"):
+            content = _unpack(_buffer(source), options, found)
+        else:
+            raise DataError(f"Expected a path or an open file; got a {type(source).__name__}.")
+    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile) as error:
+        raise DataError(f"The file is damaged or cut short: {error}.") from error
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot read {found.get('file', 'the file')}: {reason}.") from error
+    if "member" not in found:
+        options.refuse("on a file that is not a zip archive", "member")
+    return content
+
+
+def _buffer(stream: IO[Any]) -> IO[bytes]:
+    """A copy of a stream in which one can go back."""
+    copy = io.BytesIO()
+    while block := stream.read(_BLOCK):
+        copy.write(block.encode() if isinstance(block, str) else block)
+        check_limit("bytes unpacked", copy.tell())
+    copy.seek(0)
+    return copy
+
+
+def _unpack(stream: IO[bytes], options: FileOptions, found: dict[str, Any]) -> Content:
+    if isinstance(stream, io.BufferedReader):
+        check_limit("bytes unpacked", os.fstat(stream.fileno()).st_size)
+    for _ in range(_DEEPEST_PACKING + 1):
+        start = stream.read(8)
+        stream.seek(0)
+        for magic, what in _UNREADABLE.items():
+            if start.startswith(magic):
+                raise DataError(f"The file is {what}. Save it as CSV, .xlsx or Parquet.")
+        if start.startswith(b"PAR1"):
+            return Content(_read(stream, text=False), "parquet", found)
+        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            archive = zipfile.ZipFile(stream)
+            if "xl/workbook.xml" in archive.namelist():
+                check_limit("bytes unpacked", sum(item.file_size for item in archive.infolist()))
+                return Content(_read(stream, text=False), "xlsx", found)
+            packing, stream = "zip", _open_member(archive, options.member, found)
+        elif packer := next((p for magic, p in _PACKERS.items() if start.startswith(magic)), None):
+            packing, stream = packer[0], packer[1](stream)
+        else:
+            return Content(_read(stream, text=True), "text", found)
+        found.setdefault("packing", []).append(packing)
+    raise DataError(f"The file is packed more than {_DEEPEST_PACKING} times over; unpack it.")
+
+
+def _open_member(archive: zipfile.ZipFile, wanted: str | None, found: dict[str, Any]) -> IO[bytes]:
+    names = [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
+    ]
+    if "content.xml" in names:
+        raise DataError("The file is an OpenDocument sheet. Save it as CSV, .xlsx or Parquet.")
+    if wanted is not None:
+        matches = [name for name in names if wanted in (name, PurePosixPath(name).name)]
+    else:
+        beside = ("readme", "license", "licence")
+        matches = [n for n in names if not PurePosixPath(n).name.lower().startswith(beside)]
+    if len(matches) != 1:
+        raise DataError(f"The archive holds {listing(names) or 'nothing'}. Name one with member=.")
+    found["member"] = matches[0]
+    check_limit("bytes unpacked", archive.getinfo(matches[0]).file_size)
+    try:
+        return archive.open(matches[0])
+    except RuntimeError as error:  # A password, or a packing method that Python lacks.
+        raise DataError(f"Cannot unpack {matches[0]!r}: {error}.") from error
+
+
+def _read(stream: IO[bytes], *, text: bool) -> bytes:
+    stream.seek(0)
+    kept, size = io.BytesIO(), 0
+    for block in _checked_lines(stream) if text else iter(lambda: stream.read(_BLOCK), b""):
+        size += len(block)
+        check_limit("bytes unpacked", size)
+        if size <= _KEPT_UNMEASURED:
+            kept.write(block)
+    if size > _KEPT_UNMEASURED:
+        stream.seek(kept.tell())
+        while kept.tell() < size and (block := stream.read(_BLOCK)):
+            kept.write(block)
+    return kept.getvalue()
+
+
+def _checked_lines(stream: IO[bytes]) -> Iterator[bytes]:
+    """Blocks no longer than a line may be, so that only a line across blocks can be too long."""
+    rows = open_line = 0
+    while block := stream.read(min(_BLOCK, LIMITS["bytes in a line"])):
+        end = b"\n" if b"\n" in block else b"\r"
+        first = block.find(end)
+        open_line += len(block) if first < 0 else first
+        check_limit("bytes in a line", open_line)
+        if first >= 0:
+            open_line = len(block) - block.rfind(end) - 1
+            rows += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(end)))
+            check_limit("rows", rows)
+        yield block

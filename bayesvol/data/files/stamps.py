@@ -1,0 +1,291 @@
+"""Columns of dates and times to arrays, in any of the known spellings."""
+
+import datetime
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvol.data.files.spellings import CLOCK, EXPANSIONS, STAMP, ZONE, month_number
+from bayesvol.data.files.table import FileOptions, Table, flags, trim
+from bayesvol.errors import DataError
+
+_SECOND = 10**9
+_NAT = np.datetime64("NaT", "ns")
+_YEARS = (1700, 2200)
+_UTC_NAMES = pa.array(["z", "utc", "gmt"])
+# Excel counts days from the end of 1899. Smaller counts may start in 1960 (Stata) or 1970 (R).
+_EXCEL_1970, _EXCEL_RANGE = 25_569, (30_000, 80_000)
+
+Fields = dict[str, pa.Array]
+
+
+class Stamps(NamedTuple):
+    """Times as a clock on the wall showed them (NaT where there is none), and their zone.
+
+    ``offsets`` are from UTC, in nanoseconds, where the file gives them.
+    """
+
+    wall: np.ndarray
+    offsets: np.ndarray | None = None
+    zone: str | None = None
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The rows that a mask or an order picks."""
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return self._replace(wall=self.wall[rows], offsets=offsets)
+
+    @property
+    def has_times(self) -> bool:
+        """Whether any stamp is not at midnight."""
+        return any((part != part.astype("M8[D]")).any() for part in (self.wall[:100], self.wall))
+
+    @property
+    def instants(self) -> np.ndarray:
+        """UTC, or the wall clock where there are no offsets."""
+        return self.wall if self.offsets is None else self.wall - self.offsets.view("m8[ns]")
+
+
+def parse_stamps(table: Table, column: int, options: FileOptions) -> Stamps:
+    """Parse a column of dates, with or without times."""
+    cells = table.columns[column]
+    if pa.types.is_timestamp(cells.type):
+        options.refuse("on stored dates", "dayfirst", "date_format")
+        return _from_index(pd.DatetimeIndex(cells.to_pandas()))
+    if options.date_format is not None:
+        table.found["dates"] = options.date_format
+        return _with_format(cells, options.date_format)
+    stamps = _iso(cells)
+    if stamps is not None:
+        table.found["dates"] = "year first"
+    elif (stamps := _counted(table, column)) is None:
+        stamps = _spelt(table, column, options.dayfirst)
+    if table.found["dates"] not in ("day first", "month first"):
+        options.refuse("on these dates, which can be read in one way only", "dayfirst")
+    return stamps
+
+
+def add_times(table: Table, column: int, days: Stamps) -> Stamps:
+    """Join a column of times of day (09:30:00, 9:30 AM, 93000) to the dates."""
+    text, codes = _distinct_cells(table.columns[column])
+    if flags(pc.utf8_is_digit(text)).sum() > len(text) / 2:
+        longest = pc.max(pc.utf8_length(text)).as_py()
+        padded = pc.utf8_lpad(text, 4 if longest <= 4 else 6 if longest <= 6 else 9, "0")
+        spaced = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d\d)?(\d*)$", r"\1:\2:\3.\4")
+        text = pc.if_else(pc.equal(text, ""), text, pc.utf8_rtrim(spaced, ":."))
+    # A spreadsheet may put a date of its own before a time.
+    fields, matched = _extract(text, rf"^(?:\S+[\st])??{CLOCK}{ZONE}$")
+    clock, valid = _clock(fields)
+    wrong = ~(matched & valid)[codes]
+    if wrong.any():
+        raise DataError(
+            f"{table.cell(column, int(wrong.argmax()))}, which is not a time of day. Mend the "
+            "cell, or name the column of times with time=."
+        )
+    offsets = _offsets(fields, matched)
+    wall = days.wall.astype("M8[D]").astype("M8[ns]") + clock.view("m8[ns]")[codes]
+    return days._replace(wall=wall) if offsets is None else Stamps(wall, offsets[codes])
+
+
+def _from_index(index: pd.DatetimeIndex) -> Stamps:
+    index = index.as_unit("ns")
+    wall = index.tz_localize(None).to_numpy()
+    if index.tz is None:
+        return Stamps(wall)
+    return Stamps(wall, wall.view(np.int64) - index.asi8, getattr(index.tz, "key", None))
+
+
+def _with_format(cells: pa.ChunkedArray, date_format: str) -> Stamps:
+    try:
+        parsed = pd.to_datetime(trim(cells).to_pandas(), format=date_format, errors="coerce")
+        return _from_index(pd.DatetimeIndex(parsed))
+    except (ValueError, TypeError) as error:
+        raise DataError(f"Cannot use date_format={date_format!r}: {error}") from error
+
+
+def _iso(cells: pa.ChunkedArray) -> Stamps | None:
+    """The usual case, which Arrow parses at once."""
+    if not pa.types.is_string(cells.type):
+        return None
+    for zone in (None, "UTC"):
+        kind = pa.timestamp("ns", zone)
+        try:
+            cells.slice(0, 8).cast(kind)  # Arrow is slow to fail, so try a few first.
+            instants = cells.cast(kind).to_numpy()
+        except pa.ArrowInvalid:
+            continue
+        if zone is None:
+            return Stamps(instants)
+        endings, codes = _distinct_cells(pc.utf8_slice_codeunits(cells, -6))
+        fields, _ = _extract(endings, rf"^[\d:.]*{ZONE}$")
+        offsets = _signed_offsets(fields)[codes]
+        return Stamps(instants + offsets.view("m8[ns]"), offsets)
+    return None
+
+
+def _counted(table: Table, column: int) -> Stamps | None:
+    """Unix time in any unit, or Excel's count of days."""
+    sample = table.sample(column)
+    counts = [float(cell) for cell in sample if cell.lstrip("-").replace(".", "", 1).isdecimal()]
+    if 2 * len(counts) <= len(sample) or any(
+        18 * 10**digits <= counts[0] < 21 * 10**digits for digits in (6, 10, 12, 15)
+    ):
+        return None  # The second kind are dates without separators, such as 20240104.
+    cells = table.columns[column]
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_finite(cells), cells, None).cast(pa.decimal256(38, 9))
+    fields, matched = _extract(
+        trim(cells).combine_chunks(),
+        r"^(?P<whole>-?(?:\d{1,18}|1\d{18}))(?:[.,](?P<part>\d{0,9})\d*)?$",
+    )
+    whole, part = _integers(fields["whole"]), _billionths(fields["part"])
+    largest = int(np.abs(whole).max())
+    if _EXCEL_RANGE[0] < largest < _EXCEL_RANGE[1]:
+        table.found["dates"] = "Excel serial"
+        # Nine decimals of a day resolve a tenth of a millisecond.
+        clock = np.round(part * 86_400, -6)
+        wall = ((whole - _EXCEL_1970) * 86_400 * _SECOND + clock).view("M8[ns]")
+        return Stamps(np.where(matched, wall, _NAT))
+    for unit, size in {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}.items():
+        if 10**17 <= largest * size < 4 * 10**18:
+            table.found["dates"] = f"Unix time ({unit})"
+            wall = (whole * size + part * size // _SECOND).view("M8[ns]")
+            return Stamps(np.where(matched, wall, _NAT), np.zeros(len(wall), np.int64))
+    return None
+
+
+def _spelt(table: Table, column: int, dayfirst: bool | None) -> Stamps:
+    text, codes = _distinct_cells(table.columns[column])
+    fields, matched = _extract(text, STAMP)
+    if not matched.all():
+        for pattern, expanded in EXPANSIONS:
+            text = pc.replace_substring_regex(text, pattern, expanded)
+        fields, matched = _extract(pc.utf8_rtrim_whitespace(text), STAMP)
+    days, table.found["dates"] = _days(fields, matched, text, dayfirst)
+    clock, valid = _clock(fields)
+    wall = np.where(matched & valid, days + clock.view("m8[ns]"), _NAT)
+    return Stamps(wall, _offsets(fields, matched)).take(codes)
+
+
+def _days(
+    fields: Fields, matched: np.ndarray, text: pa.Array, dayfirst: bool | None
+) -> tuple[np.ndarray, str]:
+    """The dates, and their order. Rows that leave the order open all get the same one."""
+    first, middle, last = (_integers(fields[name]) for name in ("first", "middle", "last"))
+    named_first, named_middle = (flags(pc.utf8_is_alpha(fields[f])) for f in ("first", "middle"))
+    year_first = ~named_first & (pc.utf8_length(fields["first"]).to_numpy() > 2)
+    readings = {
+        "day first": _calendar(last, middle, first),
+        "month first": _calendar(last, first, middle),
+        "year first": _calendar(first, middle, last),
+    }
+    settled = np.select(
+        [year_first, named_first],
+        [readings["year first"], readings["month first"]],
+        readings["day first"],
+    )
+    undecided = matched & ~(year_first | named_first | named_middle)
+    if not undecided.any():
+        return settled, "year first" if year_first[matched].all() else "month by name"
+    example = text[int(undecided.argmax())].as_py()
+    if dayfirst is None:
+        order = _order({name: days[undecided] for name, days in readings.items()}, example)
+    else:
+        order = "day first" if dayfirst else "month first"
+    return np.where(undecided, readings[order], settled), order
+
+
+def _order(readings: dict[str, np.ndarray], example: str) -> str:
+    failures = {name: int(np.isnat(days).sum()) for name, days in readings.items()}
+    fewest = min(failures.values())
+    orders = [name for name in readings if failures[name] == fewest]
+    if fewest == len(readings[orders[0]]):
+        return orders[0]
+    if "year first" in orders and len(orders) > 1:
+        # 24/01/15 fits both ways, but the wrong one scatters the days over many years.
+        spans = {name: np.nanmax(readings[name]) - np.nanmin(readings[name]) for name in orders}
+        steps = {name: _typical_step(readings[name]) for name in orders}
+        if all(
+            spans["year first"] < spans[n] and steps["year first"] <= steps[n] for n in orders[:-1]
+        ):
+            return "year first"
+        orders.pop()
+    # Nobody writes the month first with dots.
+    if len(orders) == 1 or "." in example[:3]:
+        return orders[0]
+    raise DataError(
+        f"Dates such as {example!r} may have the day or the month first, and no day past the 12th "
+        "tells which. Pass dayfirst=True or dayfirst=False."
+    )
+
+
+def _typical_step(days: np.ndarray) -> float:
+    known = days[~np.isnat(days)].astype("M8[D]").view(np.int64)
+    steps = np.abs(np.diff(known))
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """The dates, NaT where there is no such day. A two-digit year is at most next year."""
+    latest = datetime.date.today().year + 1
+    year = np.where(year < 100, latest - (latest - year) % 100, year)
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    real = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    real &= (year >= _YEARS[0]) & (year <= _YEARS[1])
+    return np.where(real, days, np.datetime64("NaT", "D")).astype("M8[ns]")
+
+
+def _clock(fields: Fields) -> tuple[np.ndarray, np.ndarray]:
+    """Nanoseconds since midnight, and whether the time exists."""
+    hour, minute, second = (_integers(fields[name]) for name in ("hour", "minute", "second"))
+    morning, afternoon = (flags(pc.equal(fields["half"], half)) for half in "ap")
+    hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
+    seconds = 3600 * hour + 60 * minute + second
+    valid = (seconds <= 86_400) & (minute < 60) & (second <= 60)
+    return seconds * _SECOND + _billionths(fields["fraction"]), valid
+
+
+def _offsets(fields: Fields, matched: np.ndarray) -> np.ndarray | None:
+    """Offsets from UTC. Names such as CST mean several zones, so they count as wall time."""
+    given = flags(pc.not_equal(fields["sign"], "")) | flags(pc.is_in(fields["zone"], _UTC_NAMES))
+    if not given.any():
+        return None
+    if (matched & ~given & flags(pc.not_equal(fields["hour"], ""))).any():
+        raise DataError("Some times have an offset from UTC and others none. Give all or none one.")
+    return _signed_offsets(fields)
+
+
+def _signed_offsets(fields: Fields) -> np.ndarray:
+    size = (3600 * _integers(fields["hours"]) + 60 * _integers(fields["minutes"])) * _SECOND
+    return np.where(flags(pc.equal(fields["sign"], "-")), -size, size)
+
+
+def _distinct_cells(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    """The different cells in lower case, so that each is parsed once, and each row's among them."""
+    encoded = cells.cast(pa.string()).dictionary_encode(null_encoding="encode").combine_chunks()
+    return pc.utf8_lower(trim(encoded.dictionary)), encoded.indices.to_numpy()
+
+
+def _extract(text: pa.Array, pattern: str) -> tuple[Fields, np.ndarray]:
+    """Each group of a pattern as a column of text, and whether each cell matched."""
+    groups = pc.extract_regex(text, pattern)
+    fields = zip(groups.type, groups.flatten(), strict=True)
+    return {group.name: cells.fill_null("") for group, cells in fields}, flags(groups.is_valid())
+
+
+def _integers(digits: pa.Array) -> np.ndarray:
+    """Digits or names of months as numbers; nothing counts as zero."""
+    if pc.any(pc.utf8_is_alpha(digits)).as_py():
+        encoded = digits.dictionary_encode()
+        values = [
+            int(v) if v.isdigit() else month_number(v) for v in encoded.dictionary.to_pylist()
+        ]
+        return np.array(values)[encoded.indices.to_numpy()]
+    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+
+
+def _billionths(decimals: pa.Array) -> np.ndarray:
+    return _integers(pc.utf8_rpad(decimals, 9, "0"))

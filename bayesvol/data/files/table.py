@@ -1,0 +1,140 @@
+"""A file's cells as named columns, and the options that say how to get at them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvol.data.files.names import words
+from bayesvol.errors import DataError, check_choice, check_count
+
+# What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces.
+PADDING = " \t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """The options that both readers take. ``None`` means: find it out."""
+
+    date: str | None = None
+    time: str | None = None
+    symbol: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | None = None
+    member: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("dayfirst", self.dayfirst, (None, True, False))
+        check_choice("decimal", self.decimal, (None, ".", ","))
+        if self.header is not None:
+            check_count("header", self.header, least=0)
+        for name in ("date_format", "separator", "encoding", "sheet", "member"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise DataError(f"{name} must be a string; got {value!r}.")
+        if self.date_format is not None:
+            self.refuse("beside date_format", "dayfirst")
+
+    def refuse(self, where: str, *names: str) -> None:
+        """Refuse those of the named options that were given, as they would do nothing."""
+        refuse_unused(where, **{name: getattr(self, name) for name in names})
+
+
+def refuse_unused(where: str, **options: object) -> None:
+    """Refuse any of the options that is not ``None``."""
+    for name, value in options.items():
+        if value is not None:
+            raise DataError(f"{name}={value!r} has no effect {where}; leave it out.")
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first few items, for a message."""
+    shown = [repr(item) for item in items]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
+
+
+def trim(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Cells as text without padding; an empty one is the empty string."""
+    return pc.utf8_trim(cells.cast(pa.string()).fill_null(""), PADDING)
+
+
+def flags(values: pa.ChunkedArray) -> np.ndarray:
+    """Arrow booleans as a NumPy mask."""
+    return values.to_numpy(zero_copy_only=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text (or, from Parquet, of typed values) with the line of each row.
+
+    ``symbols`` is the second header row of a file that sets several symbols side by side.
+    ``widths`` counts the cells of each row, where they differ. ``found`` collects the guesses.
+    """
+
+    names: Sequence[str]
+    columns: Sequence[pa.ChunkedArray]
+    lines: np.ndarray
+    found: dict[str, Any] = field(default_factory=dict)
+    symbols: Sequence[str] | None = None
+    widths: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The rows that a mask keeps."""
+        if rows.all():
+            return self
+        mask = pa.array(rows)
+        return replace(
+            self,
+            columns=[column.filter(mask) for column in self.columns],
+            lines=self.lines[rows],
+            widths=None if self.widths is None else self.widths[rows],
+        )
+
+    def sample(self, column: int, count: int = 20) -> list[str]:
+        """The first cells of a column that are not empty, as text."""
+        cells = self.columns[column]
+        first = (cells.drop_null() if cells.null_count else cells).slice(0, count).to_pylist()
+        return [text for cell in first if (text := str(cell).strip(PADDING))]
+
+    def find(self, option: str, name: object) -> int:
+        """The position of the column that an option names, in any letter case or spacing."""
+        wanted = str(name)
+        matches = [i for i, known in enumerate(self.names) if known == wanted] or [
+            i for i, known in enumerate(self.names) if words(known) == words(wanted)
+        ]
+        if matches:
+            return matches[0]
+        close = get_close_matches(wanted, self.names, n=1)
+        raise DataError(
+            f"{option}={name!r} is not a column; the file has {listing(self.names, 30)}."
+            + (f" Did you mean {close[0]!r}?" if close else "")
+        )
+
+    def cell(self, column: int, row: int) -> str:
+        """Where a cell is and what it holds, to start a message with."""
+        value = str(self.columns[column][int(row)].as_py() or "")
+        return f"Line {self.lines[row]:,} has {value[:60]!r} in column {self.names[column]!r}"
+
+    def note_dropped(self, reason: str, lines: np.ndarray) -> None:
+        """Record how many rows were left out for a reason, and the first of their lines."""
+        if len(lines):
+            self.found["dropped"][reason] = {"count": len(lines), "lines": lines[:20].tolist()}
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Names that all differ: a blank one becomes its position, a repeat gets it appended."""
+    result: dict[str, None] = {}
+    for position, name in enumerate(names, 1):
+        name = " ".join(name.split()) or str(position)
+        while name in result:
+            name = f"{name} ({position})"
+        result[name] = None
+    return list(result)

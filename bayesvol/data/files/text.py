@@ -1,0 +1,106 @@
+"""CSV and its dialects."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from bayesvol.data.files.decoding import to_utf8
+from bayesvol.data.files.layout import Layout, Row, find_layout, gather, no_table
+from bayesvol.data.files.limits import LIMITS, check_shape
+from bayesvol.data.files.table import FileOptions, Table
+from bayesvol.errors import DataError
+
+# The comma and the space come last, as they also occur inside numbers and dates.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_HEAD = 2**16
+
+
+def read_text(data: bytes, options: FileOptions, found: dict[str, Any]) -> Table:
+    """Split text into columns of strings."""
+    options.refuse("on a text file", "sheet")
+    data, encoding = to_utf8(data, options.encoding)
+    if not data or data.isspace():
+        raise DataError("The file is empty.")
+    if re.match(rb"\s*(\{|\[\s*[\[{]|<(!doctype|html|\?xml|table))", data, re.IGNORECASE):
+        raise DataError("The file is JSON, XML or a web page, not a table. Save it as CSV.")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    separator, layout = _find_separator(data, options)
+    found = {**found, "encoding": encoding, "separator": separator}
+    table = None if separator == " " else _read_regular(data, separator, layout, found)
+    return table or gather(_rows(data, separator), layout, found)
+
+
+def _find_separator(data: bytes, options: FileOptions) -> tuple[str, Layout]:
+    if options.separator is None:
+        head = data[:_HEAD]
+        # A separator of cells is on most lines; one in a title or a note is not.
+        often = min(head.count(b"\n") // 8, 50) or 1
+        candidates = [s for s in _SEPARATORS if s.encode() in head]
+        candidates.sort(key=lambda s: s == " " or head.count(s.encode(), 0, 2**13) < often)
+    else:
+        candidates = [options.separator.replace("\\t", "\t")]
+        if len(candidates[0].encode()) != 1 or candidates[0] in '"\r\n':
+            raise DataError(f"separator must be one ASCII character; got {options.separator!r}.")
+    for separator in candidates:
+        if layout := find_layout(_rows(data, separator), options.header):
+            return separator, layout
+    raise no_table()
+
+
+def _rows(data: bytes, separator: str) -> Iterator[Row]:
+    """Rows of any length, by way of Python's forgiving parser."""
+    lines: Iterator[str] = map(bytes.decode, io.BytesIO(data))
+    if separator == " ":
+        lines = map(str.strip, lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_rows(cells, separator):
+                raise DataError(f"Line {line:,} opens a quotation mark that it does not close.")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"Line {line:,} has an unclosed quote or a huge cell: {error}.") from error
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    row = re.compile(rf"\n.*\d{{2}}.*{re.escape(separator)}\W*\d")
+    return any(row.search(cell[:1000]) for cell in cells)
+
+
+def _read_regular(
+    data: bytes, separator: str, layout: Layout, found: dict[str, Any]
+) -> Table | None:
+    """Read with Arrow, many times faster, if every row has the same number of cells."""
+    offset = 0
+    for _ in range(layout.start - 1):
+        offset = data.index(b"\n", offset) + 1
+    names = [str(i) for i in range(len(layout.names))]
+    if len(data) * len(names) > LIMITS["cells"]:
+        check_shape(data.count(b"\n", offset), len(names))
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(offset)),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if b'"' in data and len(cells) != data.count(b"\n", offset, -1) + 1:
+        return None  # A quoted cell spans lines, perhaps by mistake.
+    lines = np.arange(layout.start, layout.start + len(cells), dtype=np.int32)
+    return layout.table(cells.columns, lines, found)

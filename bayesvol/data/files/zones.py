@@ -1,0 +1,72 @@
+"""From wall-clock times and offsets to a pandas index in the right time zone."""
+
+import datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.files.stamps import Stamps
+from bayesvol.errors import DataError, warn
+
+_MARKET_ZONES = (
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("America/Sao_Paulo", "America/Mexico_City", "America/Santiago", "Europe/London"),
+    *("Europe/Berlin", "Europe/Helsinki", "Asia/Jerusalem", "Australia/Sydney", "Pacific/Auckland"),
+)
+# The unit that pandas itself gives to parsed dates, which changed in version 3.
+_UNIT = pd.to_datetime(["2000-01-01"]).unit
+
+Zone = str | datetime.tzinfo
+
+
+def as_index(times: np.ndarray, name: str) -> pd.DatetimeIndex:
+    """An index in the usual unit of pandas, unless that would lose nanoseconds."""
+    finer = times.dtype == "M8[ns]" and (times.view(np.int64) % 1000).any()
+    return pd.DatetimeIndex(times if finer else times.astype(f"M8[{_UNIT}]"), name=name)
+
+
+def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
+    """Stamps with offsets are converted to ``tz``; those without are taken to be in it."""
+    index = as_index(stamps.instants, name)
+    zone = None if tz is None else _time_zone(tz)
+    if stamps.offsets is not None:
+        index = index.tz_localize("UTC")
+        return index.tz_convert(zone or stamps.zone or _fitting_zone(index, stamps.offsets))
+    if zone is None:
+        return index
+    local = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if not local.hasnans:
+        return local
+    try:
+        return index.tz_localize(zone, ambiguous="infer")
+    except Exception as error:  # pandas 2 raises the errors of pytz, pandas 3 a ValueError.
+        raise DataError(
+            f"The time {index[local.isna()][0]} is skipped or repeated by a clock change in {zone}."
+            " tz= must be the zone that the file's times are written in, which may be 'UTC'."
+        ) from error
+
+
+def _time_zone(tz: Zone) -> datetime.tzinfo:
+    if isinstance(tz, datetime.tzinfo):
+        return tz
+    try:
+        if tz.startswith(("+", "-", "UTC+", "UTC-")):
+            return pd.Timestamp(0, tz=tz).tzinfo
+        return datetime.UTC if tz.upper() == "UTC" else ZoneInfo(tz)
+    except (ZoneInfoNotFoundError, ValueError, AttributeError, OSError) as error:
+        raise DataError(f"tz must be a time zone such as 'Asia/Tokyo'; got {tz!r}.") from error
+
+
+def _fitting_zone(utc: pd.DatetimeIndex, offsets: np.ndarray) -> Zone:
+    """A zone in which the times read as they do in the file."""
+    changes = np.flatnonzero(np.diff(offsets))
+    if not len(changes):
+        return datetime.timezone(datetime.timedelta(microseconds=int(offsets[0]) // 1000))
+    rows = np.concatenate([changes, changes + 1, np.arange(0, len(utc), len(utc) // 1000 + 1)])
+    probes = utc[rows].as_unit("ns")
+    for zone in _MARKET_ZONES:
+        if (probes.tz_convert(zone).tz_localize(None).asi8 - probes.asi8 == offsets[rows]).all():
+            return zone
+    warn("The file's offsets from UTC fit no usual market, so its times are in UTC. Pass tz=.")
+    return datetime.UTC

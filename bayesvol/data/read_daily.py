@@ -1,0 +1,332 @@
+"""Daily returns and realized measures from a file of prices, returns or measures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bayesvol.data.files.daily_columns import DailyColumns, choose_columns
+from bayesvol.data.files.names import COMPANIONS, plain
+from bayesvol.data.files.records import Records, read_records
+from bayesvol.data.files.source import Source
+from bayesvol.data.files.table import FileOptions, flags, refuse_unused, trim
+from bayesvol.data.files.units import (
+    MEASURE_UNITS,
+    RETURN_UNITS,
+    guess_measure_units,
+    guess_return_units,
+    matching_return_units,
+    percent_log_returns,
+)
+from bayesvol.data.files.zones import Zone, as_index, zoned_index
+from bayesvol.errors import DataError, check_choice, warn
+from bayesvol.measures import parkinson
+
+# A column of returns that is this near to the prices' own, in percent, is no rounded copy.
+_SAME_RETURNS = 1e-4
+# A tenfold move in a day, as a percent log return.
+_IMPLAUSIBLE_RETURN = 230.0
+
+Values = dict[str, np.ndarray]
+
+
+def read_daily(
+    path: Source,
+    *,
+    date: str | None = None,
+    price: str | None = None,
+    returns: str | None = None,
+    high: str | None = None,
+    low: str | None = None,
+    rv: str | None = None,
+    measures: str | Sequence[str] | None = None,
+    symbol: str | None = None,
+    return_units: str | None = None,
+    measure_units: str | None = None,
+    duplicates: str | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    tz: Zone | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+    member: str | None = None,
+) -> pd.DataFrame:
+    """Read daily prices, returns or realized measures into the frame that models take.
+
+    Every option overrides a guess, and ``attrs["read"]`` of the result shows the guesses.
+
+    Parameters
+    ----------
+    path
+        A path or an open file: delimited text, .xlsx or Parquet, plain or packed.
+    date, price, returns, high, low
+        Names of columns. By default the adjusted close is the price, else the close.
+    rv
+        The column that becomes ``rv``, which models use by default.
+    measures
+        The realized measures to keep, in place of those known by name.
+    symbol
+        The symbol to read from a file with several.
+    return_units
+        Of a column of returns: "percent" or "decimal" for log returns, else "simple-percent" or
+        "simple-decimal".
+    measure_units
+        "percent-variance", "decimal-variance", "percent-volatility" or "decimal-volatility",
+        each also with "annual-" before it (252 days).
+    duplicates
+        "first" or "last": the row to keep of a date that has different ones.
+    dayfirst, date_format
+        Whether 03/04/2024 is in April; or the dates' ``strptime`` format.
+    tz
+        For times with an offset from UTC, the zone whose calendar dates them.
+    decimal, separator, encoding
+        The decimal mark, the character between cells, and the text's encoding.
+    header
+        The line with the columns' names, from 1. With 0, columns are named "1", "2" and so on.
+    sheet, member
+        The sheet of a workbook, and the file in a zip archive.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By ascending ``date``: ``returns`` in percent, as log returns; the measures, as variances
+        in percent squared; and ``parkinson`` if there are highs and lows. Returns made from
+        prices start on the second day.
+    """
+    check_choice("return_units", return_units, (None, *RETURN_UNITS))
+    check_choice("measure_units", measure_units, (None, *MEASURE_UNITS))
+    check_choice("duplicates", duplicates, (None, "first", "last"))
+    if returns is not None:
+        refuse_unused("beside returns=", price=price)
+    options = FileOptions(
+        date=date,
+        symbol=symbol,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+        member=member,
+    )
+    records = read_records(path, options, intraday=False)
+    given = {"price": price, "returns": returns, "high": high, "low": low}
+    columns = choose_columns(records, given, rv, measures)
+    if "returns" not in columns.main:
+        refuse_unused("without a column of returns (returns=)", return_units=return_units)
+    if not columns.measures:
+        refuse_unused("without a realized measure", measure_units=measure_units)
+
+    records, values = _read_values(records, columns)
+    days = _calendar_days(records, tz)
+    rows = _one_row_a_day(records, days, values, duplicates)
+    days, values = days[rows], {name: column[rows] for name, column in values.items()}
+
+    used = dict(columns.main)
+    units: dict[str, str] = {}
+    result = _returns(records, columns, days, values, return_units, units)
+    used.pop("price" if units.get("returns") else "returns", None)
+    result |= _measures(records, columns, values, result.get("returns"), measure_units, units)
+    if "high" in used:
+        result["parkinson"] = _range(days, values["high"], values["low"])
+    if "price" in used:
+        if len(days) < 2:
+            raise DataError("The file has one price, and a return takes two.")
+        records.table.note_dropped("first price", records.table.lines[rows[:1]])
+        days, result = days[1:], {name: column[1:] for name, column in result.items()}
+
+    frame = pd.DataFrame(result, index=as_index(days, "date"))
+    frame.attrs["read"] = {**records.report(used | columns.measures), "units": units}
+    return frame
+
+
+def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Values]:
+    """Parse the columns, on the rows that have something to give."""
+    values = {}
+    if "price" in columns.main:
+        prices = _prices(records, columns.main["price"])
+        kept = prices > 0
+        if "returns" in columns.main:
+            kept |= ~np.isnan(records.numbers(columns.main["returns"]))
+        records, values["price"] = records.take(kept, "no price"), prices[kept]
+    for name, column in (columns.main | columns.measures).items():
+        if name == "short":
+            cells = pc.utf8_lower(trim(records.table.columns[column]))
+            values[name] = flags(pc.match_substring_regex(cells, "^(true|wahr|vrai|yes|1)"))
+        elif name not in values:
+            values[name] = records.numbers(column)
+    filled = np.any([~np.isnan(v) for name, v in values.items() if name != "short"], axis=0)
+    if not filled.any():
+        names = [records.table.names[i] for i in (columns.main | columns.measures).values()]
+        raise DataError(f"Column {names[0]!r} has no values.")
+    return records.take(filled, "no values"), {name: v[filled] for name, v in values.items()}
+
+
+def _prices(records: Records, column: int) -> np.ndarray:
+    prices = records.numbers(column)
+    if (negative := prices < 0).any():
+        raise DataError(
+            f"{records.table.cell(column, int(negative.argmax()))}, and a negative price has no "
+            "log return. If the column holds returns, name it with returns=."
+        )
+    if (zero := prices == 0).any():
+        place = records.table.cell(column, int(zero.argmax()))
+        warn(f"{place}; {zero.sum():,} such prices count as missing.")
+    return np.where(zero, np.nan, prices)
+
+
+def _calendar_days(records: Records, tz: Zone | None) -> np.ndarray:
+    wall = records.stamps.wall
+    if records.stamps.offsets is None:
+        refuse_unused("on dates without an offset from UTC", tz=tz)
+    elif tz is not None:
+        wall = zoned_index(records.stamps, tz, "date").tz_localize(None).to_numpy()
+    days = wall.astype("M8[D]")
+    if tz is None and records.stamps.offsets is not None and not records.stamps.offsets.any():
+        weekdays = (days.view(np.int64) + 3) % 7
+        if (weekdays == 6).any() and not np.isin(weekdays, (4, 5)).any() and len(days) > 10:
+            warn("In UTC the days run from Sunday to Thursday. Pass the market's zone as tz=.")
+    return days
+
+
+def _one_row_a_day(
+    records: Records, days: np.ndarray, values: Values, duplicates: str | None
+) -> np.ndarray:
+    """The rows in order of time, one for each date."""
+    rows = records.file_order()
+    rows = rows[np.argsort(records.stamps.wall[rows], kind="stable")]
+    repeat = days[rows][1:] == days[rows][:-1]
+    if not repeat.any():
+        return rows
+    lines = records.table.lines
+    earlier, later = rows[:-1][repeat], rows[1:][repeat]
+    cells = np.column_stack(list(values.values()))
+    differ = ~np.isclose(cells[earlier], cells[later], rtol=0, atol=0, equal_nan=True).all(axis=1)
+    if differ.any() and duplicates is None:
+        one, other = earlier[differ][0], later[differ][0]
+        hint = "Pass duplicates='first' or duplicates='last'"
+        if repeat.mean() > 0.3:
+            hint += "; for several symbols, symbol=; for intraday prices, use read_intraday"
+        raise DataError(
+            f"Lines {lines[one]:,} and {lines[other]:,} give different values for {days[one]}. "
+            f"{hint}."
+        )
+    dropped = np.append(repeat, False) if duplicates == "last" else np.append(False, repeat)
+    records.table.note_dropped("repeated date", np.sort(lines[rows[dropped]]))
+    return rows[~dropped]
+
+
+def _returns(
+    records: Records,
+    columns: DailyColumns,
+    days: np.ndarray,
+    values: Values,
+    given_units: str | None,
+    units: dict[str, str],
+) -> Values:
+    """The returns, if any. ``units`` gets an entry if they come from a column of returns."""
+    from_prices = None
+    if "price" in values:
+        priced = np.flatnonzero(values["price"] > 0)
+        from_prices = np.full(len(days), np.nan)
+        from_prices[priced[1:]] = 100 * np.diff(np.log(values["price"][priced]))
+    if "returns" in values:
+        chosen = given_units or _return_units(records, columns, values["returns"], from_prices)
+        if chosen is not None:
+            units["returns"] = chosen
+            return {"returns": _converted_returns(days, values["returns"], chosen)}
+    if from_prices is None:
+        return {}
+    if (wild := np.abs(from_prices) > _IMPLAUSIBLE_RETURN).any():
+        warn(
+            f"The price moves more than tenfold on {days[wild][0]}. Look for a split, a slip in "
+            "the file, or a wrong decimal mark (decimal=)."
+        )
+    return {"returns": from_prices}
+
+
+def _return_units(
+    records: Records, columns: DailyColumns, values: np.ndarray, from_prices: np.ndarray | None
+) -> str | None:
+    """The units of the column of returns, or ``None`` if the prices are the better source."""
+    column = columns.main["returns"]
+    name = records.table.names[column]
+    known = values[~np.isnan(values)]
+    if from_prices is not None:
+        units, miss = matching_return_units(values, from_prices)
+        if miss < _SAME_RETURNS:
+            return units
+        if plain(name) != "returns" or not len(known):
+            return None
+    if _written_by_bayesvol(columns) or not len(known):
+        return "percent"
+    if len(known) >= 20 and (known > 0).all():
+        raise DataError(
+            f"Column {name!r} is always positive, so it holds prices or gross returns. Name a "
+            "column of prices with price=; if these are returns, pass return_units=."
+        )
+    signs = any("%" in cell for cell in records.table.sample(column, 3))
+    return guess_return_units(values, name, percent_signs=signs)
+
+
+def _converted_returns(days: np.ndarray, values: np.ndarray, units: str) -> np.ndarray:
+    returns = percent_log_returns(values, units)
+    if (lost := np.isnan(returns) & ~np.isnan(values)).any():
+        raise DataError(
+            f"With return_units={units!r}, the return of {days[lost][0]} is a loss of 100% or "
+            "more, which has no logarithm."
+        )
+    return returns
+
+
+def _written_by_bayesvol(columns: DailyColumns) -> bool:
+    """Whether the file is a saved result of ``realized_measures``, whose units are known."""
+    return {"rv", "jump_z", "continuous", "n"} <= columns.measures.keys()
+
+
+def _measures(
+    records: Records,
+    columns: DailyColumns,
+    values: Values,
+    returns: np.ndarray | None,
+    given_units: str | None,
+    units: dict[str, str],
+) -> Values:
+    """The measures in percent squared; ``units`` gets an entry for each."""
+    known = given_units or ("percent-variance" if _written_by_bayesvol(columns) else None)
+    variances = [name for name in columns.measures if name not in COMPANIONS]
+    for name in variances:
+        source = records.table.names[columns.measures[name]]
+        units[name] = known or guess_measure_units(values[name], source, returns)
+    # Jumps are mostly zero, and quarticities on another scale, so both follow the first measure.
+    leading = MEASURE_UNITS[units[variances[0]] if variances else known or "percent-variance"]
+    result = {}
+    for name in columns.measures:
+        column = values[name]
+        if name in variances:
+            column = MEASURE_UNITS[units[name]].convert(column)
+        elif name == "jump":
+            column = leading.convert(column)
+        elif name in ("tq", "rq"):
+            column = leading.factor**2 * column
+        elif name == "n" and (column == np.round(column)).all():
+            column = column.astype(np.int64)
+        result[name] = column
+    return result
+
+
+def _range(days: np.ndarray, high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    usable = (low > 0) & (high >= low)
+    if (crossed := (high > 0) & (high < low)).any():
+        warn(
+            f"The high is below the low on {crossed.sum():,} days, first on {days[crossed][0]}; "
+            "parkinson is missing there."
+        )
+    variance = np.full(len(days), np.nan)
+    variance[usable] = parkinson(high[usable], low[usable])
+    return variance

@@ -1,0 +1,155 @@
+"""Timestamped prices or bars from a file."""
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.files.prices import (
+    BAR,
+    bar_columns,
+    bars_by_content,
+    named_column,
+    nothing_to_read,
+    several,
+    unnamed_columns,
+)
+from bayesvol.data.files.records import Records, read_records
+from bayesvol.data.files.source import Source
+from bayesvol.data.files.table import FileOptions
+from bayesvol.data.files.zones import Zone, zoned_index
+from bayesvol.errors import DataError, warn
+
+
+def read_intraday(
+    path: Source,
+    *,
+    date: str | None = None,
+    time: str | None = None,
+    price: str | None = None,
+    open: str | None = None,
+    high: str | None = None,
+    low: str | None = None,
+    symbol: str | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    tz: Zone | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+    member: str | None = None,
+) -> pd.DataFrame:
+    """Read trades, quotes or bars into the frame that ``realized_measures`` takes.
+
+    Every option overrides a guess, and ``attrs["read"]`` of the result shows the guesses.
+
+    Parameters
+    ----------
+    path
+        A path or an open file: delimited text, .xlsx or Parquet, plain or packed.
+    date, time
+        The columns of dates and of times of day. Either names a column that holds both.
+    price
+        The column of prices. Given alone, it is read alone, even from a file of bars.
+    open, high, low
+        The other columns of a bar, whose close is ``price``.
+    tz
+        The zone that times without an offset from UTC are in, and that others are converted to.
+    symbol, dayfirst, date_format, decimal, separator, encoding, header, sheet, member
+        As for ``read_daily``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By ascending ``time``: ``price`` (the midpoint, for quotes) or ``open high low close``.
+        Rows without a price are dropped. Zero prices and repeated times stay, the latter in the
+        order in which they happened, for ``realized_measures`` to clean and report.
+    """
+    options = FileOptions(
+        date=date,
+        time=time,
+        symbol=symbol,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+        member=member,
+    )
+    records = read_records(path, options, intraday=True)
+    columns = _choose_columns(records, price, {"open": open, "high": high, "low": low})
+    values = {name: records.numbers(column) for name, column in columns.items()}
+    if "bid" in values:
+        # An empty side of the book is quoted as zero, and half the other side is no price.
+        quoted = np.minimum(values["bid"], values["ask"])
+        values = {"price": np.where(quoted > 0, (values["bid"] + values["ask"]) / 2, quoted)}
+    last = "close" if "close" in values else "price"
+    priced = ~np.isnan(values[last])
+    if not priced.any():
+        raise DataError(f"Column {records.table.names[[*columns.values()][-1]]!r} has no values.")
+    records = records.take(priced, "no price")
+    _check_times_of_day(records)
+
+    # Zones come before sorting: only the file's order tells the two runs of a repeated hour.
+    rows = records.file_order()
+    index = zoned_index(records.stamps.take(rows), tz, "time")
+    if not index.is_monotonic_increasing:
+        order = np.argsort(index.asi8, kind="stable")
+        index, rows = index[order], rows[order]
+    rows = np.flatnonzero(priced)[rows]
+    values = {name: column[rows] for name, column in values.items()}
+    _check_one_series(values[last])
+    frame = pd.DataFrame(values, index=index, copy=False)
+    frame.attrs["read"] = {**records.report(columns), "tz": index.tz and str(index.tz)}
+    return frame
+
+
+def _choose_columns(
+    records: Records, price: str | None, given: dict[str, str | None]
+) -> dict[str, int]:
+    bars_wanted = any(name is not None for name in given.values())
+    if price is None:
+        close = named_column(records, "price", "close", "price", "adjusted")
+    else:
+        close = records.table.find("price", price)
+        if not bars_wanted:
+            return {"price": close}
+    if close is not None:
+        bar = {**bar_columns(records, given), "close": close}
+        if len(bar) == len(BAR):
+            return bar
+    if bars_wanted:
+        raise DataError("Bars need four columns; name them with open=, high=, low= and price=.")
+    if close is not None:
+        return {"price": close}
+    bid, ask = (named_column(records, "price", side) for side in ("bid", "ask"))
+    if bid is not None and ask is not None:
+        return {"bid": bid, "ask": ask}
+    free = unnamed_columns(records)
+    if not free:
+        raise nothing_to_read(records, "price=")
+    if len(free) == 1:
+        return {"price": free[0]}
+    if bars := bars_by_content(records, free):
+        return bars
+    raise several(records, free, "price")
+
+
+def _check_times_of_day(records: Records) -> None:
+    if not records.stamps.has_times:
+        raise DataError(
+            f"Column {records.table.names[records.keys['date']]!r} has dates but no times of day. "
+            "Name the column of times with time=, or read daily data with read_daily."
+        )
+
+
+def _check_one_series(prices: np.ndarray) -> None:
+    """Symbols in a column of unknown name show as prices that leap back and forth."""
+    sample = prices[:5000][prices[:5000] > 0]
+    if len(sample) > 20 and np.mean(np.abs(np.diff(np.log(sample))) > 0.1) > 0.2:
+        warn(
+            "The prices often leap by over 10% from one row to the next. If the file holds several "
+            "symbols, choose one with symbol=; if the column is the wrong one, pass price=."
+        )
