@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from bayesvol._kernel import Array
 from bayesvol.errors import DataError
 
 # The expected squared range of a standard Brownian motion over a unit of time.
@@ -48,7 +47,7 @@ def hansen_lunde_factor(returns: ArrayLike, measure: ArrayLike) -> float:
     return float(centred @ centred / variance.sum())
 
 
-def _paired(**named: Any) -> tuple[Array, Array, pd.Index | None]:
+def _paired(**named: Any) -> tuple[NDArray[Any], NDArray[Any], pd.Index | None]:
     """Two inputs as float arrays of one shape, and their labels if they have any."""
     first, second = named.values()
     names = " and ".join(named)

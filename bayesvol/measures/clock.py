@@ -1,0 +1,110 @@
+"""Durations, times of day and time zones, as whole numbers."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesvol.errors import DataError
+
+Integers = NDArray[np.int64]
+Duration = str | dt.timedelta
+TimeOfDay = str | dt.time
+Sessions = Sequence[tuple[TimeOfDay, TimeOfDay]] | tuple[TimeOfDay, TimeOfDay] | str
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A market's clock.
+
+    An *instant* counts ``unit``s since 1970 in UTC, and a *wall time* counts them on the
+    market's own clock. Without a zone the two are the same. Keeping the unit that the data
+    came in saves a copy of every timestamp.
+    """
+
+    unit: Literal["us", "ns"]
+    tz: dt.tzinfo | None
+
+    @property
+    def second(self) -> int:
+        return 10**9 if self.unit == "ns" else 10**6
+
+    @property
+    def minute(self) -> int:
+        return 60 * self.second
+
+    @property
+    def day(self) -> int:
+        return 1440 * self.minute
+
+    def index(self, instants: Integers) -> pd.DatetimeIndex:
+        stamps = self._naive(instants)
+        return stamps if self.tz is None else stamps.tz_localize("UTC").tz_convert(self.tz)
+
+    def wall(self, instants: Integers) -> Integers:
+        return self.index(instants).tz_localize(None).asi8
+
+    def instants(self, days: Integers, times_of_day: Integers) -> Integers:
+        """The instants of some times of day on some days, the latter counted from 1970."""
+        wall = self._naive((days[:, None] * self.day + times_of_day).ravel())
+        summer = np.ones(len(wall), dtype=bool)
+        return wall.tz_localize(self.tz, ambiguous=summer, nonexistent="shift_forward").asi8
+
+    def dates(self, days: Integers) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(days.astype("datetime64[D]"), name="date").as_unit("us")
+
+    def duration(self, name: str, value: object) -> int:
+        """Read an option such as "5min". A bare number has no unit, so is refused."""
+        length = pd.NaT
+        has_unit = isinstance(value, str) and re.search("[a-zA-Z:]", value)
+        if has_unit or isinstance(value, dt.timedelta | np.timedelta64):
+            try:
+                length = pd.Timedelta(value)
+            except ValueError:
+                length = pd.NaT
+        if not pd.Timedelta(1, "ms") <= length <= pd.Timedelta(1, "D"):
+            raise DataError(
+                f"{name} must be a duration from 1ms to 24h, such as '5min' or '30s'; "
+                f"got {value!r}."
+            )
+        return int(length // pd.Timedelta(1, self.unit))
+
+    def time_of_day(self, name: str, value: object) -> int:
+        match = re.fullmatch(r"(\d?\d):([0-5]\d)(?::([0-5]\d))?", str(value).strip())
+        if match:
+            hours, minutes, seconds = (int(part or 0) for part in match.groups())
+            time = (60 * hours + minutes) * self.minute + seconds * self.second
+            if time <= self.day:
+                return time
+        raise DataError(f"{name} takes times of day such as '09:30'; got {value!r}.")
+
+    def spell_duration(self, length: int) -> str:
+        for size, name in ((self.minute, "min"), (self.second, "s")):
+            if length % size == 0:
+                return f"{length // size}{name}"
+        return f"{1000 * length / self.second:g}ms"
+
+    def spell_time(self, time: int) -> str:
+        minutes, seconds = divmod(time % self.day // self.second, 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+
+    def _naive(self, counts: Integers) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(counts.view(f"datetime64[{self.unit}]"))
+
+
+def time_zone(tz: Any) -> dt.tzinfo | None:
+    """Read the ``tz`` option."""
+    if tz is None or isinstance(tz, dt.tzinfo):
+        return tz
+    try:
+        zone = pd.Timestamp(0, tz=tz).tz if isinstance(tz, str) else None
+    except (KeyError, ValueError, OSError):
+        zone = None
+    if zone is None:
+        raise DataError(f"tz must name a time zone, such as 'America/New_York'; got {tz!r}.")
+    return zone

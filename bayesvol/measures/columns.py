@@ -1,0 +1,99 @@
+"""Find the timestamps and the prices in what the user passed."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError
+
+_BAR = ("open", "high", "low", "close")
+_STAMP_NAMES = ("timestamp", "datetime", "time", "date")
+_SYMBOL_NAMES = ("symbol", "ticker")
+
+
+def split(prices: Any, tz: dt.tzinfo | None) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
+    """The stamps on the market's clock, and either ``close`` alone or all four bar columns."""
+    if not isinstance(prices, pd.Series | pd.DataFrame):
+        raise DataError(
+            "prices must be a Series or DataFrame with timestamps (bv.read_intraday reads a "
+            f"file); got {type(prices).__name__}."
+        )
+    if len(prices) == 0:
+        raise DataError("prices is empty.")
+    frame = prices.to_frame("price") if isinstance(prices, pd.Series) else prices
+    frame = frame.rename(columns=lambda name: str(name).strip().lower())
+    if not frame.columns.is_unique:
+        raise DataError(f"prices repeats a column name: {list(frame.columns)}.")
+    for name in frame.columns.intersection(_SYMBOL_NAMES):
+        if frame[name].nunique() > 1:
+            raise DataError(f"Column {name!r} holds several symbols; pass the rows of one.")
+    stamps = _in_zone(_stamps(frame), tz)
+    return stamps, {role: _numbers(frame[name]) for role, name in _price_columns(frame).items()}
+
+
+def _price_columns(frame: pd.DataFrame) -> dict[str, str]:
+    if set(_BAR) <= set(frame.columns):
+        return dict(zip(_BAR, _BAR, strict=True))
+    for name in ("price", "close", "last"):
+        if name in frame.columns:
+            return {"close": name}
+    raise DataError(
+        "prices needs a 'price' column, or 'open', 'high', 'low' and 'close'; it has "
+        f"{list(frame.columns)}. To use another column, pass it as a Series."
+    )
+
+
+def _numbers(column: pd.Series) -> Array:
+    try:
+        return np.ascontiguousarray(column.astype(float).to_numpy())
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Column {column.name!r} must hold numbers: {error}") from error
+
+
+def _stamps(frame: pd.DataFrame) -> pd.DatetimeIndex:
+    if isinstance(frame.index, pd.DatetimeIndex):
+        return frame.index
+    if isinstance(frame.index, pd.PeriodIndex):
+        return frame.index.to_timestamp()
+    names = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
+    names = names or list(frame.columns.intersection(_STAMP_NAMES))
+    if len(names) > 1:
+        raise DataError(
+            f"prices has several columns that could be its timestamps, {names}. Make one the "
+            "index; bv.read_intraday joins a date column to a time column."
+        )
+    values = pd.Index(frame[names[0]]) if names else frame.index
+    if values.dtype.kind not in "MOU" or isinstance(values, pd.MultiIndex):
+        raise DataError(
+            f"prices needs a DatetimeIndex or one column of timestamps; got {values.dtype} values."
+        )
+    try:
+        # Offsets change with the clocks, and pandas holds a mixture of them only as UTC.
+        has_offset = pd.Timestamp(values.dropna()[0]).tz is not None
+        mixed = has_offset and values.dtype.kind != "M"
+        return pd.DatetimeIndex(pd.to_datetime(values, format="ISO8601", utc=mixed))
+    except (TypeError, ValueError, IndexError) as error:
+        raise DataError(
+            "The timestamps are not datetimes or text like '2024-03-08 09:30:00'. Parse them "
+            "first, or read the file with bv.read_intraday."
+        ) from error
+
+
+def _in_zone(stamps: pd.DatetimeIndex, tz: dt.tzinfo | None) -> pd.DatetimeIndex:
+    if stamps.unit not in ("us", "ns"):
+        stamps = stamps.as_unit("us")
+    if tz is None:
+        return stamps
+    if stamps.tz is not None:
+        return stamps.tz_convert(tz)
+    try:
+        return stamps.tz_localize(tz, ambiguous="infer")
+    except Exception as error:  # pandas 2 raises pytz's errors, which share no other base
+        raise DataError(
+            f"The timestamps have no zone, so were read as {tz} time, but a clock change makes "
+            f"some impossible or ambiguous ({error}). If they are UTC, pass "
+            "prices.tz_localize('UTC')."
+        ) from error

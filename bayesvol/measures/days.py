@@ -1,0 +1,215 @@
+"""Sample each day's prices on its grids, and apply the estimators."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol._kernel import Array, kernel
+from bayesvol.measures import estimators
+from bayesvol.measures.cleaning import Prices, read_only
+from bayesvol.measures.clock import Integers
+from bayesvol.measures.segments import Segments
+
+_BLOCK_ROWS = 50_000  # the logs of a block stay in the processor's cache
+_VARIANCES = ("rv", "subsampled", "bv", "medrv", "rk", "tsrv", "preaveraged", "rr")
+_QUARTICITIES = ("tq", "medrq")
+_DAY = np.dtype(
+    [(name, float) for name in _VARIANCES + _QUARTICITIES] + [("n", np.int64), ("stale", np.int64)]
+)
+
+
+class Sampling(NamedTuple):
+    """The steps of the grids, in the clock's unit, and the other settings of the estimators."""
+
+    interval: int
+    subsample: int  # 0 for none
+    kernel_step: int
+    kernel_sparse_grids: int
+    theta: float
+
+
+class Path(NamedTuple):
+    """Log prices. For ticks, the highs and lows are the prices themselves."""
+
+    times: Integers
+    price: Array
+    high: Array
+    low: Array
+    are_bars: bool
+
+
+def measure_days(prices: Prices, segments: Segments, sampling: Sampling) -> dict[str, Any]:
+    """Every estimator for every day, in powers of percent."""
+    blocks = []
+    for path, block in _blocks(prices, segments):
+        bounds = block.day_bounds()
+        blocks.append(np.zeros(len(bounds) - 1, dtype=_DAY))
+        _measure_block(path, block, bounds, sampling, blocks[-1])
+    days = np.concatenate(blocks)
+    scales = {**dict.fromkeys(_VARIANCES, 1e4), **dict.fromkeys(_QUARTICITIES, 1e8)}
+    return {name: days[name] * scale for name, scale in (scales | {"n": 1, "stale": 1}).items()}
+
+
+def total_variance(prices: Prices, segments: Segments, interval: int) -> float:
+    """The sum of the days' RV, in percent squared."""
+    blocks = _blocks(prices, segments)
+    return 1e4 * sum(_subsampled_variance(path, block, interval, 1) for path, block in blocks)
+
+
+def _blocks(prices: Prices, segments: Segments) -> Iterator[tuple[Path, Segments]]:
+    """A few whole days at a time, with rows counted from the start of the block."""
+    bounds = segments.day_bounds()[:-1]
+    starts = bounds[np.unique(segments.first[bounds] // _BLOCK_ROWS, return_index=True)[1]]
+    for start, stop in zip(starts, [*starts[1:], len(segments.day)], strict=True):
+        block = segments.take(slice(start, stop))
+        offset = block.first[0]
+        rows = prices.take(slice(offset, block.last[-1] + 1))
+        block = block._replace(first=block.first - offset, last=block.last - offset)
+        if prices.are_bars:
+            yield _bar_path(rows, block)
+        else:
+            logs = np.log(rows.columns["close"])
+            yield Path(read_only(rows.times), logs, logs, logs, False), block
+
+
+def _bar_path(bars: Prices, segments: Segments) -> tuple[Path, Segments]:
+    """Each segment's first open, as a row of its own, and then the closes."""
+    opens = bars.columns["open"][segments.first]
+    close, high, low = (
+        np.log(np.insert(bars.columns[name], segments.first, opens))
+        for name in ("close", "high", "low")
+    )
+    times = read_only(np.insert(bars.times, segments.first, segments.open))
+    added = np.arange(len(opens))
+    moved = segments._replace(first=segments.first + added, last=segments.last + added + 1)
+    return Path(times, close, high, low, True), moved
+
+
+@kernel
+def _measure_block(
+    path: Path, segments: Segments, bounds: Integers, sampling: Sampling, days: Any
+) -> None:
+    for d in range(len(days)):
+        a, b = bounds[d], bounds[d + 1]
+        day, first, last, open_, close = segments
+        today = Segments(day[a:b], first[a:b], last[a:b], open_[a:b], close[a:b])
+        _interval_measures(path, today, sampling, days[d])
+        _kernel_measure(path, today, sampling, days[d])
+        _tick_measures(path, today, sampling, days[d])
+
+
+@kernel
+def _count_intervals(segments: Segments, s: int, step: int) -> int:
+    return -((segments.open[s] - segments.close[s]) // step)
+
+
+@kernel
+def _grid(path: Path, segments: Segments, s: int, step: int) -> Integers:
+    """The row of the previous tick at each point of segment s's grid.
+
+    The grid starts with the segment's first price and ends with its last, so the final
+    interval may be a short one.
+    """
+    rows = np.empty(_count_intervals(segments, s, step) + 1, dtype=np.int64)
+    times, row, last = path.times, segments.first[s], segments.last[s]
+    rows[0], rows[-1] = row, last
+    for point in range(1, len(rows) - 1):
+        instant = segments.open[s] + point * step
+        for stride in (64, 8, 1):
+            while row + stride <= last and times[row + stride] <= instant:
+                row += stride
+        rows[point] = row
+    return rows
+
+
+@kernel
+def _sample(log_prices: Array, rows: Integers) -> Array:
+    sampled = np.empty(len(rows))
+    for i in range(len(rows)):
+        sampled[i] = log_prices[rows[i]]
+    return sampled
+
+
+@kernel
+def _with_returns(returns: Array, log_prices: Array) -> Array:
+    """The day's returns so far, followed by those of one more segment."""
+    joined = np.empty(len(returns) + len(log_prices) - 1)
+    for i in range(len(returns)):
+        joined[i] = returns[i]
+    for i in range(len(log_prices) - 1):
+        joined[len(returns) + i] = log_prices[i + 1] - log_prices[i]
+    return joined
+
+
+@kernel
+def _subsampled_variance(path: Path, segments: Segments, step: int, grids: int) -> float:
+    total = 0.0
+    for s in range(len(segments.day)):
+        sampled = _sample(path.price, _grid(path, segments, s, step))
+        total += estimators.subsampled_variance(sampled, grids)
+    return total
+
+
+@kernel
+def _squared_range(path: Path, start: int, end: int) -> float:
+    """One interval's squared range, over its expectation at unit variance."""
+    # A tick interval starts from the previous tick. A bar holds its own start, and its high
+    # and low are taken to come from continuous trading.
+    first, steps = (start + 1, np.inf) if path.are_bars else (start, float(end - start))
+    width = estimators.spread(path.high[first : end + 1], path.low[first : end + 1])
+    return width**2 / estimators.expected_squared_range(steps)
+
+
+@kernel
+def _interval_measures(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
+    returns = np.empty(0)
+    for s in range(len(segments.day)):
+        rows = _grid(path, segments, s, sampling.interval)
+        returns = _with_returns(returns, _sample(path.price, rows))
+        for i in range(len(rows) - 1):
+            if rows[i + 1] > rows[i]:
+                day.rr += _squared_range(path, rows[i], rows[i + 1])
+            else:
+                day.stale += 1
+    day.n = len(returns)
+    day.rv = estimators.autocovariance(returns, 0)
+    day.bv = estimators.bipower_variation(returns)
+    day.tq = estimators.tripower_quarticity(returns)
+    day.medrv, day.medrq = estimators.median_variation(returns)
+    if sampling.subsample:
+        grids = sampling.interval // sampling.subsample
+        day.subsampled = _subsampled_variance(path, segments, sampling.subsample, grids)
+
+
+@kernel
+def _kernel_measure(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
+    returns, sparse_variance = np.empty(0), 0.0
+    for s in range(len(segments.day)):
+        sampled = _sample(path.price, _grid(path, segments, s, sampling.kernel_step))
+        returns = _with_returns(returns, sampled)
+        sparse_variance += estimators.subsampled_variance(sampled, sampling.kernel_sparse_grids)
+    day.rk = estimators.realized_kernel(returns, sparse_variance)
+
+
+@kernel
+def _tick_measures(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
+    """The two estimators that use every price."""
+    n, traded = 0, 0
+    for s in range(len(segments.day)):
+        n += segments.last[s] - segments.first[s]
+        traded += segments.close[s] - segments.open[s]
+    lag = max(round(n * (sampling.interval / traded)), 1)  # the ticks in an average interval
+    window = math.ceil(sampling.theta * math.sqrt(n))
+    fast = slow = squares = 0.0
+    slow_count = windows = 0
+    for s in range(len(segments.day)):
+        prices = path.price[segments.first[s] : segments.last[s] + 1]
+        fast += estimators.squared_changes(prices, 1)
+        slow += estimators.squared_changes(prices, lag)
+        squares += estimators.squared_preaverages(prices, window)
+        slow_count += max(len(prices) - lag, 0)
+        windows += max(len(prices) - window + 1, 0)
+    day.tsrv = estimators.two_scale_variance(slow / lag, slow_count / lag, fast, n)
+    day.preaveraged = estimators.preaveraged_variance(squares, windows, window, fast, n)

@@ -1,0 +1,260 @@
+"""Realized measures and the volatility signature."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable
+from statistics import NormalDist
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError, check_choice, check_number, warn
+from bayesvol.measures.cleaning import Prices, clean
+from bayesvol.measures.clock import Duration, Sessions, TimeOfDay
+from bayesvol.measures.days import Sampling, measure_days, total_variance
+from bayesvol.measures.hours import (
+    find_activity,
+    find_hours,
+    find_spacing,
+    given_hours,
+    guess_stamps,
+)
+from bayesvol.measures.segments import Market, find_segments, short_days
+
+# For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
+_JUMP_TESTS = {"bv": ("tq", math.pi**2 / 4 + math.pi - 5), "medrv": ("medrq", 0.96)}
+_SIGNATURE_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
+_MOST_RETURNS_A_DAY = 10_000_000
+
+
+def realized_measures(
+    prices: pd.Series | pd.DataFrame,
+    *,
+    interval: Duration = "5min",
+    sessions: Sessions | None = None,
+    tz: str | dt.tzinfo | None = None,
+    cutoff: TimeOfDay | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    max_gap: Duration | None = None,
+    drop_bad_prints: bool = True,
+    subsample: Duration | None = None,
+    jump_estimator: Literal["bv", "medrv"] = "bv",
+    jump_level: float = 0.05,
+    theta: float = 0.8,
+) -> pd.DataFrame:
+    """Daily returns and realized measures from ticks or OHLC bars.
+
+    Parameters
+    ----------
+    prices
+        A Series of prices, or a DataFrame with ``price`` or ``open high low close``, with a
+        DatetimeIndex or one column of timestamps. At a repeated stamp the last price wins.
+    interval
+        The step of the grid of previous-tick prices, and the slow scale of ``tsrv``.
+    sessions
+        Trading hours on the market's clock, such as ``[("09:00", "11:30"), ("12:30", "15:00")]``
+        or ``"09:30-16:00"``. Prices outside them are left out. By default they are found.
+    tz
+        The market's time zone. Stamps with a zone are converted to it; stamps without one are
+        taken to be in it.
+    cutoff
+        The time at which one day ends and the next starts, such as ``"17:00"``. By default it
+        is midnight, or the middle of the market's night if that does not include midnight.
+    stamps
+        Whether bars are stamped at their ``"start"`` or ``"end"``. By default it is guessed.
+    max_gap
+        A longer time without a price is a halt, which no return spans. By default gaps from
+        15 minutes are halts, or longer ones where prices are sparse.
+    drop_bad_prints
+        Whether to drop a lone price far from those on both sides of it.
+    subsample
+        Make ``rv`` the mean over grids shifted by this step, such as ``"1min"``.
+    jump_estimator, jump_level
+        The jump-robust variance that RV is tested against, and the one-sided level.
+    theta
+        The pre-averaging window is ceil(theta √n) of the day's n finest returns.
+
+    Returns
+    -------
+    A DataFrame by date. ``returns`` is the close-to-close log return in percent. ``rv, bv,
+    medrv, rk, tsrv, preaveraged, rr, jump`` and ``continuous`` are variances over trading
+    hours in percent squared, and ``tq`` a quarticity. ``jump_z`` is the test statistic, ``n``
+    the number of returns on the grid, and ``short`` flags half days and halts. What was
+    guessed and dropped is in ``attrs["measures"]``.
+    """
+    check_choice("jump_estimator", jump_estimator, _JUMP_TESTS)
+    critical = -NormalDist().inv_cdf(check_number("jump_level", jump_level, above=0, below=0.5))
+    theta = check_number("theta", theta, above=0, below=100)
+    cleaned, report = clean(prices, tz, drop_bad_prints)
+    cleaned, market, timing = _read_market(cleaned, sessions, cutoff, stamps, max_gap)
+    sampling = _sampling(market, interval, subsample, theta)
+    segments, left_out = find_segments(market, sampling.interval)
+    _warn_of_left_out(left_out, market)
+
+    days = measure_days(cleaned, segments, sampling)
+    if days["stale"].sum() > days["n"].sum() / 2:
+        warn(
+            "Most intervals hold no new price, which pulls bv, medrv and tq down and makes the "
+            "jump test reject too often. Use a longer interval."
+        )
+    jump_z = _jump_statistic(days, jump_estimator)
+    rv = days["subsampled" if sampling.subsample else "rv"]
+    jump = np.where(jump_z > critical, np.maximum(rv - days[jump_estimator], 0), 0.0)
+    closing = segments.take(segments.day_bounds()[1:] - 1)
+    table = pd.DataFrame(
+        {
+            "returns": 100
+            * np.diff(np.log(cleaned.columns["close"][closing.last]), prepend=np.nan),
+            "rv": rv,
+            **{
+                name: days[name]
+                for name in ("bv", "tq", "medrv", "rk", "tsrv", "preaveraged", "rr")
+            },
+            "jump_z": jump_z,
+            "jump": jump,
+            "continuous": rv - jump,
+            "n": days["n"],
+            "short": short_days(segments, market.hours),
+        },
+        index=market.clock.dates(closing.day),
+    )
+    report["dropped"] |= left_out
+    interval = market.clock.spell_duration(sampling.interval)
+    table.attrs["measures"] = {"interval": interval, **timing, **report}
+    return table
+
+
+def volatility_signature(
+    prices: pd.Series | pd.DataFrame,
+    *,
+    intervals: Iterable[Duration] | None = None,
+    sessions: Sessions | None = None,
+    tz: str | dt.tzinfo | None = None,
+    cutoff: TimeOfDay | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    max_gap: Duration | None = None,
+    drop_bad_prints: bool = True,
+) -> pd.Series:
+    """Mean daily RV, in percent squared, by sampling interval.
+
+    Noise shows as a rise towards the short intervals: sample where the curve has levelled off.
+    By default the intervals run from a second, or the spacing of the prices, to an hour. The
+    index is a TimedeltaIndex. The other options are those of ``realized_measures``.
+    """
+    cleaned, _ = clean(prices, tz, drop_bad_prints)
+    cleaned, market, _ = _read_market(cleaned, sessions, cutoff, stamps, max_gap)
+    if intervals is None:
+        finest = market.spacing.step if market.spacing.regular else 1
+        usual = [seconds * market.clock.second for seconds in _SIGNATURE_SECONDS]
+        steps = [step for step in usual if step % finest == 0] or [finest]
+    else:
+        several = isinstance(intervals, Iterable) and not isinstance(intervals, str)
+        listed = list(intervals) if several else [intervals]
+        steps = sorted({_grid_step(market, "intervals", interval) for interval in listed})
+    if not steps:
+        raise DataError("intervals must hold at least one duration.")
+    means = []
+    for step in steps:
+        segments, left_out = find_segments(market, step)
+        means.append(total_variance(cleaned, segments, step) / len(np.unique(segments.day)))
+    _warn_of_left_out(left_out, market)
+    index = pd.to_timedelta(steps, unit=market.clock.unit).rename("interval")
+    return pd.Series(means, index, name="rv")
+
+
+def _read_market(
+    prices: Prices, sessions: Any, cutoff: Any, stamps: Any, max_gap: Any
+) -> tuple[Prices, Market, dict[str, Any]]:
+    """Settle the timing: the prices with bars stamped at their end, the market, and a report."""
+    clock, spacing = prices.clock, find_spacing(prices.times)
+    if spacing.step > clock.day // 2:
+        raise DataError(
+            "The prices are a day or more apart, but realized measures need intraday prices. "
+            "For daily prices use bv.read_daily or bv.measures.parkinson."
+        )
+    check_choice("stamps", stamps, ("start", "end", None))
+    if stamps is not None and not prices.are_bars:
+        raise DataError("stamps applies only to bars, with open, high, low and close columns.")
+    if sessions is not None and cutoff is not None:
+        raise DataError("sessions already says when the day ends; pass it or cutoff, not both.")
+    longest = None if max_gap is None else clock.duration("max_gap", max_gap)
+    if longest is not None and longest < max(clock.minute, spacing.regular * spacing.step):
+        raise DataError(
+            f"max_gap must be at least a minute, and the spacing of the prices; got {max_gap!r}."
+        )
+    guessed = ["sessions"] * (sessions is None) + ["stamps"] * (prices.are_bars and stamps is None)
+    hours = None if sessions is None else given_hours(sessions, clock)
+    bar = spacing.step if prices.are_bars else 0
+    if bar:
+        stamps = stamps or guess_stamps(prices.times, bar, hours, clock)
+        if stamps == "start":
+            prices = prices._replace(times=prices.times + bar)
+    activity = find_activity(prices.times, clock)
+    if hours is None:
+        start = None if cutoff is None else clock.time_of_day("cutoff", cutoff)
+        hours = find_hours(activity, spacing, bar, start, clock)
+    report = {
+        "tz": None if clock.tz is None else str(clock.tz),
+        "sessions": [
+            [clock.spell_time(start), clock.spell_time(end)]
+            for start, end in zip(hours.opens, hours.closes, strict=True)
+            if end > start
+        ],
+        "cutoff": clock.spell_time(hours.cutoff),
+        "spacing": clock.spell_duration(spacing.step) if bar or spacing.regular else None,
+        "stamps": stamps,
+        "guessed": guessed,
+    }
+    return prices, Market(prices.times, clock, hours, spacing, activity, bar, longest), report
+
+
+def _grid_step(market: Market, name: str, value: object) -> int:
+    """Read a sampling interval, and refuse one that the prices cannot fill."""
+    clock, hours, (spacing, regular) = market.clock, market.hours, market.spacing
+    step = clock.duration(name, value)
+    if (regular and (step < spacing or (market.bar and step % spacing))) or step < market.bar:
+        raise DataError(
+            f"The prices are {clock.spell_duration(spacing)} apart, so {name} must be a multiple "
+            f"of that; got {value!r}."
+        )
+    if (hours.closes - hours.opens).sum() // step > _MOST_RETURNS_A_DAY:
+        raise DataError(f"{name}={value!r} gives more than {_MOST_RETURNS_A_DAY:,} returns a day.")
+    return step
+
+
+def _sampling(market: Market, interval: object, subsample: object, theta: float) -> Sampling:
+    step = _grid_step(market, "interval", interval)
+    shift = 0 if subsample is None else _grid_step(market, "subsample", subsample)
+    if shift and (shift >= step or step % shift):
+        raise DataError(
+            f"subsample must divide interval into 2 or more equal parts; got {subsample!r} "
+            f"and {interval!r}."
+        )
+    minute = market.clock.minute
+    kernel_step = max(minute, market.spacing.regular * market.spacing.step)
+    return Sampling(step, shift, kernel_step, max(round(20 * minute / kernel_step), 1), theta)
+
+
+def _warn_of_left_out(left_out: dict[str, int], market: Market) -> None:
+    if left_out["outside_sessions"] > len(market.times) / 2:
+        warn(
+            "Most prices lie outside sessions, which are read on the clock of the timestamps "
+            f"({market.clock.tz or 'no zone'}). If that is not the market's clock, pass tz=."
+        )
+    if left_out["isolated"]:
+        warn(
+            f"Left out {left_out['isolated']:,} price(s) with no other near enough to give a "
+            "return. A day with no return has no row."
+        )
+
+
+def _jump_statistic(days: dict[str, Array], estimator: str) -> Array:
+    """The ratio statistic with the maximum adjustment; NaN on a day without moves to test."""
+    quarticity, variance = _JUMP_TESTS[estimator]
+    robust = days[estimator]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = np.sqrt(variance * np.fmax(1, days[quarticity] / robust**2))
+        statistic = np.sqrt(days["n"]) * (1 - robust / days["rv"]) / scale
+    return np.where(np.isnan(days[quarticity]), np.nan, statistic)

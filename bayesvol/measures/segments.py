@@ -1,0 +1,175 @@
+"""Cut prices into days, and days into segments of unbroken trading.
+
+No return spans two segments. Everything here works on minutes and days, never on every tick.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesvol.errors import DataError
+from bayesvol.measures.clock import Clock, Integers
+from bayesvol.measures.hours import SHORTEST_BREAK, Activity, Hours, Spacing, pause_middles
+
+_SHORTEST_HALT, _SURELY_A_HALT = 15, 240  # minutes
+_FULL_DAY = 0.9  # of the usual trading time
+
+
+class Market(NamedTuple):
+    """What is known of the timing of some prices."""
+
+    times: Integers
+    clock: Clock
+    hours: Hours
+    spacing: Spacing
+    activity: Activity
+    bar: int  # the length of the bars, which are stamped at their end; 0 for ticks
+    max_gap: int | None
+
+
+class Segments(NamedTuple):
+    """Stretches of time, in order, and the rows that belong to each."""
+
+    day: Integers  # counted from 1970
+    first: Integers
+    last: Integers  # included; round the clock it is also the next day's first
+    open: Integers
+    close: Integers
+
+    def take(self, which: object) -> "Segments":
+        return Segments(*(field[which] for field in self))  # type: ignore[call-overload]
+
+    def day_bounds(self) -> Integers:
+        """Where each day's segments begin, and where the last day's end."""
+        return np.append(np.unique(self.day, return_index=True)[1], len(self.day))
+
+    def rows_covered(self) -> int:
+        shared = np.count_nonzero(self.first[1:] == self.last[:-1])
+        return int((self.last - self.first + 1).sum() - shared)
+
+
+def find_segments(market: Market, interval: int) -> tuple[Segments, dict[str, int]]:
+    """The segments, and how many rows fell outside them."""
+    dates = pd.unique(market.activity.wall // market.clock.day)
+    days = np.unique(dates[:, None] + np.arange(-1, 2))
+    windows = _windows(market, days)
+    if len(windows.day) == 0:
+        raise DataError(
+            "No prices fall within sessions. They are read on the clock of the timestamps "
+            f"({market.clock.tz or 'no zone'}); tz= names the market's zone."
+        )
+    halts = _shortest_halts(market, windows)
+    breaks, broken = _breaks(market, windows, halts, days)
+    parent = np.sort(np.append(np.arange(len(windows.day)), broken))
+    pieces = windows.take(parent)._replace(
+        first=np.sort(np.append(windows.first, breaks + 1)),
+        last=np.sort(np.append(windows.last, breaks)),
+    )
+    has_return = (pieces.last > pieces.first) | (market.bar > 0)
+    if not has_return.any():
+        raise DataError("No day has two prices in one session. Are these intraday prices?")
+    segments = _with_edges(
+        market, pieces.take(has_return), halts[parent][has_return], days, interval
+    )
+    inside = windows.rows_covered()
+    return segments, {
+        "outside_sessions": len(market.times) - inside,
+        "isolated": inside - segments.rows_covered(),
+    }
+
+
+def _windows(market: Market, days: Integers) -> Segments:
+    """Each given session, or else each whole day, that holds prices."""
+    hours, clock = market.hours, market.clock
+    whole_day = np.array([hours.cutoff]), np.array([hours.cutoff + clock.day])
+    opens, closes = (hours.opens, hours.closes) if hours.given else whole_day
+    start, end = clock.instants(days, opens), clock.instants(days, closes)
+    first = np.searchsorted(market.times, start, side="right")
+    last = np.searchsorted(market.times, end, side="right") - 1
+    if not market.bar:
+        # A window that starts as another ends opens at that one's last price.
+        own = np.searchsorted(market.times, start, side="left")
+        first = np.where(start == np.roll(end, 1), np.maximum(first - 1, 0), own)
+    windows = Segments(np.repeat(days, len(opens)), first, last, start, end)
+    return windows.take((first <= last) & (market.times[last] >= start))
+
+
+def _shortest_halts(market: Market, windows: Segments) -> Integers:
+    """For each window, the shortest gap between prices that is not down to chance."""
+    minute, rows = market.clock.minute, market.activity.rows
+    if market.max_gap is not None:
+        return np.full(len(windows.day), market.max_gap + 1)
+    if market.spacing.regular:
+        return np.full(len(windows.day), max(_SHORTEST_HALT * minute, 3 * market.spacing.step))
+    # If a share p of minutes have trades, a run of L empty ones has the chance (1 - p)^L.
+    # Trading is slower at midday than on average, so ask for a chance as small as exp(-25).
+    busy = np.searchsorted(rows, windows.last, "right") - np.searchsorted(rows, windows.first)
+    span = market.times[windows.last] - market.times[windows.first]
+    minutes = np.minimum(span, (market.hours.closes - market.hours.opens).sum()) / minute + 1
+    run = -25 / np.log1p(-np.clip(busy / minutes, 0.01, 0.99))
+    return (np.clip(run, _SHORTEST_HALT, _SURELY_A_HALT) * minute).astype(np.int64)
+
+
+def _breaks(
+    market: Market, windows: Segments, halts: Integers, days: Integers
+) -> tuple[Integers, Integers]:
+    """The rows after which trading stops inside a window, and the window of each."""
+    clock, activity = market.clock, market.activity
+    shortest_pause = max(
+        SHORTEST_BREAK * clock.minute, market.spacing.regular * market.spacing.step
+    )
+    long = activity.gaps >= min(shortest_pause, halts.min())
+    rows, gaps = activity.rows[long] - 1, activity.gaps[long]
+    window = np.searchsorted(windows.first, rows, side="right") - 1
+    inside = (window >= 0) & (rows < windows.last[window])
+    stops = gaps >= halts[window]
+    if not market.hours.given:
+        middles = clock.instants(days, pause_middles(market.hours, clock))
+        stops |= np.isin(rows, np.searchsorted(market.times, middles) - 1) & (gaps > shortest_pause)
+    return rows[inside & stops], window[inside & stops]
+
+
+def _with_edges(
+    market: Market, pieces: Segments, halts: Integers, days: Integers, interval: int
+) -> Segments:
+    """Set when each piece opens and closes: on schedule if it trades near then, else as seen."""
+    clock, hours, (step, regular) = market.clock, market.hours, market.spacing
+    start = np.maximum(market.times[pieces.first] - market.bar, pieces.open)
+    end = market.times[pieces.last]
+    mark = 5 * clock.minute
+    if regular:
+        mark = math.gcd(mark, interval)
+        seen_open, seen_close = start if mark % step else start // mark * mark, end
+    else:
+        # A closing auction prints seconds after the bell, and belongs to the last interval.
+        end = end // clock.minute * clock.minute
+        seen_open, seen_close = start // mark * mark, -(-end // mark) * mark
+
+    opens, closes = clock.instants(days, hours.opens), clock.instants(days, hours.closes)
+    due_open = opens[np.maximum(np.searchsorted(opens, start, side="right") - 1, 0)]
+    due_close = closes[np.minimum(np.searchsorted(closes, end), len(closes) - 1)]
+    near = step + 1 if regular and not hours.given else halts
+    open_ = np.where(start - due_open < near, np.minimum(due_open, seen_open), seen_open)
+    close = np.where(due_close - end < near, np.maximum(due_close, seen_close), seen_close)
+    open_ = np.maximum(open_, pieces.open)
+    return pieces._replace(open=open_, close=np.clip(close, open_ + 1, pieces.close))
+
+
+def short_days(segments: Segments, hours: Hours) -> NDArray[np.bool_]:
+    """Flag the days that were halted, or traded for much less than the usual time."""
+    starts = segments.day_bounds()
+    traded = np.add.reduceat(segments.close - segments.open, starts[:-1])
+    parts = np.diff(starts)
+    if hours.given:
+        usual_time, usual_parts = (hours.closes - hours.opens).sum(), len(hours.opens)
+    else:
+        # Exchanges change their hours, so compare each day with those around it.
+        def around(values: Integers, tie: str) -> Integers:
+            window = pd.Series(values).rolling(41, center=True, min_periods=1)
+            return window.quantile(0.5, interpolation=tie).to_numpy()
+
+        usual_time, usual_parts = around(traded, "higher"), around(parts, "lower")
+    return (traded < _FULL_DAY * usual_time) | ((parts > usual_parts) & (traded < usual_time))
