@@ -1,0 +1,230 @@
+"""Maximise a quasi-likelihood, and give its sandwich covariance. This knows no model.
+
+The caller works on standardised data, so that every coordinate of the search is of order one
+and nothing depends on units::
+
+    problem = Problem(
+        daily=daily,  # or numerical_scores(terms)
+        bounds={"mu": (-np.inf, np.inf), "sigma": (1e-4, np.inf)},
+        to_units=lambda point: point * sd,
+        offset=-len(y) * np.log(sd),
+    )
+    return maximise(problem, starts=[(0.0, 1.0)])
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError
+from bayesvol.results.outcome import Optimum
+
+Daily = Callable[[Array], tuple[Array, Array]]
+"""From a point to the log likelihood of each day that has a term, and its (day, coordinate)
+scores. Where the model is not defined they may be NaN or infinite."""
+
+_STEP = 1e-5
+"""Of finite differences."""
+_NEAR = 1e-7
+"""A point this close to a bound is on it."""
+_GAIN = 1e-4
+"""The search has converged if a Newton step promises less log likelihood than this."""
+_ROUNDS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A log likelihood on a standardised scale, with the way back to the units of the data."""
+
+    daily: Daily
+    bounds: Mapping[str, tuple[float, float]]
+    """Each coordinate's closed range, under the name of the parameter that it stands for."""
+    to_units: Callable[[Array], Sequence[float] | Array] = np.asarray
+    """A smooth map from a point to the parameters, in the order of ``bounds``."""
+    offset: float = 0.0
+    """What the change of units adds to the log likelihood."""
+    total: Callable[[Array], tuple[float, Array]] | None = None
+    """The sums of ``daily``, if there is a quicker way to them."""
+    ceiling: Array | None = None
+    """Weights for one more constraint, ``ceiling @ point <= 1``, such as stationarity."""
+    advice: str = "Check the data for an extreme value, or try more days or another method."
+    """What a user should try if the search fails."""
+
+    @cached_property
+    def box(self) -> Array:
+        """The lower and the upper bounds, as two rows."""
+        return np.array(list(self.bounds.values()), dtype=float).T
+
+    def evaluate(self, point: Array) -> tuple[float, Array]:
+        """The log likelihood and its gradient; -inf and zeros where either is not finite."""
+        if self.total is None:
+            terms, scores = self.daily(point)
+            value, gradient = terms.sum(), scores.sum(axis=0)
+        else:
+            value, gradient = self.total(point)
+        if np.isfinite(value + gradient.sum()):
+            return float(value), gradient
+        return -np.inf, np.zeros(len(point))
+
+
+class _Summit(NamedTuple):
+    """Where a search ended, and the shape of the likelihood there."""
+
+    point: Array
+    value: float
+    pinned: np.ndarray
+    """Which coordinates press against a bound."""
+    inverse: Array | None
+    """Of minus the Hessian, along the directions that are free; None unless it is a maximum."""
+    gain: float
+    """What a Newton step would still add to the log likelihood."""
+
+
+def maximise(problem: Problem, starts: Iterable[Sequence[float] | Array]) -> Optimum:
+    """Search from each start, and report the highest point with H⁻¹ (Σ s sᵀ) H⁻¹.
+
+    A parameter on a bound is held there: it is named in ``at_bound`` and has no variance of its
+    own. A search that did not reach a strict maximum says so in ``failures``.
+    """
+    with np.errstate(all="ignore"):
+        points = [np.clip(np.asarray(start, dtype=float), *problem.box) for start in starts]
+        ends = [_climb(problem, point) for point in points]
+        point, value = max(ends, key=lambda end: end[1])
+        if value == -np.inf:
+            raise DataError(f"The likelihood is not finite at any starting point. {problem.advice}")
+        summit = _survey(problem, point)
+        for _ in range(_ROUNDS):  # a fresh scale and curvature often free a stalled search
+            if summit.gain < _GAIN:
+                break
+            summit = _survey(problem, _climb(problem, summit.point)[0])
+        return _report(problem, summit)
+
+
+def numerical_scores(terms: Callable[[Array], Array]) -> Daily:
+    """Add scores by central differences. ``terms`` must be defined 1e-5 beyond the bounds."""
+
+    def daily(point: Array) -> tuple[Array, Array]:
+        return terms(point), jacobian(terms, point)
+
+    return daily
+
+
+def jacobian(
+    function: Callable[[Array], Sequence[float] | Array], point: Array, box: Array | None = None
+) -> Array:
+    """Central differences as (result, coordinate), which stay inside ``box``."""
+    steps = _STEP * np.eye(len(point))
+    below, above = point - steps, point + steps
+    if box is not None:
+        below, above = np.maximum(below, box[0]), np.minimum(above, box[1])
+    rises = [np.subtract(function(a), function(b)) for a, b in zip(above, below, strict=True)]
+    return np.transpose(rises) / np.diag(above - below)
+
+
+def _climb(problem: Problem, start: Array) -> tuple[Array, float]:
+    """SLSQP, which unlike L-BFGS-B backs away from a point where the model is not defined."""
+    from scipy import optimize
+
+    first = problem.evaluate(start)[0]
+    if first == -np.inf:
+        return start, first
+    # In standard errors the Hessian is near the identity, which is SLSQP's first guess.
+    unit = np.clip(np.sum(problem.daily(start)[1] ** 2, axis=0) ** -0.5, 1e-4, 1.0)
+    lower, upper = problem.box
+
+    def located(steps: Array) -> Array:
+        return np.minimum(np.maximum(start + unit * steps, lower), upper)
+
+    def loss(steps: Array) -> tuple[float, Array]:
+        value, gradient = problem.evaluate(located(steps))
+        return min(first - value, 1e10), -unit * gradient
+
+    constraints = []
+    if (weights := problem.ceiling) is not None:
+        constraints.append(optimize.LinearConstraint(weights * unit, ub=1 - weights @ start))
+    found = optimize.minimize(
+        loss,
+        np.zeros(len(start)),
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(*(problem.box - start) / unit),
+        constraints=constraints,
+        options={"ftol": 1e-10, "maxiter": 300},
+    )
+    point = located(found.x)
+    value = problem.evaluate(point)[0]
+    return (point, value) if value >= first else (start, first)
+
+
+def _survey(problem: Problem, point: Array) -> _Summit:
+    from scipy import linalg
+
+    lower, upper = problem.box
+    on_lower, on_upper = point - lower < _NEAR, upper - point < _NEAR
+    point = np.where(on_lower, lower, np.where(on_upper, upper, point))
+    value, gradient = problem.evaluate(point)
+
+    # A constraint binds only if the likelihood pushes outwards on it (Karush-Kuhn-Tucker).
+    push, weights = gradient, problem.ceiling
+    inside = ~(on_lower | on_upper)
+    if weights is None or weights @ point < 1 - _NEAR or not weights[inside] @ gradient[inside] > 0:
+        weights = None
+    else:
+        multiplier = (weights @ (gradient * inside)) / (weights @ (weights * inside))
+        push = gradient - multiplier * weights
+    pinned = (on_lower & (push <= _GAIN)) | (on_upper & (push >= -_GAIN))
+    free = np.eye(len(point))[:, ~pinned]
+    if weights is not None:
+        free = free @ linalg.null_space([weights @ free])
+
+    hessian = jacobian(lambda at: problem.evaluate(at)[1], point, problem.box)
+    inverse = _inverse(-free.T @ (hessian + hessian.T) @ free / 2)
+    if inverse is None:
+        return _Summit(point, value, pinned, None, np.inf)
+    inverse = free @ inverse @ free.T
+    return _Summit(point, value, pinned, inverse, float(gradient @ inverse @ gradient / 2))
+
+
+def _inverse(curvature: Array) -> Array | None:
+    """None unless the matrix is positive definite by more than the error of its differences."""
+    scale = np.sqrt(np.outer(*[np.diag(curvature)] * 2))
+    if not (np.diag(curvature) > 1e-8).all() or not np.isfinite(curvature).all():
+        return None
+    if (np.linalg.eigvalsh(curvature / scale) < 1e-8).any():
+        return None
+    return np.linalg.inv(curvature / scale) / scale
+
+
+def _report(problem: Problem, summit: _Summit) -> Optimum:
+    names, scores = list(problem.bounds), problem.daily(summit.point)[1]
+    covariance = np.full((len(names), len(names)), np.nan)
+    failures = []
+    if summit.inverse is None:
+        failures.append(
+            "The optimiser found no strict maximum: the likelihood is flat or still rising in "
+            f"some direction, so there are no standard errors. {problem.advice}"
+        )
+    else:
+        influence = (
+            scores @ summit.inverse @ jacobian(problem.to_units, summit.point, problem.box).T
+        )
+        covariance = influence.T @ influence
+        held = np.diag(covariance) == 0
+        covariance[held, :] = covariance[:, held] = np.nan
+        if not summit.gain < _GAIN:
+            failures.append(
+                "The optimiser stopped short of the maximum, with about "
+                f"{summit.gain:.2g} of log likelihood still to gain. {problem.advice}"
+            )
+    return Optimum(
+        params=dict(zip(names, map(float, problem.to_units(summit.point)), strict=True)),
+        covariance=covariance,
+        loglikelihood=summit.value + float(problem.offset),
+        observations=len(scores),
+        at_bound=tuple(name for name, pinned in zip(names, summit.pinned, strict=True) if pinned),
+        failures=tuple(failures),
+    )
