@@ -34,7 +34,7 @@ class Forecast(Displayed):
         self._model = process.model
         self._origin = process.data.index[-1]
         self._steps = pd.RangeIndex(1, horizon + 1, name="step")
-        self._problems = tuple(_explosion(self._prediction, process.data))
+        self._problems = (*self._prediction.problems, *_explosion(self._prediction, process.data))
 
     @property
     def origin(self) -> Any:

@@ -38,6 +38,8 @@ class Prediction(NamedTuple):
     """Whether ``mixed_variance`` is independent of all the return shocks."""
     measure: Array | None = None
     """By step, the expected realized measure, if the model has one."""
+    problems: tuple[str, ...] = ()
+    """Why this forecast should not be taken at face value; `Fit.forecast` warns of each."""
 
     def law(self, step: int, *, cumulative: bool = False) -> ReturnLaw:
         """The law of the return at a step counted from 0, or of the sum up to it."""
