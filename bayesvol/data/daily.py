@@ -70,7 +70,7 @@ class Daily:
 
 def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
     """Pick and check the columns in ``needs``. Also gives the warnings that are due."""
-    frame = _as_frame(data, needs)
+    frame = as_frame(data, needs)
     check_size("The number of days", len(frame), MOST_DAYS, bytes_each=2_000)
     index = as_days(frame.index)
     if needs.measure:
@@ -100,11 +100,7 @@ def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure
         return name
     if _find(frame, "rv") is not None:
         return "rv"
-    candidates = [
-        str(column)
-        for column, dtype in frame.dtypes.items()
-        if dtype.kind in "fiu" and _plain(column) not in _NEVER_MEASURES
-    ]
+    candidates = measure_candidates(frame)
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
@@ -116,6 +112,15 @@ def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure
         "A realized measure is needed, such as a column 'rv', and the data has none "
         f"(its columns: {', '.join(map(str, frame.columns))})."
     )
+
+
+def measure_candidates(frame: pd.DataFrame) -> list[str]:
+    """The columns that could be a realized measure."""
+    return [
+        str(column)
+        for column, dtype in frame.dtypes.items()
+        if dtype.kind in "fiu" and _plain(column) not in _NEVER_MEASURES
+    ]
 
 
 def _plain(column: object) -> str:
@@ -131,7 +136,7 @@ def _find(frame: pd.DataFrame, name: str) -> int | None:
     return found[0] if found else None
 
 
-def _as_frame(data: Any, needs: Needs) -> pd.DataFrame:
+def as_frame(data: Any, needs: Needs) -> pd.DataFrame:
     lone = "returns" if needs.returns else needs.measure_name or "rv"
     if isinstance(data, dict):
         data = pd.DataFrame(data)
