@@ -17,6 +17,7 @@ from .evaluation.backtest_result import BacktestResult as BacktestResult
 from .evaluation.comparison import giacomini_white as giacomini_white
 from .evaluation.comparison import model_confidence_set as model_confidence_set
 from .evaluation.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
+from .evaluation.risk import risk_tests as risk_tests
 from .evaluation.samplers import SamplerComparison as SamplerComparison
 from .evaluation.samplers import compare_samplers as compare_samplers
 from .measures import realized_measures as realized_measures
