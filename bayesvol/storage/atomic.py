@@ -1,0 +1,41 @@
+"""Replace a file in one step, so that a failed write leaves the old one whole."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from bayesvol.errors import DataError
+
+
+def as_path(path: Any, name: str = "path") -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise DataError(f"{name} must be a string or a Path; got {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A new file that takes the place of ``path`` once the block has ended well."""
+    target = Path(os.path.realpath(path))  # so that a link keeps pointing at the file
+    if target.exists() and not target.is_file():
+        raise DataError(f"Cannot write {path}: it is a folder or a device, not a file.")
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    try:
+        file = draft.open("xb")
+    except OSError as error:
+        reason = error.strerror if target.parent.is_dir() else "its folder does not exist"
+        raise DataError(f"Cannot write {path}: {reason}.") from error
+    try:
+        with file:
+            with suppress(OSError):  # there may be no old file, or no modes on this file system
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

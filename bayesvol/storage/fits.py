@@ -1,0 +1,95 @@
+"""A fit as a header and groups, and back. It needs to know no model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvol.data.daily import Daily
+from bayesvol.models.bayesian import BayesianModel
+from bayesvol.models.registry import from_plain, prior_to_plain, to_plain
+from bayesvol.results.fit import Fit
+from bayesvol.results.groups import groups as labelled_draws
+from bayesvol.results.outcome import Chains, Optimum, Outcome
+from bayesvol.storage.contents import Contents
+
+
+def to_contents(fit: Fit) -> Contents:
+    process, outcome, data = fit._process, fit._process.outcome, fit._process.data
+    header = {
+        "model": to_plain(fit.model),
+        "method": fit.method,
+        "options": fit.options,
+        "seed": fit.seed,
+        "measure": data.needs.measure_name,
+        "fitted_days": process.fitted_days,
+    }
+    if isinstance(outcome, Chains):
+        groups = labelled_draws(outcome, process.fitted) | {"tuning": _unlabelled(outcome.tuning)}
+        header["chains"] = {x: getattr(outcome, x) for x in ("tune", "seconds", "path_step")}
+        if isinstance(fit.model, BayesianModel):  # for the record: defaults depend on the data
+            priors = fit.model._priors(process.fitted)
+            header["priors"] = {key: prior_to_plain(prior) for key, prior in priors.items()}
+    else:
+        groups = {"estimates": _estimates(outcome)}
+        figures = ("loglikelihood", "observations", "at_bound", "statistics", "failures")
+        header["optimum"] = {name: getattr(outcome, name) for name in figures}
+    columns = {name: ("date", values) for name, values in data.columns.items()}
+    groups["observed_data"] = xr.Dataset(columns, {"date": data.index})
+    groups["carried"] = _unlabelled(process.carried)
+    return Contents(header, {name: group for name, group in groups.items() if group})
+
+
+def from_contents(contents: Contents) -> Fit:
+    header, groups = contents
+    model, observed = from_plain(header["model"]), groups["observed_data"]
+    needs = replace(model._needs(), measure_name=header["measure"])
+    data = Daily(observed.indexes["date"], _arrays(observed), needs)
+    carried = _arrays(groups.get("carried"))
+    process = model._process(model, data, _outcome(header, groups), header["fitted_days"], carried)
+    return Fit(process, header["method"], header["seed"], header["options"])
+
+
+def _outcome(header: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Outcome:
+    if "chains" in header:
+        return Chains(
+            params=_arrays(groups["posterior"]),
+            state=_arrays(groups.get("last_state")),
+            paths=_arrays(groups.get("latent")),
+            stats=_arrays(groups.get("sample_stats")),
+            tuning=_arrays(groups.get("tuning")),
+            **header["chains"],
+        )
+    estimates, figures = groups["estimates"], header["optimum"]
+    names, values = (estimates[name].to_numpy().tolist() for name in ("parameter", "estimate"))
+    return Optimum(
+        params=dict(zip(names, values, strict=True)),
+        covariance=estimates["covariance"].to_numpy(),
+        **figures | {name: tuple(figures[name]) for name in ("at_bound", "failures")},
+    )
+
+
+def _estimates(outcome: Optimum) -> xr.Dataset:
+    variables = {
+        "estimate": ("parameter", np.array(list(outcome.params.values()), float)),
+        "covariance": (("parameter", "other_parameter"), outcome.covariance),
+    }
+    return xr.Dataset(variables, {"parameter": list(outcome.params)})
+
+
+def _unlabelled(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Arrays that only their model understands. Axes are named by position and length."""
+    return xr.Dataset(
+        {
+            name: ([f"axis_{i}_of_{size}" for i, size in enumerate(np.shape(values))], values)
+            for name, values in arrays.items()
+        }
+    )
+
+
+def _arrays(group: xr.Dataset | None) -> dict[str, np.ndarray]:
+    if group is None:
+        return {}
+    return {str(name): values.to_numpy() for name, values in group.data_vars.items()}
