@@ -1,0 +1,1 @@
+"""Judging models and samplers: backtests, losses, tests of forecasts, and risk."""

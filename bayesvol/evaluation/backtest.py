@@ -1,0 +1,259 @@
+"""Refit models on moving windows, and forecast the days after each."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._version import __version__
+from bayesvol.errors import (
+    ConvergenceWarning,
+    DataError,
+    check_choice,
+    check_count,
+    warn,
+)
+from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
+from bayesvol.evaluation.backtest_result import BacktestResult
+from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
+from bayesvol.evaluation.execution import check_workers, run_batches
+from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
+from bayesvol.inference.progress import ProgressBar
+from bayesvol.limits import MOST_HORIZON
+from bayesvol.models.base import Model, settle
+from bayesvol.models.registry import to_plain
+from bayesvol.results.forecast import check_level
+from bayesvol.results.seeds import resolve_seed
+
+_SET_BY_BACKTEST = ("cores", "paths", "start")
+_WARM_SAMPLER = {"chains": 1, "draws": 1_500}
+"""A chain that starts where the last one stopped needs no others to check it against."""
+
+
+def backtest(
+    models: Mapping[str, Model] | Sequence[Model] | Model,
+    data: Any,
+    *,
+    window: int = 1000,
+    expanding: bool = False,
+    horizon: int | Sequence[int] = 1,
+    methods: Mapping[str, str | Mapping[str, Any]] | str | None = None,
+    proxy: str | None = None,
+    scale_proxy: bool = True,
+    levels: float | Sequence[float] = (0.01, 0.025, 0.05),
+    seed: int | None = None,
+    cores: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> BacktestResult:
+    """Refit every model on every window, and forecast the variance of the days that follow.
+
+    No forecast uses anything from after its window. A window that fails or mixes badly is
+    recorded in `BacktestResult.problems`, and the rest go on.
+
+    Parameters
+    ----------
+    models
+        Models by name. One model, or a list, is named by its ``repr``.
+    data
+        Daily data, as ``fit`` takes it, or a mapping from asset names to such data.
+    window, expanding
+        The number of days in each window or, if ``expanding``, in the first.
+    horizon
+        The variance is summed over this many days. Several horizons share one fit per window.
+    methods
+        By model name, a method, or a mapping of options such as ``{"method": "nuts",
+        "draws": 500}``. One method alone is for all. The default is each model's fastest.
+    proxy
+        The realized measure that forecasts are scored against: by default ``rv``, or the only
+        one there is. ``"returns"`` stands for the squared returns.
+    scale_proxy
+        Whether to bring the measure to close-to-close variance, by each window's Hansen-Lunde
+        factor. If not, forecasts of the measure are scored against the measure itself.
+    levels
+        The tail probabilities at which to forecast value at risk and expected shortfall.
+    seed
+        The same seed gives the same result, whatever runs it.
+    cores
+        The number of worker processes. By default, all cores unless the work is slight.
+    executor
+        In place of ``cores``: a ``concurrent.futures`` executor or a ``dask.distributed`` client.
+    checkpoint
+        A folder for finished work. The same call then resumes after an interruption.
+    progress
+        Whether to show a progress bar; by default, in a terminal or a notebook.
+    """
+    check_workers(cores, executor)
+    check_choice("progress", progress, (None, True, False))
+    check_choice("expanding", expanding, (False, True))
+    _check_proxy(proxy, scale_proxy)
+    entries = _entries(_named(models), methods)
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    least = max(entry.model._needs().least_days for entry in entries.values())
+    design = Design(
+        window=check_count("window", window, least=least),
+        expanding=expanding,
+        horizons=_horizons(horizon),
+        levels=tuple(sorted({check_level(level) for level in _several(levels)})),
+        scale_proxy=scale_proxy,
+        seed=resolve_seed(store.seed if seed is None and store is not None else seed),
+    )
+    assets = _assets(data, entries, proxy, design)
+    if store is not None:
+        store.claim(_description(entries, assets, design))
+
+    # A key names a checkpoint's file, so it is made of positions rather than of users' names.
+    batches = {
+        (asset, name): {f"{a}-{m}-{b.ends[0]}": b for b in assets[asset].batches(name, entry)}
+        for a, asset in enumerate(assets)
+        for m, (name, entry) in enumerate(entries.items())
+    }
+    every = {key: batch for leg in batches.values() for key, batch in leg.items()}
+    rows = _run(every, store, cores, executor, progress)
+    records = {}
+    for asset in assets:
+        by_model = {name: _joined([rows[key] for key in batches[asset, name]]) for name in entries}
+        records |= {(asset, h): record for h, record in assets[asset].records(by_model).items()}
+
+    result = BacktestResult(records, entries, design)
+    if all(record["forecast"].isnull().all() for record in records.values()):
+        raise DataError(f"Every window failed. The first: {result.problems['reason'].iloc[0]}")
+    if notes := result._problem_notes():
+        warn(" ".join(notes), ConvergenceWarning)
+    return result
+
+
+def _run(
+    batches: Mapping[str, Batch],
+    store: Checkpoint | None,
+    cores: int | None,
+    executor: Any,
+    progress: bool | None,
+) -> dict[str, Rows]:
+    kept = {} if store is None else {key: store.read(key) for key in batches}
+    finished = {key: rows for key, rows in kept.items() if rows is not None}
+    done = sum(len(batches[key].ends) for key in finished)
+    total = sum(len(batch.ends) for batch in batches.values())
+
+    def report(running: int) -> None:
+        bar.update(done + running, f"{done + running:,} of {total:,} fits")
+
+    def finish(key: str, rows: Rows) -> None:
+        nonlocal done
+        if store is not None:
+            store.write(key, rows)
+        finished[key] = rows
+        done += len(batches[key].ends)
+        report(0)
+
+    with ProgressBar("Backtest", total, progress) as bar:
+        report(0)
+        waiting = {key: batch for key, batch in batches.items() if key not in finished}
+        run_batches(waiting, cores, executor, finish, report)
+    return finished
+
+
+def _joined(parts: Sequence[Rows]) -> Rows:
+    return {name: np.concatenate([rows[name] for rows in parts]) for name in parts[0]}
+
+
+def _several(values: Any) -> list[Any]:
+    is_many = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if is_many else [values]
+
+
+def _horizons(horizon: int | Sequence[int]) -> tuple[int, ...]:
+    horizons = {check_count("horizon", each, most=MOST_HORIZON) for each in _several(horizon)}
+    if not horizons:
+        raise DataError("horizon must be a number of days, or several; got none.")
+    return tuple(sorted(horizons))
+
+
+def _check_proxy(proxy: str | None, scale_proxy: bool) -> None:
+    check_choice("scale_proxy", scale_proxy, (True, False))
+    if not isinstance(proxy, str | None):
+        raise DataError("proxy must be the name of a column: add your proxy to the data.")
+    if proxy == SQUARED_RETURNS and not scale_proxy:
+        raise DataError("Squared returns are never scaled, so scale_proxy= would have no effect.")
+
+
+def _named(models: Any) -> dict[str, Model]:
+    if isinstance(models, Mapping):
+        named = dict(models)
+    else:
+        listed = list(models) if isinstance(models, list | tuple) else [models]
+        named = {repr(model).removesuffix("()"): model for model in listed}
+        if len(named) < len(listed):
+            raise DataError("A model is listed twice; to run it twice, pass models by name.")
+    usage = "models must map names to models, such as {'HAR': bv.HAR()}"
+    if not named:
+        raise DataError(f"{usage}; got none.")
+    for name, model in named.items():
+        if not isinstance(name, str):
+            raise DataError(f"{usage}; the name {name!r} is not a string.")
+        if not isinstance(model, Model):
+            got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
+            raise DataError(f"{usage}; got {got}.")
+    return named
+
+
+def _entries(models: Mapping[str, Model], methods: Any) -> dict[str, Entry]:
+    if not isinstance(methods, Mapping):
+        methods = dict.fromkeys(models, methods)
+    for name in methods:
+        check_choice("A key of methods", name, models)
+    return {name: _entry(model, methods.get(name)) for name, model in models.items()}
+
+
+def _entry(model: Model, choice: Any) -> Entry:
+    given = dict(choice) if isinstance(choice, Mapping) else {"method": choice}
+    method = given.pop("method", None) or model._fastest_method()
+    for name in _SET_BY_BACKTEST:
+        if name in given:
+            raise DataError(f"A backtest sets {name} itself; take it out of methods.")
+    method, defaults = settle(model, method, {})
+    ours = {"cores": 1} | (_WARM_SAMPLER if "start" in defaults else {})
+    if method != "nuts":  # which refuses the option for a model without a latent path
+        ours["paths"] = 1
+    ours = {name: value for name, value in ours.items() if name in defaults}
+    return Entry(model, *settle(model, method, ours | given))
+
+
+def _assets(
+    data: Any, entries: Mapping[str, Entry], proxy: str | None, design: Design
+) -> dict[str | None, Asset]:
+    """Data that is not a mapping of assets goes under the name None."""
+    is_mapping = isinstance(data, Mapping)
+    if is_mapping and not {"returns", "rv"}.isdisjoint(data):  # the columns of one asset
+        data, is_mapping = pd.DataFrame(data), False
+    if is_mapping and not (data and all(isinstance(name, str) for name in data)):
+        raise DataError("Several assets must be a mapping from names, as strings, to daily data.")
+    assets = {}
+    for name, table in (data if is_mapping else {None: data}).items():
+        prefix = "" if name is None else f"{name}: "
+        try:
+            assets[name], notes = Asset.prepare(table, entries, proxy, design)
+        except DataError as error:
+            raise DataError(f"{prefix}{error}") from None
+        for note in notes:
+            warn(prefix + note)
+    return assets
+
+
+def _description(
+    entries: Mapping[str, Entry], assets: Mapping[str | None, Asset], design: Design
+) -> dict[str, Any]:
+    """All that decides the result."""
+    return {
+        "bayesvol version": __version__,
+        "models": [[name, to_plain(entry.model)] for name, entry in entries.items()],
+        "methods": [[entry.method, entry.options] for entry in entries.values()],
+        "data": [
+            [name, fingerprint([asset.observed, *asset.inputs.values()])]
+            for name, asset in assets.items()
+        ],
+        **design._asdict(),
+    }

@@ -1,0 +1,306 @@
+"""What a backtest gives: its forecasts, their losses, and the tests that compare them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from bayesvol.data.index import label
+from bayesvol.errors import DataError, ForecastWarning, check_choice, check_count, warn
+from bayesvol.evaluation.assets import SQUARED_RETURNS
+from bayesvol.evaluation.comparison import giacomini_white, model_confidence_set
+from bayesvol.evaluation.records import (
+    Period,
+    by_model,
+    common_days,
+    criteria,
+    daily_losses,
+    problem_table,
+    within,
+)
+from bayesvol.evaluation.risk import risk_tests
+from bayesvol.evaluation.windows import Design, Entry
+from bayesvol.models.base import Model
+from bayesvol.models.registry import from_plain, to_plain
+from bayesvol.results.display import Displayed, View
+from bayesvol.storage.contents import Contents, Storable
+
+Key = tuple[str | None, int]
+"""An asset, or None if the data was not a mapping of assets, and a horizon."""
+
+
+class BacktestResult(Displayed, Storable):
+    """What `backtest` gives. Every table is dated by the first day that was forecast.
+
+    At a horizon above 1, forecasts, proxy and returns are sums over that many days. With several
+    assets or horizons, `summary` and `problems` cover them all, and the rest needs `select` first.
+
+    Comparisons use the days on which every model has a forecast and there is something to score
+    it against. The ``attrs`` of each count those ``days``, and the ones ``left_out``.
+    """
+
+    def __init__(
+        self, records: Mapping[Key, xr.Dataset], entries: Mapping[str, Entry], design: Design
+    ) -> None:
+        self._records, self._entries, self._design = dict(records), dict(entries), design
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """The models, by name."""
+        return {name: entry.model for name, entry in self._entries.items()}
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """By model, the method that fitted it."""
+        return {name: entry.method for name, entry in self._entries.items()}
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The names of the assets; empty if the data was not a mapping of them."""
+        return tuple(dict.fromkeys(asset for asset, _ in self._records if asset is not None))
+
+    @property
+    def horizons(self) -> tuple[int, ...]:
+        """The horizons, in days."""
+        return tuple(dict.fromkeys(horizon for _, horizon in self._records))
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The tail probabilities that risk was forecast at; empty if there were no returns."""
+        has_returns = all("returns" in record for record in self._records.values())
+        return self._design.levels if has_returns else ()
+
+    @property
+    def window(self) -> int:
+        """The number of days in each window or, if `expanding`, in the first."""
+        return self._design.window
+
+    @property
+    def expanding(self) -> bool:
+        """Whether each window kept all earlier days."""
+        return self._design.expanding
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this result, whether it was given or picked."""
+        return self._design.seed
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """By date and model, the forecast of the `proxy`; NaN where a window failed."""
+        return by_model(self._record, "forecast")
+
+    @property
+    def proxy(self) -> pd.Series:
+        """What the forecasts are scored against; NaN where the measure is missing."""
+        return self._series("proxy")
+
+    @property
+    def returns(self) -> pd.Series:
+        """The returns that the risk forecasts are scored against."""
+        return self._series("returns")
+
+    @property
+    def effective_draws(self) -> pd.DataFrame:
+        """By date and model, the effective draws of the next day's variance; NaN if not sampled."""
+        return by_model(self._record, "effective_draws")
+
+    @property
+    def problems(self) -> pd.DataFrame:
+        """A row for each window with a problem: ``date``, ``model``, ``failed`` and ``reason``.
+
+        A window that failed has no forecast. The others, which mixed badly or exploded, keep
+        theirs, since leaving out a model's worst days would flatter it.
+        """
+        table = self._stacked({key: problem_table(r) for key, r in self._records.items()})
+        return table.reset_index(self._key_names).reset_index(drop=True)
+
+    def select(
+        self,
+        *,
+        asset: str | None = None,
+        horizon: int | None = None,
+        models: Sequence[str] | str | None = None,
+        period: Period | None = None,
+    ) -> Self:
+        """A part of the result. A ``period`` is (first, last) day, and either may be None."""
+        if asset is not None:
+            if not self.assets:
+                raise DataError("This backtest has one unnamed asset, so asset= has no effect.")
+            check_choice("asset", asset, self.assets)
+        if horizon is not None:
+            check_choice("horizon", check_count("horizon", horizon), self.horizons)
+        names = [models] if isinstance(models, str) else self._entries if models is None else models
+        for name in names if len(names) else [None]:
+            check_choice("Each of models", name, self._entries)
+        entries = {name: self._entries[name] for name in names}
+        records = {
+            key: within(record.sel(model=list(entries)), period)
+            for key, record in self._records.items()
+            if asset in (None, key[0]) and horizon in (None, key[1])
+        }
+        return type(self)(records, entries, self._design)
+
+    def value_at_risk(self, level: float = 0.01) -> pd.DataFrame:
+        """By date and model, the value at risk of `returns`, as a positive loss."""
+        return by_model(self._record, "value_at_risk", level)
+
+    def expected_shortfall(self, level: float = 0.025) -> pd.DataFrame:
+        """By date and model, the mean loss beyond the `value_at_risk` at the same ``level``."""
+        return by_model(self._record, "expected_shortfall", level)
+
+    def losses(self, loss: str = "qlike", *, level: float | None = None) -> pd.DataFrame:
+        """By date and model, the loss on the days that all models have. Lower is better.
+
+        ``"qlike"``, ``"mse"``, ``"mae"`` and ``"mape"`` score the variance; ``"rmse"`` and
+        ``"rmspe"`` give the squared errors behind them. ``"log_score"`` is minus the log
+        predictive density of the return. ``"quantile"`` and ``"fz0"`` score risk at a ``level``.
+        """
+        return common_days(daily_losses(self._record, loss, level))
+
+    def summary(self, periods: Mapping[str, Period] | None = None) -> pd.DataFrame:
+        """By model, each criterion, the ``days`` that it covers and those ``left_out``.
+
+        ``periods`` maps names to (first, last) days, and adds a level to the index. So do several
+        assets, and several horizons.
+        """
+        if periods is None:
+            return self._stacked({key: criteria(record) for key, record in self._records.items()})
+        if not isinstance(periods, Mapping) or not periods:
+            raise DataError("periods must map names to days, as {'2020 on': ('2020-01-01', None)}.")
+        tables = {
+            key: pd.concat(
+                {name: criteria(within(record, period)) for name, period in periods.items()},
+                names=["period"],
+            )
+            for key, record in self._records.items()
+        }
+        return self._stacked(tables)
+
+    def mcs(
+        self,
+        loss: str = "qlike",
+        *,
+        level: float | None = None,
+        size: float = 0.10,
+        draws: int = 5_000,
+        block: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """`model_confidence_set` of the `losses`, by default with the backtest's own seed."""
+        losses, seed = self.losses(loss, level=level), self.seed if seed is None else seed
+        table = model_confidence_set(
+            losses, size=size, horizon=self.horizons[0], draws=draws, block=block, seed=seed
+        )
+        table.attrs = losses.attrs
+        return table
+
+    def giacomini_white(
+        self, loss: str = "qlike", *, level: float | None = None, lags: int | None = None
+    ) -> pd.DataFrame:
+        """`giacomini_white` of the `losses`: both tests, for every pair of models."""
+        losses = self.losses(loss, level=level)
+        table = giacomini_white(losses, horizon=self.horizons[0], lags=lags)
+        table.attrs = losses.attrs
+        if self.expanding:
+            warn(
+                "The Giacomini-White tests assume a rolling window, and this one expands. Their "
+                "p-values may be wrong, above all for nested models.",
+                ForecastWarning,
+            )
+        return table
+
+    def risk(self, level: float = 0.01) -> pd.DataFrame:
+        """`risk_tests` of each model's value at risk and expected shortfall."""
+        var = common_days(self.value_at_risk(level))
+        shortfall = self.expected_shortfall(level)
+        table = risk_tests(
+            self.returns, var, level, expected_shortfall=shortfall, horizon=self.horizons[0]
+        )
+        table.attrs = var.attrs
+        return table
+
+    @property
+    def _key_names(self) -> list[str]:
+        counts = {"asset": len(self.assets), "horizon": len(self.horizons)}
+        return [name for name, count in counts.items() if count > 1]
+
+    @property
+    def _record(self) -> xr.Dataset:
+        (asset, horizon), record = next(iter(self._records.items()))
+        if names := self._key_names:
+            first = {"asset": asset, "horizon": horizon}
+            raise DataError(
+                f"This backtest has several {' and '.join(f'{name}s' for name in names)}. Choose "
+                f"first, as in .select({', '.join(f'{name}={first[name]!r}' for name in names)})."
+            )
+        return record
+
+    def _series(self, name: str) -> pd.Series:
+        record = self._record
+        if name not in record:
+            raise DataError(f"The data of this backtest had no {name}.")
+        return pd.Series(record[name].to_numpy(), record.indexes["date"], name=name, copy=True)
+
+    def _stacked(self, tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
+        """One table, with an index level for the asset and the horizon if there are several."""
+        names = ["asset", "horizon"]
+        table = pd.concat({(asset or "", h): x for (asset, h), x in tables.items()}, names=names)
+        return table.droplevel([name for name in names if name not in self._key_names])
+
+    def _problem_notes(self) -> list[str]:
+        problems, notes = self.problems, []
+        windows = problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+        for failed, what in ((True, "failed"), (False, "are doubtful, and kept")):
+            if len(found := windows[windows["failed"] == failed]):
+                counts = found["model"].value_counts(sort=False).items()
+                first = problems.loc[found.index[0]]
+                notes.append(
+                    f"{len(found)} window(s) {what} ({', '.join(f'{m}: {n}' for m, n in counts)}). "
+                    f"{first['model']} for {label(first['date'])}: {first['reason']}"
+                )
+        return [*notes, "See .problems for each."] if notes else []
+
+    def _view(self) -> View:
+        kind = "an expanding window from" if self.expanding else "a rolling window of"
+        horizons = ", ".join(map(str, self.horizons))
+        title = f"Backtest on {kind} {self.window:,} days, {horizons} day(s) ahead"
+        if len(self.assets) == 1:
+            title += f", of {self.assets[0]}"
+        if len(self._records) == 1:
+            days = self._record.indexes["date"]
+            title += f": {len(days):,} forecasts, {label(days[0])} to {label(days[-1])}"
+        proxy = ", ".join(dict.fromkeys(record.attrs["proxy"] for record in self._records.values()))
+        if proxy == SQUARED_RETURNS:
+            proxy = "squared returns"
+        elif self._design.scale_proxy and any("returns" in r for r in self._records.values()):
+            proxy += ", scaled to close-to-close variance"
+        methods = ", ".join(f"{name} by {method}" for name, method in self.methods.items())
+        notes = [f"Proxy: {proxy}. {methods}. Seed {self.seed}.", *self._problem_notes()]
+        return View(title, self.summary(), notes)
+
+    def _contents(self) -> Contents:
+        models = [
+            {"name": name, "model": to_plain(model), "method": method, "options": options}
+            for name, (model, method, options) in self._entries.items()
+        ]
+        names = [f"forecasts_{i}" for i in range(len(self._records))]
+        parts = [
+            {"group": name, "asset": asset, "horizon": horizon}
+            for name, (asset, horizon) in zip(names, self._records, strict=True)
+        ]
+        header = {**self._design._asdict(), "models": models, "parts": parts}
+        return Contents(header, dict(zip(names, self._records.values(), strict=True)))
+
+    @classmethod
+    def _from_contents(cls, contents: Contents) -> Self:
+        header, groups = contents
+        settings: dict[str, Any] = {name: header[name] for name in Design._fields}
+        settings |= {name: tuple(header[name]) for name in ("horizons", "levels")}
+        entries = {
+            entry["name"]: Entry(from_plain(entry["model"]), entry["method"], entry["options"])
+            for entry in header["models"]
+        }
+        records = {(p["asset"], p["horizon"]): groups[p["group"]] for p in header["parts"]}
+        return cls(records, entries, Design(**settings))

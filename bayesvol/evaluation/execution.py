@@ -1,0 +1,127 @@
+"""Run batches here, in worker processes, or on the caller's executor or Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor, Future
+from multiprocessing import current_process
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from bayesvol.errors import DataError, check_count
+from bayesvol.evaluation.windows import Batch, Rows
+from bayesvol.inference.chains import available_cores
+
+Finish = Callable[[str, Rows], None]
+"""Takes the key and the rows of a batch, in the calling thread, as soon as it is done."""
+Report = Callable[[int], None]
+"""Takes how many windows are done of a batch that is still running; called often."""
+
+_POINT_FITS_PER_SAMPLE = 20
+_WORTH_WORKERS = 40
+"""Starting processes takes about as long as sampling this many windows."""
+_POOL_ATTEMPTS = 3
+_WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # Or loky takes a compiler's memory for a leak, and replaces the worker that has just compiled.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9",
+}
+
+
+def check_workers(cores: int | None, executor: Any) -> None:
+    if cores is not None:
+        check_count("cores", cores)
+    if executor is None:
+        return
+    if cores is not None:
+        raise DataError("An executor has its own workers, so cores= would have no effect.")
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise DataError(
+            "executor must be a concurrent.futures executor or a dask.distributed Client; "
+            f"got {executor!r}."
+        )
+
+
+def run_batches(
+    batches: Mapping[str, Batch], cores: int | None, executor: Any, finish: Finish, report: Report
+) -> None:
+    """Run every batch once. The rows are the same wherever that happens."""
+    # The slowest go first, so that the workers finish together.
+    waiting = dict(sorted(batches.items(), key=lambda item: not item[1].entry.sampled))
+    if hasattr(executor, "get_executor"):
+        # Dask would otherwise hash every batch, and share results between calls.
+        executor = executor.get_executor(pure=False)
+    if executor is not None:
+        _on_executor(waiting, executor, finish, report)
+    elif (workers := min(cores or _default_workers(waiting), len(waiting))) > 1:
+        _in_processes(waiting, workers, finish, report)
+    else:
+        for key, batch in waiting.items():
+            finish(key, batch.run(report))
+
+
+def _default_workers(batches: Mapping[str, Batch]) -> int:
+    work = sum(
+        len(batch.ends) / (1 if batch.entry.sampled else _POINT_FITS_PER_SAMPLE)
+        for batch in batches.values()
+    )
+    may_have_children = not current_process().daemon
+    return available_cores() if work >= _WORTH_WORKERS and may_have_children else 1
+
+
+def _on_executor(waiting: dict[str, Batch], executor: Any, finish: Finish, report: Report) -> None:
+    """Batches leave ``waiting`` as they finish, so that it holds the rest after an error."""
+    keys: dict[Future, str] = {}
+    done: SimpleQueue[Future] = SimpleQueue()
+    try:
+        for key, batch in waiting.items():
+            future = executor.submit(batch.run)
+            keys[future] = key
+            future.add_done_callback(done.put)
+        while keys:
+            try:
+                future = done.get(timeout=0.2)
+            except Empty:
+                report(0)
+                continue
+            key = keys.pop(future)
+            finish(key, future.result())
+            del waiting[key]
+    finally:
+        for future in keys:
+            future.cancel()
+
+
+def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, report: Report) -> None:
+    """loky's workers neither fork nor import the caller's script, so it needs no main guard."""
+    from loky import ProcessPoolExecutor
+
+    for attempt in range(1, _POOL_ATTEMPTS + 1):
+        pool = ProcessPoolExecutor(
+            workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        )
+        try:
+            return _on_executor(waiting, pool, finish, report)
+        except BrokenExecutor:  # a worker was killed, perhaps for want of memory
+            if attempt == _POOL_ATTEMPTS:
+                raise
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,120 @@
+"""Tables from a record: the forecasts of one asset at one horizon, as a Dataset.
+
+By date, a record has ``proxy`` and ``returns``; also by model, ``forecast``, ``log_score``,
+``effective_draws`` and ``problem``; and also by level, ``value_at_risk`` and
+``expected_shortfall``. Data without returns leaves out all that needs them.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvol.data.index import label
+from bayesvol.errors import DataError, check_choice
+from bayesvol.evaluation.losses import ROOTED, VARIANCE_LOSSES, fz0_loss, quantile_loss
+from bayesvol.results.forecast import check_level
+
+Period = tuple[Any, Any]
+"""The first and the last day, both included; None leaves that end open."""
+
+_RISK_LOSSES = ("quantile", "fz0")
+
+
+def by_model(record: xr.Dataset, name: str, level: float | None = None) -> pd.DataFrame:
+    """A copy of one quantity, by date and model."""
+    if name not in record:
+        raise DataError(f"The data of this backtest had no returns, so it has no {name}.")
+    values = record[name].to_numpy()
+    if "level" in record[name].dims:
+        values = values[..., _level_position(record, level)]
+    return _frame(record, values)
+
+
+def _frame(record: xr.Dataset, values: np.ndarray) -> pd.DataFrame:
+    models = pd.Index(record["model"].to_numpy().tolist(), name="model")
+    return pd.DataFrame(values, record.indexes["date"].copy(), models, copy=True)
+
+
+def _level_position(record: xr.Dataset, level: Any) -> int:
+    levels = record["level"].to_numpy()
+    if not (same := np.isclose(levels, check_level(level), rtol=1e-9, atol=0)).any():
+        raise DataError(
+            f"Risk was forecast at levels={tuple(levels.tolist())}, and not at {level:g}. "
+            "Run the backtest with that level among them."
+        )
+    return int(np.argmax(same))
+
+
+def within(record: xr.Dataset, period: Period | None) -> xr.Dataset:
+    if period is None:
+        return record
+    days = record.indexes["date"]
+    span = f"the forecasts run from {label(days[0])} to {label(days[-1])}"
+    usage = f"A period must be (first, last), each a day or None; got {period!r}, and {span}."
+    if not isinstance(period, tuple | list) or len(period) != 2:
+        raise DataError(usage)
+    if not isinstance(days, pd.DatetimeIndex) and any(isinstance(end, str) for end in period):
+        raise DataError(usage)
+    try:
+        rows = days.slice_indexer(*period)
+    except (TypeError, ValueError, KeyError) as error:
+        raise DataError(usage) from error
+    if len(days[rows]) == 0:
+        raise DataError(f"The period {period!r} has no forecast; {span}.")
+    return record.isel(date=rows)
+
+
+def daily_losses(record: xr.Dataset, loss: str, level: float | None = None) -> pd.DataFrame:
+    """By date and model; NaN on a day without a forecast, or without its target."""
+    check_choice("loss", loss, (*VARIANCE_LOSSES, "log_score", *_RISK_LOSSES))
+    if loss in _RISK_LOSSES:
+        if level is None:
+            raise DataError(f"The {loss} loss needs a tail probability, such as level=0.01.")
+        var = by_model(record, "value_at_risk", level).to_numpy()
+        returns = record["returns"].to_numpy()[:, None]
+        if loss == "quantile":
+            return _frame(record, quantile_loss(returns, var, level))
+        shortfall = by_model(record, "expected_shortfall", level).to_numpy()
+        return _frame(record, fz0_loss(returns, var, shortfall, level))
+    if level is not None:
+        raise DataError(f"level= has no effect on {loss}; it is for {' and '.join(_RISK_LOSSES)}.")
+    if loss == "log_score":
+        return -by_model(record, "log_score")
+    forecasts, proxy = record["forecast"].to_numpy(), record["proxy"].to_numpy()
+    with np.errstate(over="ignore"):  # an exploded forecast has an infinite loss
+        return _frame(record, VARIANCE_LOSSES[loss](forecasts, proxy[:, None]))
+
+
+def common_days(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows on which every model has a value, with their count in ``attrs``."""
+    common = table.dropna()
+    if common.empty:
+        raise DataError(
+            "There is no day on which every model can be scored; by model there are "
+            f"{table.count().to_dict()}. See .problems, and .select(models=...) to leave some out."
+        )
+    common.attrs = {"days": len(common), "left_out": len(table) - len(common)}
+    return common
+
+
+def criteria(record: xr.Dataset) -> pd.DataFrame:
+    """By model, every mean loss, over the days with a proxy and all forecasts."""
+    scored = daily_losses(record, "qlike").notna().all(axis=1)
+    names = [*VARIANCE_LOSSES, *(["log_score"] if "log_score" in record else [])]
+    table = pd.DataFrame({x: daily_losses(record, x)[scored].mean(skipna=False) for x in names})
+    table[list(ROOTED)] **= 0.5
+    return table.assign(days=int(scored.sum()), left_out=int((~scored).sum()))
+
+
+def problem_table(record: xr.Dataset) -> pd.DataFrame:
+    reasons = record["problem"].to_numpy()
+    days, models = np.nonzero(reasons != "")
+    columns = {
+        "date": record.indexes["date"][days],
+        "model": record["model"].to_numpy()[models].astype(str),
+        "failed": np.isnan(record["forecast"].to_numpy()[days, models]),
+        "reason": pd.array(reasons[days, models].tolist(), dtype=str),
+    }
+    return pd.DataFrame(columns)
