@@ -22,13 +22,20 @@ def every_second(ticks):
     return simulate_intraday(days, seed=1, step="1s", sessions="09:30-16:00").prices.iloc[:ticks]
 
 
-def trades(ticks):
-    """Irregular New York stamps, to the millisecond, one in twenty of them repeated."""
+def irregular(ticks, repeated=0.0):
+    """New York stamps to the millisecond, a share of them the same as the one before."""
     prices, rng = every_second(ticks), np.random.default_rng(1)
     stamps = prices.index.to_numpy() + rng.integers(1000, size=ticks).astype("timedelta64[ms]")
-    repeats = np.flatnonzero(rng.random(ticks - 1) < 0.05)
+    repeats = np.flatnonzero(rng.random(ticks - 1) < repeated)
     stamps[repeats + 1] = stamps[repeats]
     return prices.set_axis(pd.DatetimeIndex(stamps).tz_localize("America/New_York"))
+
+
+CASES = {
+    "Every second": every_second,
+    "Irregular": irregular,
+    "Irregular, 5% repeated stamps": lambda ticks: irregular(ticks, repeated=0.05),
+}
 
 
 def best_cpu_times(functions, prices, repeats=7):
@@ -54,7 +61,7 @@ def peak_memory(prices):
 def main():
     print("| Prices | Ticks | All measures | pandas, RV alone | Ratio | Per tick | Peak / input |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
-    for name, make in (("Every second", every_second), ("Irregular, with repeats", trades)):
+    for name, make in CASES.items():
         for ticks in (1_000_000, 10_000_000):
             prices = make(ticks)
             ours, plain = best_cpu_times((realized_measures, pandas_rv), prices)

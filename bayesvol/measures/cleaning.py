@@ -1,8 +1,10 @@
 """Put prices in order, and drop those that cannot be right."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.errors import DataError, warn
@@ -40,21 +42,18 @@ def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, 
     if not isinstance(drop_bad_prints, bool):
         raise DataError(f"drop_bad_prints must be True or False; got {drop_bad_prints!r}.")
     stamps, columns = split(data, time_zone(tz))
-    prices = Prices(stamps.asi8, columns, Clock(stamps.unit, stamps.tz))
+    columns = {name: read_only(values) for name, values in columns.items()}
+    prices = Prices(read_only(stamps.asi8), columns, Clock(stamps.unit, stamps.tz))
     dropped = {"missing": 0, "not_positive": 0, "repeated": 0, "bad_prints": 0}
-    if any(_count_unusable(read_only(values)) for values in columns.values()) or stamps.hasnans:
+    prices, reordered, has_repeats = _in_order(prices)
+    lacks_stamps = prices.times[0] == _NOT_A_TIME
+    if lacks_stamps or any(_count_unusable(values) for values in columns.values()):
         prices, dropped["missing"], dropped["not_positive"] = _without_unusable(prices)
-    backward, repeated = _count_disorder(read_only(prices.times))
-    if backward:
-        # In a file that runs newest first, the last trade at a stamp is its first row.
-        newest_first = backward + repeated == len(prices.times) - 1
-        prices = prices.take(
-            slice(None, None, -1) if newest_first else np.argsort(prices.times, kind="stable")
-        )
-    if backward or repeated:
-        is_last = np.append(prices.times[1:] != prices.times[:-1], True)
-        dropped["repeated"] = len(is_last) - int(np.count_nonzero(is_last))
-        prices = prices.take(is_last)
+    if has_repeats:
+        is_last = np.ones(len(prices.times), dtype=bool)
+        np.not_equal(prices.times[:-1], prices.times[1:], out=is_last[:-1])
+        prices = _only(prices, is_last)
+        dropped["repeated"] = len(is_last) - len(prices.times)
     if len(prices.times) < 2:
         raise DataError("prices needs positive prices at 2 or more different times.")
 
@@ -67,10 +66,10 @@ def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, 
         )
         keep = np.ones(len(prices.times), dtype=bool)
         keep[bad] = False
-        prices, dropped["bad_prints"] = prices.take(keep), len(bad)
+        prices, dropped["bad_prints"] = _only(prices, keep), len(bad)
     if prices.are_bars:
         prices = _with_consistent_ranges(prices)
-    return prices, {"reordered": bool(backward), "dropped": dropped, "bad_prints": listed}
+    return prices, {"reordered": reordered, "dropped": dropped, "bad_prints": listed}
 
 
 def read_only(values: Any) -> Any:
@@ -78,6 +77,31 @@ def read_only(values: Any) -> Any:
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
+
+
+def _in_order(prices: Prices) -> tuple[Prices, bool, bool]:
+    """The prices by time with NaT first, whether that moved any, and whether a stamp repeats."""
+    backward, repeated = _count_disorder(prices.times)
+    if not backward:
+        return prices, False, repeated > 0
+    stamped = prices.times[prices.times != _NOT_A_TIME]
+    falls, ties = _count_disorder(read_only(stamped))
+    # In a file that runs newest first, the last trade at a stamp is its first row.
+    if falls and falls + ties == len(stamped) - 1:
+        prices = prices.take(slice(None, None, -1))
+    del stamped  # sorting is the peak of memory
+    return prices.take(np.argsort(prices.times, kind="stable")), falls > 0, True
+
+
+def _only(prices: Prices, keep: NDArray[np.bool_]) -> Prices:
+    """Drop rows. The caller's arrays, which are read-only, are copied; our own are reused."""
+
+    def kept(values: Any) -> Any:
+        target = values if values.flags.writeable else np.empty(len(values), dtype=values.dtype)
+        return target[: _compress(read_only(values), keep, target)]
+
+    columns = {name: kept(values) for name, values in prices.columns.items()}
+    return Prices(kept(prices.times), columns, prices.clock)
 
 
 def _without_unusable(prices: Prices) -> tuple[Prices, int, int]:
@@ -93,12 +117,12 @@ def _without_unusable(prices: Prices) -> tuple[Prices, int, int]:
     if count:
         first = prices.clock.index(prices.times[wrong].min(keepdims=True))[0]
         warn(f"Dropped {count:,} zero, negative or infinite price(s); the first is at {first}.")
-    return prices.take(~(missing | wrong)), int(np.count_nonzero(missing)), count
+    return _only(prices, ~(missing | wrong)), int(np.count_nonzero(missing)), count
 
 
 def _with_consistent_ranges(bars: Prices) -> Prices:
-    high = np.maximum.reduce(list(bars.columns.values()))
-    low = np.minimum.reduce(list(bars.columns.values()))
+    high = functools.reduce(np.maximum, bars.columns.values())
+    low = functools.reduce(np.minimum, bars.columns.values())
     # Vendors round the four prices separately, so a hair's breadth is not worth a warning.
     wrong = (high > bars.columns["high"] * 1.0001) | (low < bars.columns["low"] / 1.0001)
     if wrong.any():
@@ -133,6 +157,16 @@ def _count_disorder(times: Integers) -> tuple[int, int]:
         backward += after[i] < before[i]
         repeated += after[i] == before[i]
     return backward, repeated
+
+
+@kernel
+def _compress(values: Any, keep: NDArray[np.bool_], target: Any) -> int:
+    """Copy the rows to keep to the front of ``target``, which may be ``values``; count them."""
+    count = np.uint64(0)  # unsigned, so never checked for being a negative index
+    for i in range(len(values)):
+        target[count] = values[i]
+        count += np.uint64(keep[i])
+    return int(count)
 
 
 @vector_kernel

@@ -62,7 +62,7 @@ class Clock:
         """Read an option such as "5min". A bare number has no unit, so is refused."""
         length = pd.NaT
         has_unit = isinstance(value, str) and re.search("[a-zA-Z:]", value)
-        if has_unit or isinstance(value, dt.timedelta | np.timedelta64):
+        if has_unit or isinstance(value, dt.timedelta | np.timedelta64 | pd.offsets.Tick):
             try:
                 length = pd.Timedelta(value)
             except ValueError:

@@ -40,6 +40,8 @@ def _price_columns(frame: pd.DataFrame) -> dict[str, str]:
     for name in ("price", "close", "last"):
         if name in frame.columns:
             return {"close": name}
+    if len(frame.columns) == 1:
+        return {"close": frame.columns[0]}
     raise DataError(
         "prices needs a 'price' column, or 'open', 'high', 'low' and 'close'; it has "
         f"{list(frame.columns)}. To use another column, pass it as a Series."
@@ -47,6 +49,8 @@ def _price_columns(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def _numbers(column: pd.Series) -> Array:
+    if column.dtype.kind in "bcMm":
+        raise DataError(f"Column {column.name!r} must hold numbers, not {column.dtype}.")
     try:
         return np.ascontiguousarray(column.astype(float).to_numpy())
     except (TypeError, ValueError) as error:

@@ -10,9 +10,10 @@ from bayesvol._kernel import Array, kernel
 from bayesvol.measures import estimators
 from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Integers
+from bayesvol.measures.hours import previous_tick
 from bayesvol.measures.segments import Segments
 
-_BLOCK_ROWS = 50_000  # the logs of a block stay in the processor's cache
+_BLOCK_ROWS = 100_000  # the logs of a block stay in the processor's cache
 _VARIANCES = ("rv", "subsampled", "bv", "medrv", "rk", "tsrv", "preaveraged", "rr")
 _QUARTICITIES = ("tq", "medrq")
 _DAY = np.dtype(
@@ -31,23 +32,20 @@ class Sampling(NamedTuple):
 
 
 class Path(NamedTuple):
-    """Log prices. For ticks, the highs and lows are the prices themselves."""
+    """Some days' prices. Without true highs and lows, the prices themselves stand in."""
 
     times: Integers
-    price: Array
+    log_price: Array
     high: Array
     low: Array
-    are_bars: bool
+    has_ranges: bool
 
 
 def measure_days(prices: Prices, segments: Segments, sampling: Sampling) -> dict[str, Any]:
     """Every estimator for every day, in powers of percent."""
-    blocks = []
+    days, done = np.zeros(len(segments.day_bounds()) - 1, dtype=_DAY), 0
     for path, block in _blocks(prices, segments):
-        bounds = block.day_bounds()
-        blocks.append(np.zeros(len(bounds) - 1, dtype=_DAY))
-        _measure_block(path, block, bounds, sampling, blocks[-1])
-    days = np.concatenate(blocks)
+        done += _measure_block(path, block, sampling, days[done:])
     scales = {**dict.fromkeys(_VARIANCES, 1e4), **dict.fromkeys(_QUARTICITIES, 1e8)}
     return {name: days[name] * scale for name, scale in (scales | {"n": 1, "stale": 1}).items()}
 
@@ -62,42 +60,42 @@ def _blocks(prices: Prices, segments: Segments) -> Iterator[tuple[Path, Segments
     """A few whole days at a time, with rows counted from the start of the block."""
     bounds = segments.day_bounds()[:-1]
     starts = bounds[np.unique(segments.first[bounds] // _BLOCK_ROWS, return_index=True)[1]]
+    has_ranges = prices.are_bars and bool((prices.columns["high"] > prices.columns["low"]).any())
     for start, stop in zip(starts, [*starts[1:], len(segments.day)], strict=True):
         block = segments.take(slice(start, stop))
         offset = block.first[0]
         rows = prices.take(slice(offset, block.last[-1] + 1))
         block = block._replace(first=block.first - offset, last=block.last - offset)
         if prices.are_bars:
-            yield _bar_path(rows, block)
-        else:
-            logs = np.log(rows.columns["close"])
-            yield Path(read_only(rows.times), logs, logs, logs, False), block
+            rows, block = _with_opens(rows, block)
+        close = rows.columns["close"]
+        high, low = (read_only(rows.columns.get(name, close)) for name in ("high", "low"))
+        yield Path(read_only(rows.times), np.log(close), high, low, has_ranges), block
 
 
-def _bar_path(bars: Prices, segments: Segments) -> tuple[Path, Segments]:
-    """Each segment's first open, as a row of its own, and then the closes."""
+def _with_opens(bars: Prices, segments: Segments) -> tuple[Prices, Segments]:
+    """Put each segment's first open before its closes, as a row of its own."""
     opens = bars.columns["open"][segments.first]
-    close, high, low = (
-        np.log(np.insert(bars.columns[name], segments.first, opens))
-        for name in ("close", "high", "low")
-    )
-    times = read_only(np.insert(bars.times, segments.first, segments.open))
+    columns = {name: np.insert(v, segments.first, opens) for name, v in bars.columns.items()}
+    times = np.insert(bars.times, segments.first, segments.open)
     added = np.arange(len(opens))
     moved = segments._replace(first=segments.first + added, last=segments.last + added + 1)
-    return Path(times, close, high, low, True), moved
+    return Prices(times, columns, bars.clock), moved
 
 
 @kernel
-def _measure_block(
-    path: Path, segments: Segments, bounds: Integers, sampling: Sampling, days: Any
-) -> None:
-    for d in range(len(days)):
-        a, b = bounds[d], bounds[d + 1]
-        day, first, last, open_, close = segments
-        today = Segments(day[a:b], first[a:b], last[a:b], open_[a:b], close[a:b])
-        _interval_measures(path, today, sampling, days[d])
-        _kernel_measure(path, today, sampling, days[d])
-        _tick_measures(path, today, sampling, days[d])
+def _measure_block(path: Path, segments: Segments, sampling: Sampling, days: Any) -> int:
+    """Fill the first records of ``days``, and count them."""
+    day, first, last, open_, close = segments
+    done = a = 0
+    for b in range(1, len(day) + 1):
+        if b == len(day) or day[b] != day[a]:
+            today = Segments(day[a:b], first[a:b], last[a:b], open_[a:b], close[a:b])
+            _interval_measures(path, today, sampling, days[done])
+            _kernel_measure(path, today, sampling, days[done])
+            _tick_measures(path, today, sampling, days[done])
+            done, a = done + 1, b
+    return done
 
 
 @kernel
@@ -116,11 +114,7 @@ def _grid(path: Path, segments: Segments, s: int, step: int) -> Integers:
     times, row, last = path.times, segments.first[s], segments.last[s]
     rows[0], rows[-1] = row, last
     for point in range(1, len(rows) - 1):
-        instant = segments.open[s] + point * step
-        for stride in (64, 8, 1):
-            while row + stride <= last and times[row + stride] <= instant:
-                row += stride
-        rows[point] = row
+        row = rows[point] = previous_tick(times, row, last, segments.open[s] + point * step)
     return rows
 
 
@@ -147,7 +141,7 @@ def _with_returns(returns: Array, log_prices: Array) -> Array:
 def _subsampled_variance(path: Path, segments: Segments, step: int, grids: int) -> float:
     total = 0.0
     for s in range(len(segments.day)):
-        sampled = _sample(path.price, _grid(path, segments, s, step))
+        sampled = _sample(path.log_price, _grid(path, segments, s, step))
         total += estimators.subsampled_variance(sampled, grids)
     return total
 
@@ -157,8 +151,8 @@ def _squared_range(path: Path, start: int, end: int) -> float:
     """One interval's squared range, over its expectation at unit variance."""
     # A tick interval starts from the previous tick. A bar holds its own start, and its high
     # and low are taken to come from continuous trading.
-    first, steps = (start + 1, np.inf) if path.are_bars else (start, float(end - start))
-    width = estimators.spread(path.high[first : end + 1], path.low[first : end + 1])
+    first, steps = (start + 1, np.inf) if path.has_ranges else (start, float(end - start))
+    width = estimators.log_range(path.high[first : end + 1], path.low[first : end + 1])
     return width**2 / estimators.expected_squared_range(steps)
 
 
@@ -167,13 +161,11 @@ def _interval_measures(path: Path, segments: Segments, sampling: Sampling, day: 
     returns = np.empty(0)
     for s in range(len(segments.day)):
         rows = _grid(path, segments, s, sampling.interval)
-        returns = _with_returns(returns, _sample(path.price, rows))
+        returns = _with_returns(returns, _sample(path.log_price, rows))
         for i in range(len(rows) - 1):
             if rows[i + 1] > rows[i]:
                 day.rr += _squared_range(path, rows[i], rows[i + 1])
-            else:
-                day.stale += 1
-    day.n = len(returns)
+    day.n, day.stale = len(returns), np.count_nonzero(returns == 0)
     day.rv = estimators.autocovariance(returns, 0)
     day.bv = estimators.bipower_variation(returns)
     day.tq = estimators.tripower_quarticity(returns)
@@ -187,7 +179,7 @@ def _interval_measures(path: Path, segments: Segments, sampling: Sampling, day: 
 def _kernel_measure(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
     returns, sparse_variance = np.empty(0), 0.0
     for s in range(len(segments.day)):
-        sampled = _sample(path.price, _grid(path, segments, s, sampling.kernel_step))
+        sampled = _sample(path.log_price, _grid(path, segments, s, sampling.kernel_step))
         returns = _with_returns(returns, sampled)
         sparse_variance += estimators.subsampled_variance(sampled, sampling.kernel_sparse_grids)
     day.rk = estimators.realized_kernel(returns, sparse_variance)
@@ -205,7 +197,7 @@ def _tick_measures(path: Path, segments: Segments, sampling: Sampling, day: Any)
     fast = slow = squares = 0.0
     slow_count = windows = 0
     for s in range(len(segments.day)):
-        prices = path.price[segments.first[s] : segments.last[s] + 1]
+        prices = path.log_price[segments.first[s] : segments.last[s] + 1]
         fast += estimators.squared_changes(prices, 1)
         slow += estimators.squared_changes(prices, lag)
         squares += estimators.squared_preaverages(prices, window)

@@ -152,8 +152,11 @@ def expected_squared_range(steps: float) -> float:
 
 
 @kernel
-def spread(highs: Array, lows: Array) -> float:
-    high, low = highs[0], lows[0]
-    for i in range(1, len(highs)):
-        high, low = max(high, highs[i]), min(low, lows[i])
-    return high - low
+def log_range(highs: Array, lows: Array) -> float:
+    """log(highest / lowest), from prices rather than their logs."""
+    # Positive floats are in the order of their bits, and only integers get a SIMD maximum.
+    high_bits, low_bits = highs.view(np.int64), lows.view(np.int64)
+    high, low = high_bits[0], low_bits[0]
+    for i in range(len(high_bits)):
+        high, low = max(high, high_bits[i]), min(low, low_bits[i])
+    return math.log(np.int64(high).view(np.float64) / np.int64(low).view(np.float64))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvol._kernel import kernel
 from bayesvol.errors import DataError, warn
-from bayesvol.measures.cleaning import read_only
+from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Clock, Integers
 
 SHORTEST_BREAK = 10  # minutes
@@ -56,14 +56,23 @@ def find_activity(times: Integers, clock: Clock) -> Activity:
 
 
 @kernel
+def previous_tick(times: Integers, row: int, last: int, instant: int) -> int:
+    """The latest row from ``row`` to ``last`` that is not after ``instant``; ``row`` if none."""
+    while row + 8 <= last and times[row + 8] <= instant:
+        row += 8
+    while row < last and times[row + 1] <= instant:
+        row += 1
+    return row
+
+
+@kernel
 def _first_of_each_minute(times: Integers, minute: int) -> Integers:
     rows = np.empty(min(len(times), (times[-1] - times[0]) // minute + 2), dtype=np.int64)
-    count, next_minute = 0, times[0]
-    for i in range(len(times)):
-        if times[i] >= next_minute:
-            rows[count] = i
-            count += 1
-            next_minute = (times[i] // minute + 1) * minute
+    count = row = 0
+    while row < len(times):
+        rows[count] = row
+        count += 1
+        row = previous_tick(times, row, len(times) - 1, (times[row] // minute + 1) * minute - 1) + 1
     return rows[:count].copy()
 
 
@@ -156,11 +165,12 @@ def _quiet_stretches(
     return busy[quiet], following[quiet]
 
 
-def guess_stamps(times: Integers, bar: int, hours: Hours | None, clock: Clock) -> str:
+def guess_stamps(bars: Prices, bar: int, hours: Hours | None) -> str:
     """Whether bars are stamped at their start or end: trading starts and stops at round times."""
+    times, clock = bars.times, bars.clock
     pauses = np.flatnonzero(np.diff(times) >= bar + SHORTEST_BREAK * clock.minute)
-    first = clock.wall(times[np.append(0, pauses + 1)])
-    last = clock.wall(times[np.append(pauses, -1)])
+    opening, closing = np.append(0, pauses + 1), np.append(pauses, -1)
+    first, last = clock.wall(times[opening]), clock.wall(times[closing])
 
     def roundness(opens: Integers, closes: Integers) -> int:
         marks = np.array([5, 15, 30, _MINUTES_A_DAY]) * clock.minute
@@ -171,6 +181,13 @@ def guess_stamps(times: Integers, bar: int, hours: Hours | None, clock: Clock) -
         return int(score)
 
     at_start, at_end = roundness(first, last + bar), roundness(first - bar, last)
+    if at_start == at_end:
+        # A print at the bell makes a bar of its own: the last if stamped at the start.
+        at_start, at_end = (
+            np.count_nonzero(bars.columns["high"][rows] == bars.columns["low"][rows])
+            > len(rows) / 2
+            for rows in (closing, opening)
+        )
     if at_start == at_end:
         warn(
             "Cannot tell whether the bars are stamped at their start or their end, and took the "

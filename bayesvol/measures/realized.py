@@ -21,12 +21,13 @@ from bayesvol.measures.hours import (
     given_hours,
     guess_stamps,
 )
-from bayesvol.measures.segments import Market, find_segments, short_days
+from bayesvol.measures.segments import Market, Segments, dates_left_out, find_segments, short_days
 
 # For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
 _JUMP_TESTS = {"bv": ("tq", math.pi**2 / 4 + math.pi - 5), "medrv": ("medrq", 0.96)}
 _SIGNATURE_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
 _MOST_RETURNS_A_DAY = 10_000_000
+_EXTREME_MOVE, _EXTREME_TIMES_USUAL = 25, 200  # in percent, and in median RVs
 
 
 def realized_measures(
@@ -91,13 +92,14 @@ def realized_measures(
     cleaned, market, timing = _read_market(cleaned, sessions, cutoff, stamps, max_gap)
     sampling = _sampling(market, interval, subsample, theta)
     segments, left_out = find_segments(market, sampling.interval)
-    _warn_of_left_out(left_out, market)
+    _warn_of_left_out(left_out, market, segments)
 
     days = measure_days(cleaned, segments, sampling)
     if days["stale"].sum() > days["n"].sum() / 2:
         warn(
-            "Most intervals hold no new price, which pulls bv, medrv and tq down and makes the "
-            "jump test reject too often. Use a longer interval."
+            "In most intervals the price does not change, which pulls bv, medrv and tq down and "
+            "makes the jump test reject too often. Use a longer interval or, if prices were "
+            "filled forward while the market was shut, pass sessions."
         )
     jump_z = _jump_statistic(days, jump_estimator)
     rv = days["subsampled" if sampling.subsample else "rv"]
@@ -120,6 +122,7 @@ def realized_measures(
         },
         index=market.clock.dates(closing.day),
     )
+    _warn_of_extremes(table)
     report["dropped"] |= left_out
     interval = market.clock.spell_duration(sampling.interval)
     table.attrs["measures"] = {"interval": interval, **timing, **report}
@@ -159,7 +162,7 @@ def volatility_signature(
     for step in steps:
         segments, left_out = find_segments(market, step)
         means.append(total_variance(cleaned, segments, step) / len(np.unique(segments.day)))
-    _warn_of_left_out(left_out, market)
+    _warn_of_left_out(left_out, market, segments)
     index = pd.to_timedelta(steps, unit=market.clock.unit).rename("interval")
     return pd.Series(means, index, name="rv")
 
@@ -188,7 +191,7 @@ def _read_market(
     hours = None if sessions is None else given_hours(sessions, clock)
     bar = spacing.step if prices.are_bars else 0
     if bar:
-        stamps = stamps or guess_stamps(prices.times, bar, hours, clock)
+        stamps = stamps or guess_stamps(prices, bar, hours)
         if stamps == "start":
             prices = prices._replace(times=prices.times + bar)
     activity = find_activity(prices.times, clock)
@@ -237,16 +240,34 @@ def _sampling(market: Market, interval: object, subsample: object, theta: float)
     return Sampling(step, shift, kernel_step, max(round(20 * minute / kernel_step), 1), theta)
 
 
-def _warn_of_left_out(left_out: dict[str, int], market: Market) -> None:
+def _warn_of_left_out(left_out: dict[str, int], market: Market, segments: Segments) -> None:
     if left_out["outside_sessions"] > len(market.times) / 2:
         warn(
             "Most prices lie outside sessions, which are read on the clock of the timestamps "
             f"({market.clock.tz or 'no zone'}). If that is not the market's clock, pass tz=."
         )
+    elif left_out["outside_sessions"] and len(dates := dates_left_out(market, segments)):
+        warn(
+            f"{len(dates):,} date(s) have no trading within sessions, so no row; the first is "
+            f"{dates[0]:%Y-%m-%d}."
+        )
     if left_out["isolated"]:
         warn(
             f"Left out {left_out['isolated']:,} price(s) with no other near enough to give a "
             "return. A day with no return has no row."
+        )
+
+
+def _warn_of_extremes(table: pd.DataFrame) -> None:
+    """Point at what cleaning single prints cannot mend: runs of wrong prices, and splits."""
+    rv, squares = table["rv"].to_numpy(), table["returns"].to_numpy() ** 2
+    usual = np.median(rv) if len(rv) > 2 else 0.0  # in fewer days the fault would be the median
+    extreme = np.fmax(rv, squares) > max(_EXTREME_MOVE**2, _EXTREME_TIMES_USUAL * usual)
+    if extreme.any():
+        warn(
+            f"On {extreme.sum():,} day(s) the price moves by more than {_EXTREME_MOVE}%, far "
+            f"beyond the other days; the first is {table.index[extreme][0]:%Y-%m-%d}. Look for "
+            "a run of wrong prices or an unadjusted split."
         )
 
 

@@ -158,6 +158,14 @@ def _with_edges(
     return pieces._replace(open=open_, close=np.clip(close, open_ + 1, pieces.close))
 
 
+def dates_left_out(market: Market, segments: Segments) -> pd.DatetimeIndex:
+    """The calendar dates that have prices, but none in any segment."""
+    rows, dates = market.activity.rows, market.activity.wall // market.clock.day
+    segment = np.searchsorted(segments.first, rows, side="right") - 1
+    used = (segment >= 0) & (rows <= segments.last[segment])
+    return market.clock.dates(np.setdiff1d(pd.unique(dates), pd.unique(dates[used])))
+
+
 def short_days(segments: Segments, hours: Hours) -> NDArray[np.bool_]:
     """Flag the days that were halted, or traded for much less than the usual time."""
     starts = segments.day_bounds()
