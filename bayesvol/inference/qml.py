@@ -139,14 +139,20 @@ def _climb(problem: Problem, start: Array) -> tuple[Array, float]:
     def located(steps: Array) -> Array:
         return np.minimum(np.maximum(start + unit * steps, lower), upper)
 
+    best = start, first
+
     def loss(steps: Array) -> tuple[float, Array]:
-        value, gradient = problem.evaluate(located(steps))
+        nonlocal best  # SLSQP gives its last point, which after a failed line search is not this
+        point = located(steps)
+        value, gradient = problem.evaluate(point)
+        if value > best[1] and (problem.ceiling is None or problem.ceiling @ point < 1 + _NEAR):
+            best = point, value
         return min(first - value, 1e10), -unit * gradient
 
     constraints = []
     if (weights := problem.ceiling) is not None:
         constraints.append(optimize.LinearConstraint(weights * unit, ub=1 - weights @ start))
-    found = optimize.minimize(
+    optimize.minimize(
         loss,
         np.zeros(len(start)),
         jac=True,
@@ -155,9 +161,7 @@ def _climb(problem: Problem, start: Array) -> tuple[Array, float]:
         constraints=constraints,
         options={"ftol": 1e-10, "maxiter": 300},
     )
-    point = located(found.x)
-    value = problem.evaluate(point)[0]
-    return (point, value) if value >= first else (start, first)
+    return best
 
 
 def _survey(problem: Problem, point: Array) -> _Summit:
