@@ -63,3 +63,15 @@ def r_hat(draws: np.ndarray) -> float:
 def gradient_method() -> str:
     """The name under which a PyTensor Op gives its gradient from (inputs, outputs, cotangents)."""
     return "pullback" if _major("pytensor") >= 3 else "L_op"
+
+
+def protect_inputs(graph: Any) -> None:
+    """Keep PyTensor's rewrites from making a ``FunctionGraph`` overwrite its inputs."""
+    from pytensor import In
+
+    if _major("pytensor") >= 3:
+        from pytensor.compile.aliasing import add_supervisor_to_fgraph
+    else:
+        from pytensor.compile.function.types import add_supervisor_to_fgraph
+
+    add_supervisor_to_fgraph(graph, [In(variable, mutable=False) for variable in graph.inputs])

@@ -19,6 +19,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
+from bayesvol import _compat
 from bayesvol._kernel import Array, kernel
 from bayesvol.inference.graph import Graph, Tensor
 
@@ -130,15 +131,8 @@ class Density:
 
 
 def _to_numba(inputs: list[Tensor], outputs: list[Tensor]) -> tuple[Any, str | None]:
-    from pytensor.compile.io import In
-
-    try:
-        from pytensor.compile.aliasing import add_supervisor_to_fgraph
-    except ImportError:
-        from pytensor.compile.function.types import add_supervisor_to_fgraph
-
     graph = FunctionGraph(inputs, outputs, clone=True)
-    add_supervisor_to_fgraph(graph, [In(variable, mutable=False) for variable in graph.inputs])
+    _compat.protect_inputs(graph)
     get_mode("NUMBA").optimizer.rewrite(graph)
     return numba_funcify_ensure_cache(graph)
 

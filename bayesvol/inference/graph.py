@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesvol.inference.slots import Slot
+from bayesvol.inference.slots import Slot, draw_prior
 from bayesvol.priors import Beta, Gamma, HalfNormal, InverseGamma, LogitNormal, Normal, Prior
 
 Tensor = Any
@@ -47,7 +47,7 @@ class Graph:
         return pm.Data(name, np.asarray(values), dims=dims)
 
     def prior(self, key: str, *, start: float, spread: float = 0.5) -> Tensor:
-        """Declare a slot's variable. Chains start within ``spread``, unconstrained, of ``start``."""
+        """Declare a slot's variable. Chains begin at ``start`` ± ``spread``, unconstrained."""
         prior, slot = self.priors[key], self.slots[key]
         if not isinstance(prior, Normal | HalfNormal):
             self.constants.append(prior)
@@ -71,8 +71,8 @@ class Graph:
                 value = pm.Deterministic(key, slot.lower + width * free)
                 centre = special.logit((start - slot.lower) / width)
             case Gamma():
-                free, value = _gamma(key, prior, slot.lower)
-                centre = np.log(start - slot.lower)
+                free, value = _gamma(key, prior, slot)
+                centre = np.log(max(start - max(slot.lower, prior.shift), 0.01 * start))
             case _:
                 raise TypeError(f"{prior!r} is not the law of one number.")
         self.starts[free.name] = (centre, spread)
@@ -89,11 +89,24 @@ def naive(labels: pd.Index) -> pd.Index:
     return labels.tz_localize(None) if isinstance(labels, pd.DatetimeIndex) else labels
 
 
-def _gamma(key: str, prior: Gamma, lower: float) -> tuple[Tensor, Tensor]:
-    shape, rate = np.float64(prior.shape), np.float64(prior.rate)
-    name = f"{key}_excess" if prior.shift else key
-    if prior.shift >= lower:
+def _gamma(key: str, prior: Gamma, slot: Slot) -> tuple[Tensor, Tensor]:
+    """The free variable is what the parameter has above its least value."""
+    shape, rate, least = (
+        np.float64(prior.shape),
+        np.float64(prior.rate),
+        max(prior.shift, slot.lower),
+    )
+    name, cut = f"{key}_excess" if least else key, least - prior.shift
+    if cut == 0:
         free = pm.Gamma(name, shape, rate)
-    else:
-        free = pm.Truncated(name, pm.Gamma.dist(shape, rate), lower=lower - prior.shift)
-    return free, pm.Deterministic(key, prior.shift + free) if prior.shift else free
+    else:  # pm.Truncated would do, but PyMC cannot derive a density through its transform
+        mass = special.gammaincc(shape, rate * cut)
+        constant = shape * np.log(rate) - special.gammaln(shape) - np.log(mass)
+        free = pm.CustomDist(
+            name,
+            logp=lambda x: constant + (shape - 1) * pt.log(x + cut) - rate * (x + cut),
+            random=lambda rng, size: draw_prior(prior, slot, size, rng) - least,
+            support_point=lambda *_: pt.constant(shape / rate),
+            default_transform=pm.distributions.transforms.log,
+        )
+    return free, pm.Deterministic(key, least + free) if least else free

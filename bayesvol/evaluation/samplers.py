@@ -1,0 +1,145 @@
+"""Fit one model by several samplers, and say whether they agree and which is quicker."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol import _compat
+from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.inference.chains import Run
+from bayesvol.models.base import Model, estimate, settle
+from bayesvol.results.display import Displayed, View
+from bayesvol.results.fit import Fit
+from bayesvol.results.outcome import Chains
+from bayesvol.results.seeds import resolve_seed
+
+_FALSE_ALARM = 0.001
+"""The chance that exact samplers are said to disagree, over all parameters and pairs."""
+
+
+class SamplerComparison(Displayed):
+    """What `compare_samplers` gives."""
+
+    def __init__(self, fits: Mapping[str, Fit]) -> None:
+        self._fits = dict(fits)
+        self._by_method = {method: _figures(fit) for method, fit in self._fits.items()}
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """The fit of each method."""
+        return dict(self._fits)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By parameter and method. ``ess`` is the bulk effective sample size.
+
+        ``ess_per_second`` counts warm-up but not compilation, and is per core. ``difference``
+        is the mean less the first method's, in the Monte Carlo standard errors of the two.
+        """
+        first, *_ = self._fits
+        tables = {
+            method: figures.assign(
+                difference=np.nan if method == first else self._difference(method, first)
+            )
+            for method, figures in self._by_method.items()
+        }
+        stacked = pd.concat(tables, names=["method", "parameter"]).swaplevel()
+        return stacked.loc[list(self._fits[first].params.index)]
+
+    @property
+    def agree(self) -> bool:
+        """Whether every fit converged and all means are equal within Monte Carlo error."""
+        return all(fit.converged for fit in self._fits.values()) and not self._conflict()
+
+    @property
+    def verdict(self) -> str:
+        """`agree` in plain words, with the reason."""
+        name, one, other, size = self._largest()
+        gap = f"{size:.1f} Monte Carlo standard errors, for {name} between {one} and {other}"
+        if doubtful := [method for method, fit in self._fits.items() if not fit.converged]:
+            reasons = " ".join(f"{m}: {self._fits[m].problems[0]}" for m in doubtful)
+            seen = "" if np.isnan(size) else f" The largest difference so far is {gap}."
+            return f"No verdict yet, as not every sampler converged.{seen} {reasons}"
+        if self._conflict():
+            return (
+                f"The samplers disagree: the largest difference is {gap}. Run longer chains, and "
+                "look at the traces for a second mode."
+            )
+        return f"The samplers agree: the largest difference is {gap}."
+
+    def _difference(self, method: str, other: str) -> pd.Series:
+        one, two = self._by_method[method], self._by_method[other]
+        return (one["mean"] - two["mean"]) / np.hypot(one["mcse"], two["mcse"])
+
+    def _largest(self) -> tuple[str, str, str, float]:
+        gaps = [
+            (str(name), one, other, abs(size))
+            for one, other in combinations(self._fits, 2)
+            for name, size in self._difference(one, other).items()
+        ]
+        return max(gaps, key=lambda gap: np.nan_to_num(gap[-1], nan=-1))
+
+    def _conflict(self) -> bool:
+        methods, parameters = len(self._fits), len(next(iter(self._by_method.values())))
+        tests = parameters * methods * (methods - 1) / 2
+        return bool(self._largest()[-1] > -special.ndtri(_FALSE_ALARM / tests / 2))
+
+    def _view(self) -> View:
+        fit = next(iter(self._fits.values()))
+        title = f"{fit.model!r} on {len(fit.data):,} days, by {' and '.join(self._fits)}"
+        return View(title, self.table.drop(columns="mcse"), [self.verdict])
+
+
+def _figures(fit: Fit) -> pd.DataFrame:
+    chains, summary = fit._process.outcome, fit.summary()
+    assert isinstance(chains, Chains)
+    ess = summary["ess_bulk"]
+    for_mean = [
+        np.nan if np.isnan(ess[name]) else _compat.ess(draws, "mean")
+        for name, draws in chains.params.items()
+    ]
+    return summary[["mean", "sd"]].assign(
+        mcse=summary["sd"] / np.sqrt(for_mean),
+        inefficiency=summary["inefficiency"],
+        r_hat=summary["r_hat"],
+        ess=ess,
+        ess_per_second=ess / chains.seconds,
+    )
+
+
+def compare_samplers(
+    model: Model,
+    data: Any,
+    methods: Sequence[str] | Mapping[str, Mapping[str, Any]] = ("nuts", "gibbs"),
+    *,
+    seed: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> SamplerComparison:
+    """Fit ``model`` by each of ``methods``, and compare the posteriors and their cost.
+
+    ``options``, such as ``chains``, go to every method. For options of its own, map each method
+    to them: ``methods={"nuts": {}, "gibbs": {"draws": 100_000}}``. It warns unless they agree.
+    """
+    if not isinstance(model, Model):
+        raise DataError(f"model must be a model such as bayesvol.SV(); got {model!r}.")
+    if isinstance(methods, str) or len(set(methods)) != len(methods) or len(methods) < 2:
+        raise DataError(f"methods must name two or more different samplers; got {methods!r}.")
+    own = methods if isinstance(methods, Mapping) else {}
+    settled = dict(settle(model, name, {**options, **own.get(name, {})}) for name in methods)
+    for method, chosen in settled.items():
+        if "draws" not in chosen:
+            raise DataError(f"method={method!r} is not a sampler, so it has no draws to compare.")
+
+    daily, seed, fits = model._validated(data), resolve_seed(seed), {}
+    for method, chosen in settled.items():
+        run = Run(f"{type(model).__name__} by {method}", seed, progress)
+        fits[method] = estimate(model, daily, method, run, chosen)
+    comparison = SamplerComparison(fits)
+    if not comparison.agree:
+        warn(comparison.verdict, ConvergenceWarning)
+    return comparison

@@ -1,0 +1,145 @@
+"""SV and RSV as a generative PyMC model.
+
+The path comes first, as a stationary AR(1), so leverage appears in the law of the return:
+
+    y[t] | h, lam ~ N(s[t] rho eta[t] / sigma, s[t]² (1 - rho²)),    s[t]² = lam[t] exp(h[t])
+
+``h`` and ``lam`` also take "guides" from the data. Only their transforms read those.
+"""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesvol._kernel import Array
+from bayesvol.data.daily import Daily
+from bayesvol.inference.graph import Graph, Tensor
+from bayesvol.models.sv.start import rough_params, rough_path
+from bayesvol.models.sv.terms import Days, Params, Priors, days_of, priors_of
+from bayesvol.models.sv.whitening import StandardisedMixing, WhitenedPath, guides
+
+
+def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
+    """``whiten=False`` samples the path as written, which only a benchmark would want."""
+    days, priors = days_of(data), priors_of(graph.priors)
+    rough = rough_path(days, priors.t_errors)
+    p = _parameters(graph, priors, rough_params(days, priors, rough))
+
+    weight = 1 / p.sigma_u**2 if priors.measure else 0.0
+    inputs = [pt.as_tensor(x, dtype="float64") for x in (p.mu, p.phi, p.sigma, p.rho, p.xi, weight)]
+    h = pm.CustomDist(
+        "h",
+        *inputs,
+        *guides(graph, days, rough, priors.t_errors),
+        logp=_path_logp,
+        random=_draw_path,
+        support_point=_path_guess,
+        signature="(),(),(),(),(),(),(t),(t),(t),(t)->(t)",
+        default_transform=WhitenedPath() if whiten else None,
+        dims="date",
+    )
+    graph.starts["h"] = (0.0, 1.0) if whiten else (rough, 0.3)
+    graph.paths["h"], graph.state["last_h"] = h, h[-1]
+
+    graph.dimension("return_date", data.index[days.has_y > 0])
+    _returns(graph, days, priors, p, h, rough, whiten)
+    if priors.measure:
+        rows = np.flatnonzero(days.has_x)
+        graph.dimension("measure_date", data.index[rows])
+        mean = p.xi + h[graph.data("measure_day", rows, "measure_date")]
+        x = graph.data("log_measure_data", days.x[rows], "measure_date")
+        pm.Normal("log_measure", mean, p.sigma_u, observed=x, dims="measure_date")
+
+
+def _parameters(graph: Graph, priors: Priors, start: Params) -> Params:
+    p = Params(
+        graph.prior("mu", start=start.mu),
+        graph.prior("phi", start=start.phi),
+        graph.root("sigma", start=start.sigma),
+    )
+    if priors.leverage:
+        p = p._replace(rho=graph.prior("rho", start=start.rho))
+    if priors.measure:
+        xi = graph.prior("xi", start=start.xi, spread=0.2)
+        p = p._replace(xi=xi, sigma_u=graph.root("sigma_u", start=start.sigma_u))
+    return p._replace(nu=graph.prior("nu", start=start.nu)) if priors.t_errors else p
+
+
+def _returns(
+    graph: Graph, days: Days, priors: Priors, p: Params, h: Tensor, rough: Array, whiten: bool
+) -> None:
+    rows, last = np.flatnonzero(days.has_y), len(days.y) - 1
+
+    def by_return(name: str, values: np.ndarray) -> Tensor:
+        return graph.data(name, values, "return_date")
+
+    y, today = by_return("returns_data", days.y[rows]), h[by_return("return_day", rows)]
+    observed: dict[str, Any] = {"observed": y, "dims": "return_date"}
+    if not priors.leverage:
+        if priors.t_errors:  # lam integrates out
+            scale = pt.exp(today / 2) * pt.sqrt(1 - 2 / p.nu)
+            pm.StudentT("returns", nu=p.nu, sigma=scale, **observed)
+        else:
+            pm.Normal("returns", 0.0, pt.exp(today / 2), **observed)
+        return
+
+    scale = pt.exp(today / 2)
+    if priors.t_errors:
+        lam = pm.CustomDist(
+            "lam",
+            p.nu,
+            by_return("guide_squared_shock", (days.y**2 * np.exp(-rough))[rows]),
+            logp=_mixing_logp,
+            random=_draw_mixing,
+            support_point=lambda _variable, _size, _nu, guide: pt.ones_like(guide),
+            signature="(),(t)->(t)",
+            default_transform=StandardisedMixing() if whiten else pm.distributions.transforms.log,
+            dims="return_date",
+        )
+        scale = pt.exp((today + pt.log(lam)) / 2)
+    # The last day has no eta in the path, so its return keeps its marginal law.
+    followed = by_return("has_next_day", 1.0 * (rows < last))
+    tomorrow = h[by_return("next_day", np.minimum(rows + 1, last))]
+    eta = tomorrow - p.mu - p.phi * (today - p.mu)
+    mean = scale * followed * eta * (p.rho / p.sigma)
+    pm.Normal("returns", mean, scale * (1 + followed * (pt.sqrt(1 - p.rho**2) - 1)), **observed)
+    graph.state["last_eps"] = graph.data("last_return", days.y[-1]) / scale[-1]
+
+
+def _path_logp(h: Tensor, mu: Tensor, phi: Tensor, sigma: Tensor, *_: Tensor) -> Tensor:
+    eta = h[1:] - mu - phi * (h[:-1] - mu)
+    squares = (1 - phi**2) * (h[0] - mu) ** 2 + pt.sum(eta**2)
+    return (
+        pt.log1p(-(phi**2)) - squares / sigma**2 - h.shape[0] * pt.log(2 * np.pi * sigma**2)
+    ) / 2
+
+
+def _draw_path(
+    mu: Array, phi: Array, sigma: Array, *others: Array, rng: np.random.Generator, size: Any
+) -> Array:
+    shocks = rng.standard_normal((others[-1].shape[-1], *(() if size is None else size))) * sigma
+    shocks[0] /= np.sqrt(1 - phi**2)
+    for t in range(1, len(shocks)):
+        shocks[t] += phi * shocks[t - 1]
+    return np.moveaxis(mu + shocks, 0, -1)
+
+
+def _path_guess(_variable: Tensor, _size: Tensor, *inputs: Tensor) -> Tensor:
+    return WhitenedPath().backward(pt.zeros_like(inputs[-1]), *inputs)
+
+
+def _mixing_logp(lam: Tensor, nu: Tensor, _guide: Tensor) -> Tensor:
+    """InvGamma(nu/2, (nu-2)/2), summed over the days."""
+    shape, scale = nu / 2, nu / 2 - 1
+    constant = shape * pt.log(scale) - pt.gammaln(shape)
+    return lam.shape[0] * constant - pt.sum(
+        (shape + 1) * pt.log(lam) + scale * pt.exp(-pt.log(lam))
+    )
+
+
+def _draw_mixing(nu: Array, guide: Array, rng: np.random.Generator, size: Any) -> Array:
+    shape = (*(() if size is None else size), guide.shape[-1])
+    half = np.asarray(nu)[..., None] / 2
+    return (half - 1) / rng.standard_gamma(half, shape)

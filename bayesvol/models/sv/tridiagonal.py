@@ -1,0 +1,80 @@
+"""Gaussians with a tridiagonal precision, each operation in O(length)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvol._kernel import Array, kernel, vector_kernel
+
+
+class Quadratic(NamedTuple):
+    """The log density ``linear · x - x P x / 2``."""
+
+    diagonal: Array
+    beside: Array
+    """P[t, t+1]; the last is zero."""
+    linear: Array
+
+
+class Gaussian(NamedTuple):
+    """The same law, backwards in time: x[t] = level[t] + slope[t] x[t+1] + sd[t] z[t]."""
+
+    level: Array
+    slope: Array
+    sd: Array
+
+
+@vector_kernel
+def factor(quadratic: Quadratic) -> Gaussian:
+    """Integrate out each day in turn, which is the Cholesky factorisation."""
+    diagonal, beside, linear = quadratic
+    days = len(diagonal)
+    level, slope, sd = np.empty(days), np.empty(days), np.empty(days)
+    pivot, coupling, mean = 1.0, 0.0, 0.0
+    for t in range(days):
+        pivot = diagonal[t] - coupling * coupling / pivot
+        variance = 1 / pivot
+        mean = (linear[t] - coupling * mean) * variance
+        coupling = beside[t]
+        level[t], slope[t], sd[t] = mean, -coupling * variance, variance
+    for t in range(days):
+        sd[t] = np.sqrt(sd[t])
+    return Gaussian(level, slope, sd)
+
+
+@vector_kernel
+def colour(gaussian: Gaussian, z: Array) -> Array:
+    """The draw that standard normals ``z`` give."""
+    level, slope, sd = gaussian
+    x, later = np.empty(len(z)), 0.0
+    for t in range(len(z)):
+        x[t] = level[t] + sd[t] * z[t]
+    for t in range(len(z) - 1, -1, -1):
+        x[t] = later = x[t] + slope[t] * later
+    return x
+
+
+@vector_kernel
+def whiten(gaussian: Gaussian, x: Array) -> Array:
+    """The inverse of `colour`."""
+    level, slope, sd = gaussian
+    z = np.empty(len(x))
+    for t in range(len(x) - 1):
+        z[t] = (x[t] - level[t] - slope[t] * x[t + 1]) / sd[t]
+    z[-1] = (x[-1] - level[-1]) / sd[-1]
+    return z
+
+
+@kernel
+def pin(quadratic: Quadratic, knots: np.ndarray, x: Array) -> None:
+    """Condition, in place, on ``x`` at the knots. The blocks between become independent."""
+    diagonal, beside, linear = quadratic
+    for t in knots:
+        if t > 0:
+            linear[t - 1] -= beside[t - 1] * x[t]
+            beside[t - 1] = 0.0
+        if t + 1 < len(x):
+            linear[t + 1] -= beside[t] * x[t]
+            beside[t] = 0.0
+    for t in knots:
+        diagonal[t], linear[t] = 1.0, x[t]
