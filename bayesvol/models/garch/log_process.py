@@ -1,0 +1,114 @@
+"""A fitted EGARCH, REGARCH or RGARCH: its variances, forecasts and news impact curve."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.models.garch.log_recursion import Coefficients, news, step
+from bayesvol.models.garch.process import GarchProcess, averaged, pick
+from bayesvol.results.process import Prediction, evenly
+
+_COLUMN = np.s_[:, None]
+
+
+class LogProcess(GarchProcess):
+    def moments(self, params: dict[str, Array]) -> tuple[Array | float, Array]:
+        with np.errstate(over="ignore"):
+            return 0.0, np.exp(self.filtered(self.coefficients(params))[0])
+
+    def statistics(self) -> dict[str, float]:
+        return {"persistence": float(self.coefficients(self.params).persistence.mean())}
+
+    def news_impact(self, shocks: Array) -> Array:
+        c = averaged(self.coefficients(self.params))
+        return np.exp(step(c, c.intercept / (1 - c.persistence), shocks, 0.0))
+
+    def predict(self, horizon: int, paths: int, rng: np.random.Generator) -> Prediction:
+        """Normal shocks come from their law, and t shocks from the fit's own residuals.
+
+        The t law has no finite E exp(tau2 eps²), and so no expected variance beyond one step.
+        """
+        params = self._few_draws()
+        c, nu = self.coefficients(params), params.get("nu")
+        h, eps, u = self.filtered(c)
+        tomorrow = step(c, h[:, -1], eps[:, -1], u[:, -1])
+        pool = np.arange(self.fitted_days)
+        if self.data.needs.measure:
+            pool = pool[~np.isnan(self.fitted.measure)]
+        eps, u = eps[:, pool], u[:, pool]
+
+        shocks: _NormalShocks | _ResampledShocks
+        if nu is None:
+            shocks = _NormalShocks(c, params.get("sigma_u", np.zeros(len(h))))
+        else:
+            shocks = _ResampledShocks(c, eps, u)
+        expect = partial(_expected_exp, c, tomorrow, shocks.cumulant, horizon)
+        expected, measure = expect(np.ones(len(h))), None
+        if self.data.needs.measure:
+            # A day's own shocks are independent of its h, and their mean is that of the fit.
+            own = np.mean(self.data.measure[pool] * np.exp(-c.phi[_COLUMN] * h[:, pool]), axis=1)
+            measure = np.mean(own * (expected if (c.phi == 1).all() else expect(c.phi)), axis=1)
+
+        rows = evenly(len(h), paths)
+        variance, returns = np.empty((2, horizon, paths))
+        by_path, today = pick(c, rows), tomorrow[rows]
+        for k in range(horizon):
+            standardized, shock, error = shocks.draw(rows, rng)
+            variance[k] = np.exp(today)
+            returns[k] = np.sqrt(variance[k]) * standardized
+            today = step(by_path, today, shock, error)
+        return Prediction(
+            expected.mean(axis=1),
+            variance,
+            returns,
+            nu=None if nu is None else nu[rows],
+            mixed_variance=variance if nu is None else None,
+            measure=measure,
+        )
+
+
+def _expected_exp(
+    c: Coefficients, tomorrow: Array, cumulant: Callable[[Array], Array], horizon: int, power: Array
+) -> Array:
+    """E exp(power h) as (step, draw). The news of j days earlier enters h times persistence^j."""
+    logs = np.empty((horizon, len(tomorrow)))
+    logs[0], quiet, spread = power * tomorrow, tomorrow, np.zeros(len(tomorrow))
+    for j in range(horizon - 1):
+        quiet = c.intercept + c.persistence * quiet
+        spread += cumulant(power * c.persistence**j)
+        logs[j + 1] = power * quiet + spread
+    return np.exp(logs)
+
+
+class _NormalShocks:
+    def __init__(self, c: Coefficients, sigma_u: Array) -> None:
+        self.c, self.sigma_u = c, sigma_u
+
+    def cumulant(self, s: Array) -> Array:
+        """By draw, log E exp(s × news); infinite from s tau2 = 1/2 on."""
+        c, room = self.c, np.maximum(1 - 2 * s * self.c.tau2, 0)
+        with np.errstate(divide="ignore"):
+            squares = (s * c.tau1) ** 2 / room + (s * c.gamma * self.sigma_u) ** 2
+            return (squares - np.log(room)) / 2 - s * c.tau2
+
+    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """By path: the return over its volatility, and the eps and u that move the variance."""
+        eps, z = rng.standard_normal((2, len(rows)))
+        return eps, eps, self.sigma_u[rows] * z
+
+
+class _ResampledShocks:
+    def __init__(self, c: Coefficients, eps: Array, u: Array) -> None:
+        self.eps, self.u, self.news = eps, u, news(pick(c, _COLUMN), eps, u)
+        self.centre, self.spread = eps.mean(axis=1), eps.std(axis=1)
+
+    def cumulant(self, s: Array) -> Array:
+        return np.log(np.exp(s[_COLUMN] * self.news).mean(axis=1))
+
+    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        days = rng.integers(self.eps.shape[1], size=len(rows))
+        eps = self.eps[rows, days]
+        # Or the sample's mean return would build up, over a long horizon, as a drift.
+        return (eps - self.centre[rows]) / self.spread[rows], eps, self.u[rows, days]
