@@ -8,12 +8,14 @@ import pandas as pd
 from scipy import special
 
 from bayesvol._kernel import Array
-from bayesvol.errors import DataError, check_count, check_number
+from bayesvol.errors import DataError, ForecastWarning, check_count, check_number, warn
 from bayesvol.evaluation.tables import as_table, complete_days
 from bayesvol.limits import check_size
 from bayesvol.results.seeds import resolve_seed, stream
 
 _LEAST_DAYS = 10
+_FEW_SPANS = 20
+"""With fewer horizons than this in the sample, the tests are far from their stated size."""
 _MOST_BOOTSTRAP_VALUES = 200_000_000
 
 
@@ -105,8 +107,8 @@ def giacomini_white(losses: Any, *, horizon: int = 1, lags: int | None = None) -
     table = _checked(losses, horizon)
     days = len(table)
     if lags is None:
-        # Bartlett's weights shrink the autocovariances of overlapping forecasts, so with only
-        # horizon - 1 lags a 5% test rejects about one true hypothesis in nine.
+        # Bartlett's weights shrink the autocovariances of overlapping forecasts: with only
+        # horizon - 1 lags they would miss a third of the variance.
         conditional_lags = 3 * (horizon - 1)
         lags = conditional_lags + int(4 * (days / 100) ** (2 / 9))
     else:
@@ -167,6 +169,12 @@ def _checked(losses: Any, horizon: int) -> pd.DataFrame:
         raise DataError(
             f"A comparison at horizon {horizon} needs at least {least} days on which every model "
             f"has a loss; got {len(table)}."
+        )
+    if len(table) < _FEW_SPANS * horizon:
+        warn(
+            f"{len(table)} days are few for a comparison at horizon {horizon}, so its p-values "
+            f"are rough. Use {_FEW_SPANS * horizon} days or more.",
+            ForecastWarning,
         )
     table.attrs = {"days": len(table), "left_out": len(given) - len(table)}
     return table
