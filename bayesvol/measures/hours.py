@@ -183,11 +183,8 @@ def guess_stamps(bars: Prices, bar: int, hours: Hours | None) -> str:
     at_start, at_end = roundness(first, last + bar), roundness(first - bar, last)
     if at_start == at_end:
         # A print at the bell makes a bar of its own: the last if stamped at the start.
-        at_start, at_end = (
-            np.count_nonzero(bars.columns["high"][rows] == bars.columns["low"][rows])
-            > len(rows) / 2
-            for rows in (closing, opening)
-        )
+        flat = bars.columns["high"] == bars.columns["low"]
+        at_start, at_end = (int(flat[rows].mean() > 0.5) for rows in (closing, opening))
     if at_start == at_end:
         warn(
             "Cannot tell whether the bars are stamped at their start or their end, and took the "

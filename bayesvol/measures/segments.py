@@ -121,7 +121,7 @@ def _breaks(
     shortest_pause = max(
         SHORTEST_BREAK * clock.minute, market.spacing.regular * market.spacing.step
     )
-    long = activity.gaps >= min(shortest_pause, halts.min())
+    long = activity.gaps >= min(shortest_pause, int(halts.min()))
     rows, gaps = activity.rows[long] - 1, activity.gaps[long]
     window = np.searchsorted(windows.first, rows, side="right") - 1
     inside = (window >= 0) & (rows < windows.last[window])
@@ -172,7 +172,8 @@ def short_days(segments: Segments, hours: Hours) -> NDArray[np.bool_]:
     traded = np.add.reduceat(segments.close - segments.open, starts[:-1])
     parts = np.diff(starts)
     if hours.given:
-        usual_time, usual_parts = (hours.closes - hours.opens).sum(), len(hours.opens)
+        usual_time = np.full(len(traded), (hours.closes - hours.opens).sum())
+        usual_parts = np.full(len(traded), len(hours.opens))
     else:
         # Exchanges change their hours, so compare each day with those around it.
         def around(values: Integers, tie: str) -> Integers:
