@@ -100,8 +100,9 @@ class Density:
         function, key = _to_numba(inputs, clone_replace(outputs, plain))
 
         source = _source(inputs, len(values), recorded)
-        key = key and hashlib.sha256((key + source).encode()).hexdigest()
+        key = key and hashlib.sha256((__name__ + key + source).encode()).hexdigest()
         scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
+        scope["__name__"] = __name__  # numba imports this module to load the function from disk
         entry = compile_numba_function_src(source, "density", scope, cache_key=key)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache compiled function")

@@ -80,9 +80,10 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
         f"    {', '.join(results)} = kernel({', '.join(arguments)})\n"
         f"    return {', '.join(f'np.asarray({name})' for name in results)}"
     )
-    function = compile_numba_function_src(source, str(op), {"np": np, "kernel": op.kernel})
+    scope = {"__name__": __name__, "np": np, "kernel": op.kernel}
+    function = compile_numba_function_src(source, str(op), scope)
     # The key covers the kernel's whole folder, where its callees live.
     folder = Path(inspect.getfile(op.kernel.py_func)).parent
-    code = [inspect.getsource(op.kernel.py_func).encode()]
+    code = [__name__.encode(), inspect.getsource(op.kernel.py_func).encode()]
     code += [path.read_bytes() for path in sorted(folder.glob("*.py"))]
     return numba_njit(function), hashlib.sha256(source.encode() + b"".join(code)).hexdigest()
