@@ -1,0 +1,114 @@
+"""Black-Scholes prices and implied volatilities, for numbers, arrays and Series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError, check_choice, warn
+from bayesvol.pricing import black
+from bayesvol.pricing.terms import finite, positive, yearly_rate
+
+_SUSPECT_VOLATILITY = 5.0
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+def black_scholes(
+    *,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    years: ArrayLike,
+    volatility: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend_yield: ArrayLike = 0.0,
+    kind: str = "call",
+) -> Any:
+    """The price of a European ``"call"`` or ``"put"``, in the currency of ``spot``.
+
+    ``volatility``, ``rate`` and ``dividend_yield`` are decimals a year (0.2, not 20), the last
+    two continuously compounded. Arrays broadcast; a Series in gives a Series out.
+    """
+    sign, sigma = _sign(kind), positive("volatility", volatility, or_zero=True)
+    index = _shared_index(spot, strike, years, volatility, rate, dividend_yield)
+    time = positive("years", years, or_zero=True)
+    asset, cash = _present_values(spot, strike, time, rate, dividend_yield)
+    if (sigma >= _SUSPECT_VOLATILITY).any():
+        warn(
+            f"volatility is a decimal a year, so {sigma.max():g} means {sigma.max():,.0%}. "
+            f"For {sigma.max():g}%, pass {sigma.max() / 100:g}."
+        )
+    premium = black.time_value(asset, cash, sigma * np.sqrt(time))
+    return _shaped(black.intrinsic(asset, cash, sign) + premium, index, kind)
+
+
+def implied_volatility(
+    price: ArrayLike,
+    *,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    years: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend_yield: ArrayLike = 0.0,
+    kind: str = "call",
+) -> Any:
+    """The volatility, as a decimal a year, at which `black_scholes` gives ``price``.
+
+    A price that is not strictly inside the no-arbitrage bounds has none, and is refused.
+    """
+    sign, quoted = _sign(kind), finite("price", price)
+    index = _shared_index(price, spot, strike, years, rate, dividend_yield)
+    time = positive("years", years)
+    asset, cash = _present_values(spot, strike, time, rate, dividend_yield)
+    lower, upper = black.intrinsic(asset, cash, sign), asset if sign > 0 else cash
+    # In the money, a time value below the rounding of the intrinsic value would invert to noise.
+    noise = _ROUNDING * np.maximum(asset, cash) * (lower > 0)
+    outside = (quoted <= lower + noise) | (quoted >= upper)
+    if outside.any():
+        bad, at, low, high = (
+            np.broadcast_to(x, outside.shape)[outside][0]
+            for x in (quoted, np.asarray(strike), lower, upper)
+        )
+        others = f" So are {outside.sum() - 1} more." if outside.sum() > 1 else ""
+        raise DataError(
+            f"The {kind} price {bad:.10g} at strike {at:g} is outside the no-arbitrage bounds: it "
+            f"must be above {low:.10g} and below {high:.10g}.{others} Check kind, rate, "
+            "dividend_yield and years."
+        )
+    sd = black.implied_sd(quoted - lower, asset, cash)
+    return _shaped(sd / np.sqrt(time), index, "implied_volatility")
+
+
+def _sign(kind: str) -> float:
+    check_choice("kind", kind, ("call", "put"))
+    return 1.0 if kind == "call" else -1.0
+
+
+def _present_values(
+    spot: ArrayLike, strike: ArrayLike, years: Array, rate: ArrayLike, dividend_yield: ArrayLike
+) -> tuple[Array, Array]:
+    """Today's worth of the asset and of the strike, each delivered at expiry."""
+    return (
+        positive("spot", spot) * np.exp(-yearly_rate("dividend_yield", dividend_yield) * years),
+        positive("strike", strike) * np.exp(-yearly_rate("rate", rate) * years),
+    )
+
+
+def _shared_index(*terms: Any) -> pd.Index | None:
+    """Check that the terms line up, and give the index of any Series among them."""
+    try:
+        shape = np.broadcast_shapes(*(np.shape(term) for term in terms))
+    except ValueError:
+        shapes = ", ".join(str(np.shape(term)) for term in terms if np.ndim(term))
+        raise DataError(f"The terms have shapes that do not broadcast: {shapes}.") from None
+    indexes = [term.index for term in terms if isinstance(term, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise DataError("The terms are Series with different indexes; align them first.")
+    return indexes[0] if indexes and shape == indexes[0].shape else None
+
+
+def _shaped(values: Array, index: pd.Index | None, name: str) -> Any:
+    if index is not None:
+        return pd.Series(values, index, name=name)
+    return float(values) if np.ndim(values) == 0 else values

@@ -1,0 +1,149 @@
+"""European option prices, and their implied smile, from a fit's predictive distribution."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvol._kernel import Array
+from bayesvol.errors import (
+    DataError,
+    ForecastWarning,
+    check_choice,
+    check_count,
+    check_number,
+    warn,
+)
+from bayesvol.pricing import black, expiry
+from bayesvol.pricing.terms import positive, yearly_rate
+from bayesvol.results.fit import Fit
+
+_UNITS = {"percent": 0.01, "decimal": 1.0}
+_USUAL_DAILY_SD = (0.0004, 0.15)
+_IMPOSSIBLE_DAILY_SD = 0.5
+_DEFAULT_STRIKES = np.linspace(-2, 2, 17)
+"""In standard deviations of the log price, either side of the forward."""
+_LEAST_ERRORS = 3
+"""A time value within this many Monte Carlo errors of zero implies no volatility."""
+
+
+def price(
+    fit: Fit,
+    *,
+    spot: float,
+    days: int | Sequence[int],
+    units: str,
+    strike: ArrayLike | None = None,
+    rate: float = 0.0,
+    dividend_yield: float = 0.0,
+    days_per_year: float = 252,
+    paths: int = 50_000,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Price European calls and puts that expire ``days`` trading days after the fit's last day.
+
+    ``units`` says whether the fitted log returns are in ``"percent"``, as the readers give them,
+    or ``"decimal"``. ``rate`` and ``dividend_yield`` are continuously compounded decimals a year,
+    and a year is ``days_per_year`` trading days. Without ``strike``, 17 strikes span two standard
+    deviations either side of the forward.
+
+    The table is indexed by ``strike``, or by ``days`` and ``strike`` if ``days`` is a sequence.
+    ``call`` and ``put`` share one Monte Carlo ``std_error``; ``implied_volatility``, a decimal a
+    year, has ``implied_volatility_error``; ``log_moneyness`` is log(strike / forward).
+    ``attrs["method"]`` is ``"hull-white"`` if the model's variance is independent of its return
+    shocks, and otherwise ``"simulation"``. The prices carry no variance risk premium.
+    """
+    if not isinstance(fit, Fit):
+        raise DataError(f"price takes a fit, from model.fit(data); got {type(fit).__name__}.")
+    spot = check_number("spot", spot, above=0)
+    days_per_year = check_number("days_per_year", days_per_year, above=0)
+    rate, dividend_yield = _rate("rate", rate), _rate("dividend_yield", dividend_yield)
+    terms, strikes = _terms(days), None if strike is None else _strikes(strike)
+    unit = _unit(fit, units)
+
+    prediction = fit.forecast(max(terms), seed=seed, paths=paths)._prediction
+    if not np.isfinite(prediction.variance).all():
+        raise DataError("The simulated variance overflows before expiry. Try fewer days.")
+    laws = (expiry.mixed if prediction.independent else expiry.simulated)(prediction, unit)
+    tables = {}
+    for term, law in enumerate(laws, start=1):
+        if term not in terms:
+            continue
+        years = term / days_per_year
+        forward = spot * np.exp((rate - dividend_yield) * years)
+        sd = unit * np.sqrt(np.median(prediction.variance[:term].sum(axis=0)))
+        grid = forward * np.exp(sd * _DEFAULT_STRIKES) if strikes is None else strikes
+        tables[term] = _smile(law, grid, forward, years, np.exp(-rate * years))
+
+    table = pd.concat({term: tables[term] for term in terms}, names=["days"])
+    _warn_of_thin_tails(table, paths)
+    table = table if np.ndim(days) else table.droplevel("days")
+    table.attrs["method"] = "hull-white" if prediction.independent else "simulation"
+    return table
+
+
+def _smile(
+    law: expiry.Expiry, strikes: Array, forward: float, years: float, discount: float
+) -> pd.DataFrame:
+    shares, worth = strikes / forward, discount * forward
+    premium, error = np.transpose([law.time_value(share) for share in shares])
+    sd = black.implied_sd(np.where(premium > _LEAST_ERRORS * error, premium, np.nan), 1.0, shares)
+    columns = {
+        "call": worth * (premium + black.intrinsic(1.0, shares, 1.0)),
+        "put": worth * (premium + black.intrinsic(1.0, shares, -1.0)),
+        "std_error": worth * error,
+        "implied_volatility": sd / np.sqrt(years),
+        "implied_volatility_error": error / black.vega(1.0, shares, sd) / np.sqrt(years),
+        "log_moneyness": np.log(shares),
+    }
+    return pd.DataFrame(columns, pd.Index(strikes, name="strike"))
+
+
+def _warn_of_thin_tails(table: pd.DataFrame, paths: int) -> None:
+    unreached = table.index[table["implied_volatility"].isna()]
+    if len(unreached):
+        days, strike = unreached[0]
+        warn(
+            f"Too few of the {paths:,} paths reach {len(unreached)} strike(s), the first being "
+            f"{strike:g} at {days} day(s). Their time value is not told apart from zero, and they "
+            "have no implied volatility. Raise paths, or use strikes nearer the spot.",
+            ForecastWarning,
+        )
+
+
+def _rate(name: str, value: float) -> float:
+    return float(yearly_rate(name, check_number(name, value)))
+
+
+def _terms(days: Any) -> list[int]:
+    terms = [check_count("days", term) for term in (days if np.ndim(days) else [days])]
+    if not terms:
+        raise DataError("days is empty; give at least one expiry.")
+    return terms
+
+
+def _strikes(strike: ArrayLike) -> Array:
+    strikes = np.atleast_1d(positive("strike", strike))
+    if strikes.ndim != 1 or not len(strikes):
+        raise DataError("strike must be a number, or a flat sequence of at least one.")
+    return strikes
+
+
+def _unit(fit: Fit, units: str) -> float:
+    """What one unit of the returns is as a decimal, once their size has borne ``units`` out."""
+    check_choice("units", units, _UNITS)
+    if "returns" not in (data := fit.data):
+        raise DataError("This model was fitted without returns, so it cannot price options.")
+    sd = _UNITS[units] * data["returns"].std()
+    low, high = _USUAL_DAILY_SD
+    if not low < sd < high:
+        message = f"With units={units!r}, the fitted returns move by {100 * sd:.3g}% a day."
+        if (sd <= low) == (units == "percent"):
+            (other,) = set(_UNITS) - {units}
+            message += f" They look like units={other!r}."
+        if sd > _IMPOSSIBLE_DAILY_SD:
+            raise DataError(message)
+        warn(message)
+    return _UNITS[units]
