@@ -28,8 +28,8 @@ from bayesvol.results.forecast import check_level
 from bayesvol.results.seeds import resolve_seed
 
 _SET_BY_BACKTEST = ("cores", "paths", "start")
-_WARM_SAMPLER = {"chains": 1, "draws": 1_500}
-"""A chain that starts where the last one stopped needs no others to check it against."""
+_WARM_SAMPLER = {"chains": 1, "draws": 1_200}
+"""One short chain goes on from window to window, and is run longer where it mixes slowly."""
 
 
 def backtest(
@@ -209,7 +209,8 @@ def _entries(models: Mapping[str, Model], methods: Any) -> dict[str, Entry]:
 
 
 def _entry(model: Model, choice: Any) -> Entry:
-    given = dict(choice) if isinstance(choice, Mapping) else {"method": choice}
+    choice = choice if isinstance(choice, Mapping) else {"method": choice}
+    given = {name: value for name, value in choice.items() if value is not None}
     method = given.pop("method", None) or model._fastest_method()
     for name in _SET_BY_BACKTEST:
         if name in given:
@@ -219,7 +220,8 @@ def _entry(model: Model, choice: Any) -> Entry:
     if method != "nuts":  # which refuses the option for a model without a latent path
         ours["paths"] = 1
     ours = {name: value for name, value in ours.items() if name in defaults}
-    return Entry(model, *settle(model, method, ours | given))
+    open_ended = "draws" in ours and "draws" not in given
+    return Entry(model, *settle(model, method, ours | given), open_ended)
 
 
 def _assets(
@@ -250,7 +252,7 @@ def _description(
     return {
         "bayesvol version": __version__,
         "models": [[name, to_plain(entry.model)] for name, entry in entries.items()],
-        "methods": [[entry.method, entry.options] for entry in entries.values()],
+        "methods": [[entry.method, entry.options, entry.open_ended] for entry in entries.values()],
         "data": [
             [name, fingerprint([asset.observed, *asset.inputs.values()])]
             for name, asset in assets.items()

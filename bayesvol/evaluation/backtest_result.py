@@ -282,8 +282,8 @@ class BacktestResult(Displayed, Storable):
 
     def _contents(self) -> Contents:
         models = [
-            {"name": name, "model": to_plain(model), "method": method, "options": options}
-            for name, (model, method, options) in self._entries.items()
+            {"name": name, **entry._asdict(), "model": to_plain(entry.model)}
+            for name, entry in self._entries.items()
         ]
         names = [f"forecasts_{i}" for i in range(len(self._records))]
         parts = [
@@ -299,8 +299,8 @@ class BacktestResult(Displayed, Storable):
         settings: dict[str, Any] = {name: header[name] for name in Design._fields}
         settings |= {name: tuple(header[name]) for name in ("horizons", "levels")}
         entries = {
-            entry["name"]: Entry(from_plain(entry["model"]), entry["method"], entry["options"])
-            for entry in header["models"]
+            x["name"]: Entry(from_plain(x["model"]), x["method"], x["options"], x["open_ended"])
+            for x in header["models"]
         }
         records = {(p["asset"], p["horizon"]): groups[p["group"]] for p in header["parts"]}
         return cls(records, entries, Design(**settings))

@@ -15,12 +15,14 @@ from bayesvol.inference.chains import Run
 from bayesvol.models.base import Model, estimate
 from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import DEFAULT_PATHS, Forecast
+from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
-from bayesvol.results.process import Process
+from bayesvol.results.process import Prediction, Process
 from bayesvol.results.seeds import stream
 
 BATCH_WINDOWS = 25
 """Each batch starts cold. Its length is fixed, so no result depends on who ran which batch."""
+LEAST_EFFECTIVE_DRAWS = 400
 
 Rows = dict[str, np.ndarray]
 """By quantity, an array whose axes are window, horizon and, for risk, level."""
@@ -48,13 +50,25 @@ class Entry(NamedTuple):
     model: Model
     method: str
     options: dict[str, Any]
+    open_ended: bool
+    """Whether a window may take more draws than ``options`` says, if it needs them."""
+
+    @property
+    def warm(self) -> bool:
+        return "start" in self.options
 
     @property
     def sampled(self) -> bool:
         return "draws" in self.options
 
 
-def blank_rows(windows: int, design: Design) -> Rows:
+class _Attempt(NamedTuple):
+    fit: Fit
+    doubts: list[str]
+    effective_draws: float
+
+
+def _blank_rows(windows: int, design: Design) -> Rows:
     """``variance`` and ``measure`` are expected sums over each horizon."""
     shape = (windows, len(design.horizons))
     risk_shape = (*shape, len(design.levels))
@@ -88,7 +102,7 @@ class Batch:
 
     def run(self, report: Callable[[int], None] | None = None) -> Rows:
         """A window that fails keeps its NaN and gets a reason. ``report`` counts the windows."""
-        rows, offset = blank_rows(len(self.ends), self.design), self.design.first_row(self.ends[0])
+        rows, offset = _blank_rows(len(self.ends), self.design), self.design.first_row(self.ends[0])
         start = None
         for i, end in enumerate(self.ends):
             seen = self.data.take(slice(self.design.first_row(end) - offset, end - offset))
@@ -96,11 +110,11 @@ class Batch:
             seed = int(stream(self.design.seed, "window", end).integers(2**63))
             try:
                 with np.errstate(all="ignore"):  # whatever is not finite gets a reason
-                    fit, doubts = self._fit(seen, seed, start)
-                    for k, values in enumerate(self._forecast(fit, doubts, future)):
+                    attempt = _fit(self.entry, seen, seed, start)
+                    for k, values in enumerate(_forecast(attempt, self.design, future)):
                         for name, value in values.items():
                             rows[name][i, k] = value
-                start = fit if "start" in self.entry.options and not doubts else None
+                start = attempt.fit if self.entry.warm and not attempt.doubts else None
             except (MemoryError, ImportError, OSError):
                 raise  # faults of the machine, which a checkpoint must not keep as results
             except Exception as error:
@@ -110,45 +124,32 @@ class Batch:
                 report(i + 1)
         return rows
 
-    def _fit(self, seen: Daily, seed: int, start: Fit | None) -> tuple[Fit, list[str]]:
-        model, method, options = self.entry
-        check_sample(seen)
-        run = Run(method, seed, progress=False)
-        if start is not None:
-            fit = estimate(model, seen, method, run, options | {"start": start})
-            if not fit._process.outcome.screen():
-                return fit, []
+
+def _attempt(
+    entry: Entry, seen: Daily, seed: int, start: Fit | None, multiple: int = 1
+) -> _Attempt:
+    options = entry.options | ({} if start is None else {"start": start})
+    if multiple > 1:
+        options["draws"] *= multiple
+    fit = estimate(entry.model, seen, entry.method, Run(entry.method, seed, False), options)
+    return _Attempt(fit, fit._process.outcome.screen(), _effective_draws(fit._process, seed))
+
+
+def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
+    check_sample(seen)
+    attempt = _attempt(entry, seen, seed, start)
+    if not entry.open_ended:
         # A warm start that went badly, as it may after a crash, gets a second try from cold.
-        fit = estimate(model, seen, method, run, options)
-        return fit, fit._process.outcome.screen()
-
-    def _forecast(self, fit: Fit, doubts: list[str], future: Array | None) -> list[dict[str, Any]]:
-        """For each horizon, its values in `Rows`. ``future`` serves only to score the density."""
-
-        def forecast(horizon: int) -> Forecast:
-            return Forecast(fit._process, horizon, DEFAULT_PATHS, fit._stream(None, "forecast"))
-
-        longest = forecast(self.design.horizons[-1])
-        prediction, size = longest._prediction, _effective_draws(fit._process, fit.seed)
-        results = []
-        for horizon in self.design.horizons:
-            # An explosion at a late step says nothing against a shorter horizon.
-            problems = [*doubts, *(longest.problems and forecast(horizon).problems)]
-            values: dict[str, Any] = {"problem": " ".join(problems), "effective_draws": size}
-            results.append(values)
-            if not 0 < (variance := prediction.expected[:horizon].sum()) < np.inf:
-                values["problem"] = " ".join([f"The forecast is {variance}.", *problems])
-                continue
-            values["variance"] = variance
-            if prediction.measure is not None:
-                values["measure"] = prediction.measure[:horizon].sum()
-            if future is not None and len(future) >= horizon:
-                law, levels = prediction.law(horizon - 1, cumulative=True), self.design.levels
-                quantiles = np.array([law.quantile(level) for level in levels])
-                values["value_at_risk"] = -quantiles
-                values["expected_shortfall"] = [-x for x in map(law.tail_mean, quantiles, levels)]
-                values["log_score"] = law.log_density(future[:horizon].sum())
-        return results
+        went_badly = attempt.doubts and start is not None
+        return _attempt(entry, seen, seed, None) if went_badly else attempt
+    for multiple in (2, 4):
+        if attempt.doubts or not attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
+            start = None if attempt.doubts else attempt.fit
+            attempt = _attempt(entry, seen, seed + multiple, start, multiple)
+    if not attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
+        count = np.nan_to_num(attempt.effective_draws)
+        attempt.doubts.append(f"The next day's variance has only {count:.0f} effective draws.")
+    return attempt
 
 
 def _effective_draws(process: Process, seed: int) -> float:
@@ -158,3 +159,44 @@ def _effective_draws(process: Process, seed: int) -> float:
     chains, draws = process.outcome.shape
     variance = process.predict(1, chains * draws, stream(seed, "effective draws")).variance[0]
     return chains * draws / inefficiency(variance.reshape(chains, draws))
+
+
+def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[dict[str, Any]]:
+    """For each horizon, its values in `Rows`. ``future`` serves only to score the density."""
+    fit, doubts, effective_draws = attempt
+
+    def forecast(horizon: int) -> Forecast:
+        return Forecast(fit._process, horizon, DEFAULT_PATHS, fit._stream(None, "forecast"))
+
+    longest = forecast(design.horizons[-1])
+    prediction, results = longest._prediction, []
+    for horizon in design.horizons:
+        # An explosion at a late step says nothing against a shorter horizon.
+        problems = [*doubts, *(longest.problems and forecast(horizon).problems)]
+        values: dict[str, Any] = {"effective_draws": effective_draws}
+        if 0 < (variance := prediction.expected[:horizon].sum()) < np.inf:
+            values["variance"] = variance
+            if prediction.measure is not None:
+                values["measure"] = prediction.measure[:horizon].sum()
+            if future is not None and len(future) >= horizon:
+                values |= _risk(prediction, design.levels, future[:horizon])
+        else:
+            problems.insert(0, f"The forecast is {variance}.")
+        results.append(values | {"problem": " ".join(problems)})
+    return results
+
+
+def _risk(prediction: Prediction, levels: tuple[float, ...], returns: Array) -> dict[str, Any]:
+    law = prediction.law(len(returns) - 1, cumulative=True)
+    log_score = law.log_density(returns.sum())
+    if len(returns) == 1:
+        # The shock of one day is integrated out, so a share of the paths is precise enough, and
+        # the t cdf of all would take longer than most fits.
+        nu = None if law.nu is None else law.nu[::4]
+        law = ReturnLaw(np.asarray(law.mean)[::4], law.variance[::4], nu)
+    quantiles = np.array([law.quantile(level) for level in levels])
+    return {
+        "value_at_risk": -quantiles,
+        "expected_shortfall": -np.array(list(map(law.tail_mean, quantiles, levels))),
+        "log_score": log_score,
+    }

@@ -176,6 +176,27 @@ def test_each_window_starts_from_the_last_within_its_batch(simulated, monkeypatc
     assert (result.effective_draws > 400).all(axis=None)
 
 
+def test_a_short_chain_is_run_longer_unless_its_draws_were_given(simulated, monkeypatch):
+    data = simulated(172)
+    monkeypatch.setattr(windows, "LEAST_EFFECTIVE_DRAWS", 1_500)
+    assert (run(data, bv.RSV()).effective_draws >= 1_500).all(axis=None)
+    fixed = run(data, bv.RSV(), methods={"RSV": {"draws": 1_200}})
+    assert (fixed.effective_draws < 1_500).all(axis=None)
+    monkeypatch.setattr(windows, "LEAST_EFFECTIVE_DRAWS", 100_000)
+    with pytest.warns(bv.ConvergenceWarning, match="variance has only .* effective draws"):
+        run(data[:171], bv.RSV())
+
+
+def test_a_warm_sampler_forecasts_as_a_full_fit_does(simulated):
+    data = simulated(174)
+    result = run(data, bv.RSV(), levels=0.05)
+    forecast = bv.RSV().fit(data[3:173], "transport", seed=2, cores=1).forecast()
+    # The variance has a posterior spread of under 40%, and over 400 effective draws.
+    assert result.forecasts.iloc[-1, 0] == pytest.approx(forecast.variance[1], rel=0.06)
+    var = forecast.value_at_risk(0.05)[1]
+    assert result.value_at_risk(0.05).iloc[-1, 0] == pytest.approx(var, rel=0.03)
+
+
 @pytest.mark.slow
 def test_nuts_is_compiled_once_and_agrees_with_gibbs(simulated):
     from bayesvol.inference import nuts

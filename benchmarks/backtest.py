@@ -1,0 +1,102 @@
+"""Speed, scaling and memory of backtests: python -m benchmarks.backtest [parts]
+
+It reads nikkei225.csv from the folder that BAYESVOL_REFERENCE_DATA names.
+"""
+
+import argparse
+import gc
+import shutil
+import subprocess
+import time
+import tracemalloc
+import warnings
+
+import pandas as pd
+
+import bayesvol as bv
+from benchmarks.study import five_models, market, show
+
+WINDOW = 1000
+
+
+def timed(models, data, **options):
+    started = time.perf_counter()
+    result = bv.backtest(models, data, window=WINDOW, proxy="rv", seed=1, **options)
+    return result, time.perf_counter() - started
+
+
+def scaling(data):
+    """The whole study, on two workers and on one. Starting the workers counts."""
+    rows, results = {}, []
+    for cores in (2, 1):
+        result, seconds = timed(five_models(), data, cores=cores)
+        rows[cores] = seconds
+        results.append(result.forecasts)
+    table = pd.DataFrame({"Seconds": rows}).rename_axis("Workers")
+    table["Speed-up"] = rows[1] / table["Seconds"]
+    least = result.effective_draws.min().dropna().items()
+    show(
+        f"Five models, {len(result.forecasts)} windows",
+        table.round({"Seconds": 1, "Speed-up": 2}),
+        f"Identical forecasts: {results[0].equals(results[1])}.",
+        f"Windows with a problem: {len(result.problems)}.",
+        f"Fewest effective draws: {', '.join(f'{model} {n:.0f}' for model, n in least)}.",
+    )
+
+
+def has_stochvol():
+    check = ["Rscript", "-e", "library(stochvol)"]
+    return shutil.which("Rscript") and subprocess.run(check, capture_output=True).returncode == 0
+
+
+def stochvol(data):
+    """One core each, on windows from the start, the middle and the end of the study."""
+    spare = len(data) - WINDOW
+    count = min(spare, 50)
+    pieces = [data[i : i + WINDOW + count] for i in (0, (spare - count) // 2, spare - count)]
+    model = {"SVt": five_models()["SVt"]}
+    ours = sum(timed(model, piece, cores=1)[1] for piece in pieces) / (3 * count)
+    rows, note = {"bayesvol, with forecasts and risk": ours}, "R has no stochvol here to compare."
+    if has_stochvol():
+        from benchmarks.peers import stochvol_seconds
+
+        settings = {"leverage": True, "errors": "t", "draws": 10_000, "burnin": 1_000}
+        theirs = sum(stochvol_seconds(x["returns"][:WINDOW], **settings) for x in pieces) / 3
+        rows["stochvol, 11,000 sweeps"] = theirs
+        note = f"bayesvol is {theirs / ours:.1f} times as fast."
+    table = pd.DataFrame({"Seconds a window": rows}).rename_axis("Sampler")
+    show("The SV-t leg", table.round(3), note)
+
+
+def memory(data):
+    """All that Python and NumPy allocate during one call, its result included."""
+    models, rows = {name: five_models()[name] for name in ("HAR", "RSVt")}, {}
+    most = min(len(data) - WINDOW, 400)
+    for windows in (most // 8, most // 2, most):
+        gc.collect()
+        tracemalloc.start()
+        timed(models, data[: WINDOW + windows], cores=1)
+        rows[windows] = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    show(
+        "Memory, for HAR and RSV-t", pd.DataFrame({"Peak MB": rows}).rename_axis("Windows").round(2)
+    )
+
+
+def main():
+    parts = {part.__name__: part for part in (scaling, stochvol, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--windows", type=int, default=922, help="fewer, for a trial")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"the parts are {', '.join(parts)}; got {', '.join(unknown)}")
+    warnings.filterwarnings("ignore", "'rv' is missing", bv.DataWarning)
+    data = market("nikkei225")[: WINDOW + arguments.windows]
+    timed(five_models(), data[: WINDOW + 2], cores=1)  # compile
+    for name in arguments.parts or parts:
+        parts[name](data)
+
+
+if __name__ == "__main__":
+    main()
