@@ -70,7 +70,7 @@ def read_daily(
     measures
         The realized measures to keep, in place of those known by name.
     symbol
-        The symbol to read from a file with several.
+        The symbol to read from a file with several; "*" takes all rows as one series.
     return_units
         Of a column of returns: "percent" or "decimal" for log returns, else "simple-percent" or
         "simple-decimal".
@@ -271,7 +271,8 @@ def _return_units(
             "column of prices with price=; if these are returns, pass return_units=."
         )
     signs = any("%" in cell for cell in records.table.sample(column, 3))
-    return guess_return_units(values, name, percent_signs=signs)
+    crsp = "permno" in map(plain, records.table.names)  # Its returns are simple ones.
+    return guess_return_units(values, name, percent_signs=signs, simple=crsp)
 
 
 def _converted_returns(days: np.ndarray, values: np.ndarray, units: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from bayesvol.data.files.prices import (
     BAR,
     bar_columns,
     bars_by_content,
+    moves_like_price,
     named_column,
     nothing_to_read,
     several,
@@ -134,7 +135,10 @@ def _choose_columns(
         return {"price": free[0]}
     if bars := bars_by_content(records, free):
         return bars
-    raise several(records, free, "price")
+    steady = [column for column in free if moves_like_price(records, column)]
+    if len(steady) == 1:
+        return {"price": steady[0]}
+    raise several(records, steady or free, "price")
 
 
 def _check_times_of_day(records: Records) -> None:

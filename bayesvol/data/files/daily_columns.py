@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvol.data.files.names import plain, words
+from bayesvol.data.files.numbers import is_text
 from bayesvol.data.files.prices import (
     bar_columns,
     bars_by_content,
@@ -102,7 +103,8 @@ def _measures(
     table = records.table
     if listed is None:
         columns = [i for i in records.having("measure", "companion") if i not in taken]
-        if not records.having("measure"):
+        columns = [i for i in columns if records.roles[i] == "companion" or not is_text(table, i)]
+        if not set(columns).intersection(records.having("measure")):
             columns = []  # Alone, "n" or "short" mean something else.
     elif isinstance(listed, str | Sequence):
         columns = [

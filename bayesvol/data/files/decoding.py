@@ -1,6 +1,7 @@
 """Text in any encoding to UTF-8."""
 
 import codecs
+import re
 
 from bayesvol.data.files.names import FOREIGN_WORDS
 from bayesvol.errors import DataError
@@ -18,6 +19,8 @@ _CODE_PAGES = (
 )
 _TELLING = (*FOREIGN_WORDS, "年", "년", "円", "mär", "févr", "août", "déc")
 _HEAD = 2**14
+# East Asian keyboards type digits and signs in full width. The comma stays: it separates nothing.
+NARROW = {ord(sign) + 0xFEE0: sign for sign in "0123456789.+-/:%"}
 
 
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
@@ -26,7 +29,8 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
     if encoding is not None or not (chosen == "utf-8" and data.isascii()):
         try:
             # A stray byte in a guessed encoding is harmless in a note and an error in a number.
-            data = data.decode(chosen, "strict" if encoding else "replace").encode()
+            text = data.decode(chosen, "strict" if encoding else "replace")
+            data = (text.translate(NARROW) if re.search("[０-９]", text) else text).encode()
         except (LookupError, UnicodeError) as error:
             raise DataError(f"Cannot read the file with encoding={encoding!r}: {error}.") from error
     while data.startswith(codecs.BOM_UTF8):
@@ -39,8 +43,8 @@ def _detect(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     head = data[:_HEAD].rstrip(b"\0")
-    if b"\0" in head:
-        # Digits in UTF-16 have one zero byte each.
+    if head.count(0) > len(head) / 100:
+        # Digits in UTF-16 have one zero byte each; other text has at most a stray one.
         even, odd = head[::2].count(0), head[1::2].count(0)
         if abs(even - odd) < len(head) / 4:
             raise DataError("The file is not text, a workbook, Parquet, or an archive of one.")
@@ -55,6 +59,9 @@ def _detect(data: bytes) -> str:
 
 def _code_page(sample: bytes) -> str:
     """A table has too few letters for statistics alone, so look for known column names first."""
+    as_utf8 = sample.decode(errors="replace")
+    if sum(not letter.isascii() for letter in as_utf8) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # With a stray byte.
     scores = {}
     for page in _CODE_PAGES:
         text = sample.decode(page, "replace").casefold()

@@ -84,13 +84,17 @@ def find_layout(rows: Iterable[Row], header: int | None) -> Layout | None:
         if chosen is None:
             raise DataError(f"header={header} is a blank line; lines count from 1.")
     elif header is None and headings:
-        chosen = max(reversed(headings), key=lambda row: _header_score(row[1]))
+        chosen = max(reversed(headings), key=lambda row: _header_score(row[1], example))
+        # Downloads that were pasted together repeat their header.
+        chosen = next(row for row in headings if row[1] == chosen[1])
     else:
         dated = (line for line, cells in above if any(map(looks_like_date, cells[:2])))
         return Layout([""] * width, None, 0, next(dated, first_line), slight)
 
     names = _aligned(chosen[1], example, width)
-    others = [row for row in headings if row is not chosen and abs(row[0] - chosen[0]) <= 2]
+    below = (line for line, cells in above if line > chosen[0] and _is_data(cells))
+    near = range(chosen[0] - 2, min(chosen[0] + 3, next(below, first_line)))
+    others = [row for row in headings if row is not chosen and row[0] in near]
     for _, cells in others:
         # pandas writes the name of the index on a row of its own, under the column names.
         if role(cells[0]) in ("date", "time") and not any(cells[1:]):
@@ -122,9 +126,11 @@ def _could_be_header(cells: list[str], example: list[str]) -> bool:
     return known or (len(cells) >= 2 and 2 * filled >= sum(map(bool, example)) and any(cells[1:]))
 
 
-def _header_score(cells: list[str]) -> tuple[bool, int, int]:
+def _header_score(cells: list[str], example: list[str]) -> tuple[bool, bool, int, int]:
+    """A row as wide as the data beats a title, whatever words the title has."""
+    filled = sum(map(bool, cells))
     known = sum(role(cell) not in (None, "symbol") for cell in cells if len(cell) < 40)
-    return any(cells[1:]), known, sum(map(bool, cells))
+    return any(cells[1:]), filled >= sum(map(bool, example)) - 1, known, filled
 
 
 def _aligned(cells: list[str], example: list[str], width: int) -> list[str]:
@@ -155,12 +161,17 @@ def _symbols(names: list[str], others: list[list[str]]) -> list[str] | None:
     return None
 
 
+def _not_too_wide(row: Row) -> Row:
+    check_limit("columns", len(row[1]))
+    return row
+
+
 def gather(rows: Iterator[Row], layout: Layout, found: dict[str, Any]) -> Table:
     """Collect rows of any length into columns, a batch at a time to spare memory."""
     width = len(layout.names)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines, widths, count = [], [], 0
-    rows = (row for row in rows if row[0] >= layout.start)
+    rows = (_not_too_wide(row) for row in rows if row[0] >= layout.start)
     while batch := list(islice(rows, _CELLS_IN_A_BATCH // width + 1)):
         count += len(batch)
         check_shape(count, width)

@@ -8,6 +8,8 @@ LIMITS = {
     "cells": 1_000_000_000,
     "bytes in a line": 2**20,
     "bytes unpacked": 4 * 2**30,
+    "bytes in an unpacked workbook": 2**30,
+    "rows in a sheet": 2**20,
 }
 
 

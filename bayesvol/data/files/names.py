@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 _VOCABULARY = {
@@ -11,24 +12,24 @@ _VOCABULARY = {
     "time": "time zeit uhrzeit heure hora ora tijd tid czas время 時刻 時間 时间 시간",
     "symbol": "symbol symbols ticker tickers tic ric isin permno sym code instrument asset stock "
     "security pair name wkn symbole símbolo тикер 銘柄 コード 銘柄コード 代码 股票代码 종목코드",
-    "open": "open opening o eröffnung eroeffnung eröffnungskurs erster ouverture ouv apertura "
+    "open": "open opening eröffnung eroeffnung eröffnungskurs erster ouverture ouv apertura "
     "abertura otwarcie öppning açılış откр открытие 始値 开盘 开盘价 開盤價 시가",
-    "high": "high highest h hi max maximum hoch höchst höchstkurs tageshoch haut máximo máxima "
-    "massimo hoog najwyższy högsta yüksek макс максимум 高値 最高 最高价 最高價 고가",
-    "low": "low lowest l lo min minimum tief tiefst tiefstkurs tagestief bas mínimo mínima laag "
-    "najniższy lägsta düşük мин минимум 安値 最低 最低价 最低價 저가",
-    "close": "close closing c schluss schlusskurs clôture fermeture cierre fechamento chiusura "
-    "slot slotkoers zamknięcie stängning kapanış закрытие 終値 收盘 收盘价 收盤價 종가",
-    "price": "price prices last px prc settle settlement nav mid kurs preis letzter zuletzt cours "
-    "prix dernier precio último preço prezzo koers ostatnio цена 価格 株価 約定値 价格 가격",
-    "adjusted": "adj adjusted adjclose adjustedclose bereinigt ajusté ajustado 調整後終値 "
-    "調整後終値 修正終値",
+    "high": "high highest hi askhi prchd max maximum hoch höchst höchstkurs tageshoch haut máximo "
+    "máxima massimo hoog najwyższy högsta yüksek макс максимум 高値 最高 最高价 最高價 고가",
+    "low": "low lowest lo bidlo prcld min minimum tief tiefst tiefstkurs tagestief bas mínimo "
+    "mínima laag najniższy lägsta düşük мин минимум 安値 最低 最低价 最低價 저가",
+    "close": "close closing prccd schluss schlusskurs clôture fermeture cierre fechamento "
+    "chiusura slot slotkoers zamknięcie stängning kapanış закрытие 終値 收盘 收盘价 收盤價 종가",
+    "price": "price prices last px prc dlyprc settle settlement nav mid kurs preis letzter "
+    "zuletzt cours prix dernier precio último preço prezzo koers ostatnio цена 価格 株価 約定値 "
+    "价格 가격",
+    "adjusted": "adj adjusted adjclose adjustedclose bereinigt ajusté ajustado 調整後終値 修正終値",
     "bid": "bid geld",
     "ask": "ask offer ofr brief",
-    "returns": "returns return ret r logret logreturn logreturns dlyret rendite rendement "
+    "returns": "returns return ret logret logreturn logreturns dlyret rendite rendement "
     "rendimiento retorno доходность 収益率 リターン 收益率 수익률",
     "change": "change chg pct changepercent veränderung variation 前日比 涨跌幅",
-    "volume": "volume vol v size qty quantity shares turnover amount trades count nobs volumen "
+    "volume": "volume vol size qty quantity shares turnover amount trades count nobs volumen "
     "umsatz stück wolumen объем 出来高 売買高 成交量 거래량",
 }
 _MEASURE = re.compile(
@@ -38,7 +39,23 @@ _MEASURE = re.compile(
 # These come with realized measures, but are not variances that a model could be fitted to.
 COMPANIONS = ("jump", "jump_z", "tq", "rq", "n", "short")
 # A word that makes "close" something other than the day's close: previous close, open interest.
-_QUALIFIERS = {"prev", "previous", "prior", "52", "52w", "week", "interest", "int", "to", "split"}
+_QUALIFIERS = {
+    *("pre", "prev", "previous", "prior", "52", "52w", "week"),
+    *("interest", "int", "to", "split", "log", "ln"),
+}
+# A word that makes a code or a name something other than that of the asset.
+_NOT_A_SYMBOL = {
+    "cond",
+    "condition",
+    "sale",
+    "exchange",
+    "venue",
+    "side",
+    "day",
+    "weekday",
+    "month",
+}
+_INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 _NOT_A_VARIANCE = {"log", "ln", "quarticity", "implied", "skewness", "kurtosis", "pnl"}
 _NOT_A_RETURN = {"index", "cum", "cumulative", "abs", "squared", "sq"}
 
@@ -72,8 +89,10 @@ def role(name: str) -> str | None:
         return whole
     if any(_MEASURE.fullmatch(part) for part in parts):
         return "other" if _NOT_A_VARIANCE.intersection(parts) else "measure"
-    # Within a longer name, one letter or "day" is too likely to mean something else.
-    roles = {_ROLES.get(p) for p in parts if not (len(p) == 1 and p.isascii()) and p != "day"}
+    # Within a longer name, "day" is too likely to mean something else.
+    roles = {_ROLES.get(part) for part in parts if part != "day"}
+    if _NOT_A_SYMBOL.intersection(parts) and not {"symbol", "ticker"}.intersection(parts):
+        roles.discard("symbol")
     if "returns" in roles and not _NOT_A_RETURN.intersection(parts):
         return "returns"
     for first in ("date", "time", "change", "volume"):
@@ -85,3 +104,14 @@ def role(name: str) -> str | None:
         return "other" if roles & {"open", "high", "low"} or "factor" in parts else "adjusted"
     later = ("open", "high", "low", "close", "bid", "ask", "price", "symbol")
     return next((candidate for candidate in later if candidate in roles), None)
+
+
+def roles_together(names: Sequence[str]) -> list[str | None]:
+    """The role of each name, given its neighbours: C is a ticker unless O, H and L are there."""
+    if set("ohlc") <= {plain(name) for name in names}:
+        return [_INITIALS.get(plain(name)) or role(name) for name in names]
+    # quantmod puts the ticker, which may be LOW, before every name.
+    parted = [name.rpartition(".") for name in names]
+    if len({ticker for ticker, _, _ in parted}) == 1 and all(role(end) for _, _, end in parted):
+        return [role(end) for _, _, end in parted]
+    return [role(name) for name in names]

@@ -21,7 +21,9 @@ _ORNAMENT = (
 )
 _LOOKS = re.compile(r"[-+−–(▲△]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?")
 _ORNAMENTS = re.compile(_ORNAMENT)
-_VALID = r"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{0}]\d{{2,3}})*[{0}]\d{{3}})(?:[{1}]\d*)?|[{1}]\d+)(?:e[-+]?\d+)?$"
+# With the grouping mark as {0} and the decimal mark as {1}. India groups by two: 1,23,456.
+_WHOLE = r"(?:\d+|[1-9]\d{{0,2}}(?:[{0}]\d{{2,3}})*[{0}]\d{{3}})"
+_VALID = r"^[-+]?(?:" + _WHOLE + r"(?:[{1}]\d*)?|[{1}]\d+)(?:e[-+]?\d+)?$"
 _EITHER = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}\.?")
 _OTHER = {".": ",", ",": "."}
@@ -37,6 +39,12 @@ def is_numeric(table: Table, column: int) -> bool:
     """Whether a column's first values are mostly numbers."""
     cells = [cell for cell in table.sample(column) if cell.lower() not in MISSING]
     return 2 * sum(map(looks_like_number, cells)) > len(cells)
+
+
+def is_text(table: Table, column: int) -> bool:
+    """Whether a column's first values are words, with no number among them."""
+    cells = [cell for cell in table.sample(column) if cell.lower() not in MISSING]
+    return bool(cells) and not any(map(looks_like_number, cells))
 
 
 def parse_numbers(table: Table, column: int, decimal: str | None) -> np.ndarray:
@@ -70,9 +78,9 @@ def _spelt_floats(table: Table, column: int, mark: str) -> pa.ChunkedArray:
     bare = pc.replace_substring_regex(text, _ORNAMENT, "")
     bare = pc.replace_substring_regex(bare, r"^(?:\((.+)\)|[−–▲△](.+)|(.+)-)$", r"-\1\2\3")
     valid = pc.match_substring_regex(bare, _VALID.format(_OTHER[mark], mark))
-    odd = ~flags(valid) & ~flags(pc.is_in(text, pa.array(MISSING)))
+    odd = ~flags(valid) & ~flags(pc.is_in(pc.utf8_rtrim(text, "%"), pa.array(MISSING)))
     if odd.any():
-        garbled = odd & flags(pc.match_substring_regex(text, r"^[^#]*\d|^[-+]?inf"))
+        garbled = odd & flags(pc.match_substring_regex(text, r"^[^#]*\pN|^[-+]?(inf|∞)"))
         if garbled.any():
             raise DataError(
                 f"{table.cell(column, int(garbled.argmax()))}, which is not a finite number with "

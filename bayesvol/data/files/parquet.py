@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesvol.data.files.limits import check_limit, check_shape
 from bayesvol.data.files.table import FileOptions, Table, distinct
@@ -22,16 +23,27 @@ def read_parquet(data: bytes, options: FileOptions, found: dict[str, Any]) -> Ta
         groups = (stated.row_group(i).total_byte_size for i in range(stated.num_row_groups))
         # Repeated values take next to no room in the file, but eight bytes each in memory.
         check_limit("bytes unpacked", max(sum(groups), 8 * stated.num_rows * stated.num_columns))
-        cells = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-        columns = {
-            i: _simple(field, cells.column(i))
-            for i, field in enumerate(cells.schema)
-            if not pa.types.is_nested(field.type)
-        }
+        names = [f.name for f in stated.schema.to_arrow_schema() if not _is_opaque(f.type)]
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=names)
+        cells = file.read(names, use_threads=False)
+        check_limit("bytes unpacked", sum(map(_text_size, cells.columns)))
+        columns = [_simple(field, cells.column(i)) for i, field in enumerate(cells.schema)]
     except (pa.ArrowException, OSError) as error:
         raise DataError(f"The Parquet file is damaged or cut short: {error}") from error
-    names = distinct(cells.column_names[i] for i in columns)
-    return Table(names, list(columns.values()), np.arange(1, len(cells) + 1), found)
+    return Table(distinct(cells.column_names), columns, np.arange(1, len(cells) + 1), found)
+
+
+def _is_opaque(kind: pa.DataType) -> bool:
+    kind = getattr(kind, "storage_type", kind)
+    return pa.types.is_nested(kind) or "binary" in str(kind)
+
+
+def _text_size(column: pa.ChunkedArray) -> int:
+    """The bytes that a column of text will take once each repeat is written out."""
+    if not pa.types.is_dictionary(column.type):
+        return 0
+    lengths = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in column.chunks)
+    return sum(pc.sum(part).as_py() or 0 for part in lengths)
 
 
 def _simple(field: pa.Field, column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,6 +1,7 @@
 """Which columns hold the prices: by option, else by name, else by content."""
 
 import numpy as np
+import pyarrow as pa
 
 from bayesvol.data.files.names import words
 from bayesvol.data.files.records import Records
@@ -58,13 +59,28 @@ def bar_columns(records: Records, given: dict[str, str | None]) -> dict[str, int
 
 
 def unnamed_columns(records: Records) -> list[int]:
-    """Columns of numbers whose names say nothing, except one that only counts the rows."""
+    """Columns of numbers whose names say nothing, except constants and a count of the rows."""
     columns = records.numeric(None)
+    if len(columns) > 1:
+        columns = [i for i in columns if not _is_constant(records.table.columns[i])] or columns
     if len(columns) > 1 and len(first := records.table.sample(columns[0])) > 1:
         counts = [int(cell) for cell in first if cell.isdecimal()]
         if len(counts) == len(first) and set(np.abs(np.diff(counts))) == {1}:
             return columns[1:]
     return columns
+
+
+def _is_constant(cells: pa.ChunkedArray) -> bool:
+    return len(cells.slice(0, 20).unique()) == 1 and len(cells.unique()) == 1
+
+
+def moves_like_price(records: Records, column: int) -> bool:
+    """Whether a column is positive and changes little from row to row, as no trade size does."""
+    values = records.numbers(column)[:_ROWS_EXAMINED]
+    values = values[np.abs(values) > 0]
+    if len(values) < 20 or (values < 0).any():
+        return False
+    return bool(np.mean(np.abs(np.diff(np.log(values))) > 0.1) < 0.02)
 
 
 def bars_by_content(records: Records, columns: list[int]) -> dict[str, int] | None:

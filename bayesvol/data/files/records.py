@@ -1,6 +1,7 @@
 """A file as dated rows of one symbol: everything that the two readers have in common."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvol.data.files.names import role
+from bayesvol.data.files.names import plain, role, roles_together
 from bayesvol.data.files.numbers import is_numeric, looks_like_number, parse_numbers
 from bayesvol.data.files.parquet import read_parquet
 from bayesvol.data.files.source import Source, load
@@ -46,8 +47,8 @@ class Records:
     @cached_property
     def roles(self) -> dict[int, str | None]:
         """What the name of each column besides the keys says."""
-        names = enumerate(self.table.names)
-        return {i: role(name) for i, name in names if i not in self.keys.values()}
+        names = {i: name for i, name in enumerate(self.table.names) if i not in self.keys.values()}
+        return dict(zip(names, roles_together([*names.values()]), strict=True))
 
     def having(self, *roles: str | None) -> list[int]:
         """The columns whose names give them one of these roles."""
@@ -89,6 +90,8 @@ def read_records(source: Source, options: FileOptions, *, intraday: bool) -> Rec
     side_by_side = table.symbols is not None
     if side_by_side:
         table = _columns_of_symbol(table, options.symbol)
+    if options.date is None:
+        table = _with_whole_dates(table)
     date = _date_column(table, options)
     records = Records(table, parse_stamps(table, date, options), {"date": date}, options.decimal)
     records = _dated_rows(records)
@@ -100,6 +103,22 @@ def read_records(source: Source, options: FileOptions, *, intraday: bool) -> Rec
         return records
     stamps = add_times(records.table, time, records.stamps)
     return replace(records, stamps=stamps, keys={**records.keys, "time": time})
+
+
+def _with_whole_dates(table: Table) -> Table:
+    """Join columns of years, months and days into one, if the file has no other date."""
+    places = {plain(name): i for i, name in enumerate(table.names)}
+    parts = [places[part] for part in ("year", "month", "day") if part in places]
+    firsts = (cell for i in range(len(table.names)) for cell in table.sample(i, 1))
+    if len(parts) < 3 or any(map(looks_like_date, firsts)):
+        return table
+    dates = pc.binary_join_element_wise(*(trim(table.columns[i]) for i in parts), "-")
+    # The parts go, and with them the count of cells that a row should have.
+    _check_widths(table)
+    rest = [i for i in range(len(table.names)) if i not in parts]
+    names = ["date (year, month, day)", *(table.names[i] for i in rest)]
+    columns = [dates, *(table.columns[i] for i in rest)]
+    return replace(table, names=names, columns=columns, widths=None)
 
 
 def _date_column(table: Table, options: FileOptions) -> int:
@@ -122,12 +141,23 @@ def _date_column(table: Table, options: FileOptions) -> int:
             return column
     # Counts, such as Unix time, and spellings that need date_format= show only by name or place.
     timed = [i for i in named if not any(map(looks_like_time, table.sample(i, 5)))]
-    if timed or options.date_format or re.fullmatch(r"\d{10,19}", "".join(table.sample(0, 1))):
+    timed += [i for i in columns if role(table.names[i]) is None and _counts_time(table, i)]
+    if timed or options.date_format:
         return timed[0] if timed else 0
     raise DataError(
         f"None of the columns {listing(table.names)} holds dates in a known spelling. Name one "
         "with date=, and give its spelling with date_format=."
     )
+
+
+def _counts_time(table: Table, column: int) -> bool:
+    """Whether a column runs one way, as Unix time or, in first place, as Excel's count of days."""
+    cells = table.sample(column)
+    excel = r"|[34]\d{4}(\.\d+)?" if column == 0 and len(cells) >= 10 else ""
+    if not cells or not all(re.fullmatch(rf"1\d{{9}}(\d{{3}})*(\.\d+)?{excel}", c) for c in cells):
+        return False
+    steps = np.diff(np.array(cells, float))
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _time_column(records: Records, name: str | None) -> int | None:
@@ -201,7 +231,7 @@ def _choose_symbol(symbols: list[str], wanted: str | None) -> str:
             return symbols[0]
         raise DataError(f"The file holds the symbols {listing(symbols)}. Choose one with symbol=.")
     for symbol in symbols:
-        if symbol.casefold() == str(wanted).casefold():
+        if _folded(symbol) == _folded(wanted):
             return symbol
     raise DataError(f"symbol={wanted!r} is not in the file, which holds {listing(symbols)}.")
 
@@ -217,15 +247,20 @@ def _columns_of_symbol(table: Table, wanted: str | None) -> Table:
 def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
     table = records.table
     candidates = records.having("symbol")
+    if wanted == "*":
+        return records
     if wanted is None:
         for column in candidates:
             symbols = _different(table.columns[column])
             if len(symbols) > 1:
-                _choose_symbol(symbols, None)
+                raise DataError(
+                    f"Column {table.names[column]!r} holds the symbols {listing(symbols)}. Choose "
+                    "one with symbol=, or pass symbol='*' if the rows are all one series."
+                )
         return records
     for column in (*candidates, *records.having(None)):
-        cells = pc.utf8_lower(trim(table.columns[column]))
-        rows = flags(pc.equal(cells, str(wanted).lower()))
+        cells = pc.utf8_lower(pc.utf8_normalize(trim(table.columns[column]), "NFKC"))
+        rows = flags(pc.equal(cells, _folded(wanted)))
         if rows.any():
             table.found["symbol"] = str(wanted)
             chosen = replace(records, keys={**records.keys, "symbol": column})
@@ -239,4 +274,8 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
 
 def _different(cells: pa.ChunkedArray) -> list[str]:
     labels = trim(cells.unique()).to_pylist()
-    return list({label.casefold(): label for label in labels if label}.values())
+    return list({_folded(label): label for label in labels if label}.values())
+
+
+def _folded(symbol: object) -> str:
+    return unicodedata.normalize("NFKC", str(symbol)).lower()

@@ -23,11 +23,16 @@ _BLOCK = 2**18
 # A larger file is first only measured, so that one past a limit never fills memory.
 _KEPT_UNMEASURED = 2**27
 _DEEPEST_PACKING = 3
+_SEPARATORS = b",;\t|"
 _PACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
+_DAMAGE = (
+    *(EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile),
+    *(zipfile.BadZipFile, NotImplementedError),  # The second is for a garbled zip version.
+)
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
@@ -60,7 +65,7 @@ def load(source: Source, options: FileOptions) -> Content:
             content = _unpack(_buffer(source), options, found)
         else:
             raise DataError(f"Expected a path or an open file; got a {type(source).__name__}.")
-    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile) as error:
+    except _DAMAGE as error:
         raise DataError(f"The file is damaged or cut short: {error}.") from error
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -94,7 +99,8 @@ def _unpack(stream: IO[bytes], options: FileOptions, found: dict[str, Any]) -> C
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = zipfile.ZipFile(stream)
             if "xl/workbook.xml" in archive.namelist():
-                check_limit("bytes unpacked", sum(item.file_size for item in archive.infolist()))
+                size = sum(item.file_size for item in archive.infolist())
+                check_limit("bytes in an unpacked workbook", size)
                 return Content(_read(stream, text=False), "xlsx", found)
             packing, stream = "zip", _open_member(archive, options.member, found)
         elif packer := next((p for magic, p in _PACKERS.items() if start.startswith(magic)), None):
@@ -124,18 +130,21 @@ def _open_member(archive: zipfile.ZipFile, wanted: str | None, found: dict[str, 
     check_limit("bytes unpacked", archive.getinfo(matches[0]).file_size)
     try:
         return archive.open(matches[0])
-    except RuntimeError as error:  # A password, or a packing method that Python lacks.
+    except (RuntimeError, ValueError) as error:  # A password, an unknown method, or damage.
         raise DataError(f"Cannot unpack {matches[0]!r}: {error}.") from error
 
 
 def _read(stream: IO[bytes], *, text: bool) -> bytes:
     stream.seek(0)
-    kept, size = io.BytesIO(), 0
+    kept, size, separators = io.BytesIO(), 0, np.zeros(len(_SEPARATORS), np.int64)
     for block in _checked_lines(stream) if text else iter(lambda: stream.read(_BLOCK), b""):
         size += len(block)
         check_limit("bytes unpacked", size)
         if size <= _KEPT_UNMEASURED:
             kept.write(block)
+        elif text:
+            separators += [_count(block, s) if s in block else 0 for s in _SEPARATORS]
+            check_limit("cells", int(separators.max()))
     if size > _KEPT_UNMEASURED:
         stream.seek(kept.tell())
         while kept.tell() < size and (block := stream.read(_BLOCK)):
@@ -153,6 +162,11 @@ def _checked_lines(stream: IO[bytes]) -> Iterator[bytes]:
         check_limit("bytes in a line", open_line)
         if first >= 0:
             open_line = len(block) - block.rfind(end) - 1
-            rows += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(end)))
+            rows += _count(block, ord(end))
             check_limit("rows", rows)
         yield block
+
+
+def _count(block: bytes, byte: int) -> int:
+    """Many times faster than ``bytes.count``."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == byte))

@@ -33,7 +33,10 @@ CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 )
-ZONE = r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+ZONE = (
+    r"\s*(?P<zone>[a-z]{1,4}|[a-z]+/[a-z_/]+)?"
+    r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
 STAMP = (
     rf"^{_WEEKDAY}(?P<first>\d{{1,4}}|{_WORD}){_GAP}(?P<middle>\d\d?|{_WORD}){_GAP}"
     rf"(?P<last>\d{{1,4}})[日일.]?(?:\s*\(\D+\))?(?:[t\s_,:]+{CLOCK}{ZONE}|z)?$"
@@ -46,6 +49,8 @@ EXPANSIONS = (
     (r"^((?:18|19|20)\d\d)([01]\d)([0-3]\d)(?:\.0$|$|[t\s-])", r"\1-\2-\3 "),
     (r"^(\d\d?)([a-z]{3})(\d\d)", r"\1-\2-\3"),
 )
+# 04012024 and 240104 pass for dates only in a column that is known to hold some.
+BARE_DIGITS = (r"^(\d\d)(\d\d)((?:19|20)?\d\d)$", r"\1-\2-\3")
 
 _STAMP = re.compile(STAMP)
 _CLOCK = re.compile(CLOCK + ZONE)

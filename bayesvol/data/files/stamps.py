@@ -1,6 +1,7 @@
 """Columns of dates and times to arrays, in any of the known spellings."""
 
 import datetime
+import re
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,13 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvol.data.files.spellings import CLOCK, EXPANSIONS, STAMP, ZONE, month_number
+from bayesvol.data.files.spellings import BARE_DIGITS, CLOCK, EXPANSIONS, STAMP, ZONE, month_number
 from bayesvol.data.files.table import FileOptions, Table, flags, trim
 from bayesvol.errors import DataError
 
 _SECOND = 10**9
 _NAT = np.datetime64("NaT", "ns")
 _YEARS = (1700, 2200)
+_COUNT = re.compile(r"-?\d+([.,]\d*)?")
 _UTC_NAMES = pa.array(["z", "utc", "gmt"])
 # Excel counts days from the end of 1899. Smaller counts may start in 1960 (Stata) or 1970 (R).
 _EXCEL_1970, _EXCEL_RANGE = 25_569, (30_000, 80_000)
@@ -69,7 +71,8 @@ def parse_stamps(table: Table, column: int, options: FileOptions) -> Stamps:
 
 def add_times(table: Table, column: int, days: Stamps) -> Stamps:
     """Join a column of times of day (09:30:00, 9:30 AM, 93000) to the dates."""
-    text, codes = _distinct_cells(table.columns[column])
+    cells, codes = _distinct_cells(table.columns[column])
+    text = cells
     if flags(pc.utf8_is_digit(text)).sum() > len(text) / 2:
         longest = pc.max(pc.utf8_length(text)).as_py()
         padded = pc.utf8_lpad(text, 4 if longest <= 4 else 6 if longest <= 6 else 9, "0")
@@ -78,8 +81,11 @@ def add_times(table: Table, column: int, days: Stamps) -> Stamps:
     # A spreadsheet may put a date of its own before a time.
     fields, matched = _extract(text, rf"^(?:\S+[\st])??{CLOCK}{ZONE}$")
     clock, valid = _clock(fields)
-    wrong = ~(matched & valid)[codes]
-    if wrong.any():
+    valid &= matched
+    # A few impossible times are slips; many mean that the column is no clock but a count.
+    if valid.mean() < 0.8 and (counted := _since_midnight(cells)) is not None:
+        clock, valid, table.found["times"] = counted
+    if (wrong := ~valid[codes]).any():
         raise DataError(
             f"{table.cell(column, int(wrong.argmax()))}, which is not a time of day. Mend the "
             "cell, or name the column of times with time=."
@@ -89,7 +95,23 @@ def add_times(table: Table, column: int, days: Stamps) -> Stamps:
     return days._replace(wall=wall) if offsets is None else Stamps(wall, offsets[codes])
 
 
+def _since_midnight(text: pa.Array) -> tuple[np.ndarray, np.ndarray, str] | None:
+    """Seconds, as LOBSTER writes them, or a spreadsheet's fraction of a day."""
+    fields, matched = _extract(text, r"^(?P<whole>\d{1,5})(?:[.,](?P<part>\d{0,9})\d*)?$")
+    whole, part = _integers(fields["whole"]), _billionths(fields["part"])
+    if matched.any() and not whole.any():
+        return np.round(part * 86_400, -6), matched, "fraction of a day"
+    if 2400 < whole.max() <= 86_400:
+        return whole * _SECOND + part, matched, "seconds since midnight"
+    return None
+
+
 def _from_index(index: pd.DatetimeIndex) -> Stamps:
+    # A date outside these years is a placeholder, and may not fit in nanoseconds.
+    if index.min().year < _YEARS[0] or index.max().year > _YEARS[1]:
+        raise DataError(
+            f"The dates run from {index.min()} to {index.max()}, which is not credible."
+        )
     index = index.as_unit("ns")
     wall = index.tz_localize(None).to_numpy()
     if index.tz is None:
@@ -128,11 +150,13 @@ def _iso(cells: pa.ChunkedArray) -> Stamps | None:
 def _counted(table: Table, column: int) -> Stamps | None:
     """Unix time in any unit, or Excel's count of days."""
     sample = table.sample(column)
-    counts = [float(cell) for cell in sample if cell.lstrip("-").replace(".", "", 1).isdecimal()]
+    counts = [float(cell.replace(",", ".")) for cell in sample if _COUNT.fullmatch(cell)]
     if 2 * len(counts) <= len(sample) or any(
         18 * 10**digits <= counts[0] < 21 * 10**digits for digits in (6, 10, 12, 15)
     ):
         return None  # The second kind are dates without separators, such as 20240104.
+    if any(cell.startswith("0") for cell in sample):
+        return None  # So is 050104.
     cells = table.columns[column]
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_finite(cells), cells, None).cast(pa.decimal256(38, 9))
@@ -160,7 +184,7 @@ def _spelt(table: Table, column: int, dayfirst: bool | None) -> Stamps:
     text, codes = _distinct_cells(table.columns[column])
     fields, matched = _extract(text, STAMP)
     if not matched.all():
-        for pattern, expanded in EXPANSIONS:
+        for pattern, expanded in (*EXPANSIONS, BARE_DIGITS):
             text = pc.replace_substring_regex(text, pattern, expanded)
         fields, matched = _extract(pc.utf8_rtrim_whitespace(text), STAMP)
     days, table.found["dates"] = _days(fields, matched, text, dayfirst)

@@ -19,6 +19,7 @@ from bayesvol.errors import DataError
 # The comma and the space come last, as they also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEAD = 2**16
+_MOST_ODD_ROWS = 1000
 
 
 def read_text(data: bytes, options: FileOptions, found: dict[str, Any]) -> Table:
@@ -54,19 +55,19 @@ def _find_separator(data: bytes, options: FileOptions) -> tuple[str, Layout]:
     raise no_table()
 
 
-def _rows(data: bytes, separator: str) -> Iterator[Row]:
+def _rows(data: bytes, separator: str, start: int = 1) -> Iterator[Row]:
     """Rows of any length, by way of Python's forgiving parser."""
     lines: Iterator[str] = map(bytes.decode, io.BytesIO(data))
     if separator == " ":
         lines = map(str.strip, lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
+    line = start
     try:
         for cells in reader:
-            if reader.line_num > line and _swallows_rows(cells, separator):
+            if start + reader.line_num > line + 1 and _swallows_rows(cells, separator):
                 raise DataError(f"Line {line:,} opens a quotation mark that it does not close.")
             yield line, cells
-            line = reader.line_num + 1
+            line = start + reader.line_num
     except csv.Error as error:
         raise DataError(f"Line {line:,} has an unclosed quote or a huge cell: {error}.") from error
 
@@ -79,18 +80,26 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
 def _read_regular(
     data: bytes, separator: str, layout: Layout, found: dict[str, Any]
 ) -> Table | None:
-    """Read with Arrow, many times faster, if every row has the same number of cells."""
+    """Read with Arrow, many times faster, if nearly every row has the same number of cells."""
     offset = 0
     for _ in range(layout.start - 1):
         offset = data.index(b"\n", offset) + 1
     names = [str(i) for i in range(len(layout.names))]
     if len(data) * len(names) > LIMITS["cells"]:
         check_shape(data.count(b"\n", offset), len(names))
+    odd: dict[int, str] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd[layout.start + row.number - 1] = row.text
+        return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
+
     try:
         cells = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(offset)),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 null_values=[""],
@@ -100,7 +109,18 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    if b'"' in data and len(cells) != data.count(b"\n", offset, -1) + 1:
+    count = len(cells) + len(odd)
+    if b'"' in data and count != data.count(b"\n", offset, -1) + 1:
         return None  # A quoted cell spans lines, perhaps by mistake.
-    lines = np.arange(layout.start, layout.start + len(cells), dtype=np.int32)
-    return layout.table(cells.columns, lines, found)
+    lines = np.arange(layout.start, layout.start + count, dtype=np.int32)
+    if not odd:
+        return layout.table(cells.columns, lines, found)
+
+    rows = ((line, next(_rows(text.encode(), separator, line))[1]) for line, text in odd.items())
+    rest = gather(rows, layout, found)
+    is_odd = np.isin(lines, rest.lines)
+    places = np.where(is_odd, len(cells) + is_odd.cumsum(), (~is_odd).cumsum()) - 1
+    widths = np.full(count, len(names))
+    widths[is_odd] = rest.widths
+    whole = pa.concat_tables([cells, pa.table(rest.columns, names)]).take(places)
+    return layout.table(whole.columns, lines, found, widths)

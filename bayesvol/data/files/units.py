@@ -14,6 +14,7 @@ _TRADING_DAYS = 252
 _DECIMAL_BELOW, _DOUBTFUL = 0.1, (0.07, 0.14)
 # A measure leaves out the night and may be noisy, but is within this factor of squared returns.
 _LARGEST_MISMATCH = 20
+_USUAL_RATIOS = (1 / 8, 5)
 _ENOUGH_RETURNS = 20
 
 
@@ -55,17 +56,17 @@ def matching_return_units(values: np.ndarray, from_prices: np.ndarray) -> tuple[
     return best, misses[best]
 
 
-def guess_return_units(values: np.ndarray, name: str, *, percent_signs: bool) -> str:
+def guess_return_units(values: np.ndarray, name: str, *, percent_signs: bool, simple: bool) -> str:
     """Judge by the name, else by the size. Returns are log returns unless the name says not."""
     parts = set(words(name))
-    simple = parts & {"simple", "change", "chg", "arithmetic"} and not parts & {"log", "ln"}
-    kind = "simple-" if simple else ""
-    # pandas' pct_change gives decimals, so "pct" proves nothing.
-    if percent_signs or "%" in name or "percent" in parts:
-        return f"{kind}percent"
+    simple = simple or bool(parts & {"simple", "change", "chg", "arithmetic"})
+    kind = "simple-" if simple and not parts & {"log", "ln"} else ""
     size = float(np.sqrt(np.nanmean(values**2)))
-    units = kind + ("decimal" if size < _DECIMAL_BELOW else "percent")
-    if _DOUBTFUL[0] < size < _DOUBTFUL[1]:
+    # pandas' pct_change gives decimals, so "pct" proves nothing.
+    said = "%" in name or "percent" in parts
+    units = kind + ("percent" if percent_signs or said or size >= _DECIMAL_BELOW else "decimal")
+    doubtful = size < _DOUBTFUL[0] if said else _DOUBTFUL[0] < size < _DOUBTFUL[1]
+    if doubtful and not percent_signs:
         warn(
             f"Returns in column {name!r} are about {size:.2g} a day, which may be percent or "
             f"decimals. They were read with return_units={units!r}; pass it, or the other."
@@ -111,7 +112,12 @@ def guess_measure_units(values: np.ndarray, name: str, returns: np.ndarray | Non
             f"it is {ratios[best]:.2g} times their square. Pass measure_units= (one of "
             f"{', '.join(map(repr, MEASURE_UNITS))}), or leave it out with measures=."
         )
-    if best == "percent-volatility":
+    if compared and not _USUAL_RATIOS[0] < ratios[best] < _USUAL_RATIOS[1]:
+        warn(
+            f"Column {name!r}, read with measure_units={best!r}, is {ratios[best]:.2g} times the "
+            "squared returns. Pass those units if they are right, or else the right ones."
+        )
+    elif best == "percent-volatility":
         warn(
             f"Column {name!r} was squared because of its name, but its size also fits a variance. "
             "Pass measure_units='percent-volatility' or 'percent-variance'."
