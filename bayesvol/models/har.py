@@ -84,6 +84,13 @@ class HARProcess(MeasureProcess):
                 f"{floored.sum()} step(s), first at step {np.argmax(floored) + 1}, and was floored "
                 f"at it ({self.floor:.3g}). transform='log' keeps forecasts positive."
             )
+        if self.model.transform == "sqrt":
+            roots = np.array([step.coefficients @ self.regressors[-1] for step in steps])
+            if (negative := roots < 0).any():
+                problems.append(
+                    f"The forecast of the measure's root is negative at step "
+                    f"{np.argmax(negative) + 1}, so its square means little. Use transform='log'."
+                )
         if len(steps) < horizon:
             problems.append(
                 f"{self.fitted_days} days are too few for a direct regression past step "

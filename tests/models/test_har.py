@@ -163,11 +163,13 @@ def test_a_measure_alone(data):
         fit.forecast().value_at_risk()
 
 
-def test_a_negative_level_is_floored_with_a_warning():
+def test_a_negative_level_is_floored_and_a_negative_root_warns():
     rv = np.tile([1.0, 3.0], 100) + np.random.default_rng(1).uniform(0, 0.1, 200)
     fit = bv.HAR(lags=(1,), transform="level").fit(rv).update([6.0])
     with pytest.warns(bv.ForecastWarning, match="floored"):
         assert fit.forecast().variance[1] == rv.min()
+    with pytest.warns(bv.ForecastWarning, match="root is negative at step 1"):
+        bv.HAR(lags=(1,), transform="sqrt").fit(rv).update([12.0]).forecast()
 
 
 def test_a_horizon_beyond_the_data_repeats_the_last_regression(data):

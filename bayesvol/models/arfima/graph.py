@@ -82,7 +82,7 @@ def arfima_pullback(
     by_d, by_mu, by_ar, by_ma = error_slopes(
         dynamics, _by_day(x, day, np.nan), _by_day(errors, day, 0.0)
     )
-    return pull @ by_d, pull @ by_mu, pull @ by_ar, pull @ by_ma
+    return float(pull @ by_d), float(pull @ by_mu), float(pull @ by_ar), float(pull @ by_ma)
 
 
 _PATH = KernelOp(arfima_path, like=(4,))
