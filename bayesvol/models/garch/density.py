@@ -4,11 +4,21 @@ import math
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.data.sample import is_stale
 
 NORMAL = math.inf
 """The ``nu`` of normal errors."""
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def counted(returns: Array) -> np.ndarray:
+    """Which returns have a term in the likelihood: all but the third and later zeros in a row.
+
+    Under t errors, a long run of zeros would make the likelihood unbounded as the variance falls.
+    """
+    zero = is_stale(returns)
+    return np.append([True, True], ~(zero[2:] & zero[1:-1] & zero[:-2]))
 
 
 @kernel
@@ -41,7 +51,7 @@ def return_terms(nu: float, h: Array, eps: Array) -> Array:
     return terms
 
 
-@kernel
+@vector_kernel
 def return_terms_pullback(
     nu: float, h: Array, eps: Array, terms: Array, weights: Array
 ) -> tuple[float, Array, Array]:

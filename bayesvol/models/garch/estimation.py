@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 _TINY = 1e-30
 _ADVICE = (
-    "Too few days, no volatility clustering or one extreme day can do this. Check the data, or "
-    "try errors='t', a smaller model or method='nuts'."
+    "Too few days, no volatility clustering or one extreme day can do this, often through a "
+    "negative coefficient on the squared shock. Check the data, or try more days or another model."
 )
 
 
@@ -32,7 +32,8 @@ class Likelihood:
         self.y, self.x = data.returns, model._measures(data)
         # Only a model with an equation for its measure has terms for it.
         self.measured = ~np.isnan(self.x) & ("sigma_u" in self.bounds)
-        self._ones, self._zeros = np.ones(len(data)), np.zeros(len(data))
+        self._weights, self._zeros = density.counted(self.y).astype(float), np.zeros(len(data))
+        self._days = np.flatnonzero(self._weights + self.measured)
         self._nudges = _TINY * 1j * np.eye(len(self.bounds))
 
     def params(self, point: Any) -> dict[str, Any]:
@@ -48,14 +49,14 @@ class Likelihood:
         return [*coefficients, params.get("nu", density.NORMAL), params.get("sigma_u", 1.0)]
 
     def terms(self, point: Array) -> Array:
-        """By day, the log density of the return and the log measure."""
+        """For each day that has one, the log density of its return and log measure."""
         *vector, nu, sigma_u = self._inputs(point.tolist())
         h, eps, u = self.model._recursion.filter_days(np.array(vector), self.y, self.x)
-        terms = density.return_terms(nu, h, eps)
+        terms = density.return_terms(nu, h, eps) * self._weights
         if "sigma_u" in self.bounds:
             terms -= self.measured * (density.LOG_ROOT_TWO_PI + np.log(sigma_u))
             terms -= (u / sigma_u) ** 2 / 2
-        return terms
+        return terms[self._days]
 
     def daily(self, point: Array) -> tuple[Array, Array]:
         return self.terms(point), jacobian(self.terms, point, self.box)
@@ -72,8 +73,8 @@ class Likelihood:
 
         h, eps, u = path = recursion.filter_days(vector, self.y, self.x)
         terms = density.return_terms(nu, h, eps)
-        d_nu, d_h, d_eps = density.return_terms_pullback(nu, h, eps, terms, self._ones)
-        value, d_u, d_sigma_u = terms.sum(), self._zeros, 0.0
+        d_nu, d_h, d_eps = density.return_terms_pullback(nu, h, eps, terms, self._weights)
+        value, d_u, d_sigma_u = terms @ self._weights, self._zeros, 0.0
         if "sigma_u" in self.bounds:
             days, squares = np.count_nonzero(self.measured), u @ u / sigma_u**2
             value -= days * (density.LOG_ROOT_TWO_PI + np.log(sigma_u)) + squares / 2

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 from scipy import special
 
 from bayesvol.data.daily import Daily
@@ -19,7 +20,7 @@ from bayesvol.inference.kernel_op import KernelOp
 from bayesvol.models.garch import density, linear_recursion, log_recursion
 from bayesvol.models.garch.base import GarchModel, Values
 from bayesvol.models.garch.moments import Moments
-from bayesvol.priors import Dirichlet
+from bayesvol.priors import Dirichlet, Normal
 
 if TYPE_CHECKING:
     from bayesvol.models.garch.linear_models import LinearModel
@@ -35,9 +36,10 @@ def declare_log_model(model: "LogModel", graph: Graph, data: Daily) -> None:
     for key in model._own_priors(Moments()):
         if key == "sigma_u_squared":
             values["sigma_u"] = graph.root("sigma_u", start=0.6)
+        elif key in _SHOCK_COEFFICIENTS:
+            values[key] = _shock_coefficient(graph, key, starts.get(key, 0.0))
         else:
-            spread = 0.02 if key in _SHOCK_COEFFICIENTS else 0.3
-            values[key] = graph.prior(key, start=starts.get(key, 0.0), spread=spread)
+            values[key] = graph.prior(key, start=starts[key], spread=0.3)
     params = values | _named(model._from_priors(values, moments))
     days = _Days(model, graph, data, _vector(model._coefficients(params, moments)))
 
@@ -55,18 +57,43 @@ def declare_linear_model(model: "LinearModel", graph: Graph, data: Daily) -> Non
         "mu": (sample.mean, 0.05 * np.sqrt(sample.variance)),
         "ar1": (0.0, 0.2),
         "omega": (0.05 * sample.variance, 0.5),
+        "gamma": (0.2 / sample.ratio, 0.5),
     }
     params = {
         key: graph.prior(key, start=start, spread=spread)
         for key, (start, spread) in starts.items()
         if key in graph.slots
     }
-    params |= _named(model._from_shares(_shares(graph, model._shares()), moments))
+    params |= _named(model._from_shares(_shares(graph, model._shares())))
     days = _Days(model, graph, data, _vector(model._coefficients(params, moments)))
 
     # GARCHX takes its measure as given.
     generate = KernelOp(linear_recursion.generate, (1, 1, 1))
     days.observe_returns(generate(days.vector, days.shocks(), days.x, pt.ones_like(days.y))[0])
+
+
+class _Hundredths(Transform):
+    """Samplers start within ±1 of a guess. That far out, the filter diverges and chains stick."""
+
+    name = "hundredths"
+    ndim_supp = 0
+
+    def forward(self, value: Tensor, *_: Tensor) -> Tensor:
+        return value * 100
+
+    def backward(self, value: Tensor, *_: Tensor) -> Tensor:
+        return value / 100
+
+    def log_jac_det(self, value: Tensor, *_: Tensor) -> Tensor:
+        return pt.full_like(value, -np.log(100))
+
+
+def _shock_coefficient(graph: Graph, key: str, start: float) -> Tensor:
+    prior = graph.priors[key]
+    assert isinstance(prior, Normal)
+    start = np.clip(start, prior.mean - 3 * prior.sd, prior.mean + 3 * prior.sd)
+    graph.starts[key] = (100 * start, 2.0)
+    return pm.Normal(key, np.float64(prior.mean), np.float64(prior.sd), transform=_Hundredths())
 
 
 def _moments(graph: Graph, data: Daily) -> Moments:
@@ -94,7 +121,7 @@ def _shares(graph: Graph, names: list[str]) -> dict[str, Tensor]:
         graph.starts[name] = (special.logit(start), 0.5)
         return pm.Beta(name, *np.multiply([parts, others], prior.concentration))
 
-    left, shares = fraction("shares_total", len(names), 1, 0.95), {}
+    left, shares = fraction("shares_total", len(names), 1, 0.85), {}
     for position, name in enumerate(names[:-1], 1):
         start = 0.8 if name == "beta" else 0.6
         shares[name] = left * fraction(f"{name}_fraction", 1, len(names) - position, start)
@@ -111,6 +138,7 @@ class _Days:
         self._has_tails = model.errors == "t"
         self.nu = graph.prior("nu", start=8.0) if self._has_tails else density.NORMAL
         self.y = graph.data("returns_data", data.returns, "date")
+        self._weights = graph.data("counted", density.counted(data.returns).astype(float), "date")
         self.x = pt.full(self.y.shape, np.nan, dtype="float64")
         if data.needs.measure:
             x = model._measures(data)
@@ -126,11 +154,13 @@ class _Days:
         return pm.StudentT.dist(self.nu, sigma=pt.sqrt(1 - 2 / self.nu), shape=self.y.shape)
 
     def observe_returns(self, drawn: Tensor) -> None:
-        def logp(y: Tensor, vector: Tensor, x: Tensor, nu: Tensor) -> Tensor:
+        def logp(y: Tensor, vector: Tensor, x: Tensor, nu: Tensor, weights: Tensor) -> Tensor:
             h, eps, _ = self._filter(vector, y, x)
-            return _return_terms(nu, h, eps)
+            return weights * _return_terms(nu, h, eps)
 
-        _observe("returns", self.y, "date", drawn, logp, [self.vector, self.x, self.nu])
+        _observe(
+            "returns", self.y, "date", drawn, logp, [self.vector, self.x, self.nu, self._weights]
+        )
 
     def observe_measure(self, drawn: Tensor, sigma_u: Tensor) -> None:
         def logp(x: Tensor, vector: Tensor, y: Tensor, at: Tensor, sigma_u: Tensor) -> Tensor:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _SLOPE = Parameter(ANY, POSITIVE)
 """Zero is allowed, which an open range cannot say; `_check_params` has the rule."""
+_SCALE = Slot((HalfNormal, Gamma, InverseGamma), 0.0)
 _SIMULATED_NOISE = 0.5
 """The sd of the log of a simulated measure around the variance, as for 5-minute RV of an index."""
 
@@ -60,11 +61,9 @@ class LinearModel(GarchModel):
         priors = {
             "mu": (LOCATION, Normal(0, np.sqrt(moments.variance))),
             "ar1": (CORRELATION, Beta(1, 1)),
-            "omega": (
-                Slot((HalfNormal, Gamma, InverseGamma), 0.0),
-                HalfNormal(moments.variance / 2),
-            ),
+            "omega": (_SCALE, HalfNormal(moments.variance / 2)),
             "shares": (Slot((Dirichlet,), 0.0, 1.0), Dirichlet()),
+            "gamma": (_SCALE, HalfNormal(0.5 / moments.ratio)),
         }
         return self._present(priors)
 
@@ -75,30 +74,27 @@ class LinearModel(GarchModel):
         return Coefficients(first=first, before=moments.mean, ratio=moments.ratio, **values)
 
     def _shares(self) -> list[str]:
-        """The parameters that each own a share of the persistence."""
-        return list(self._present(dict.fromkeys(("beta", "gamma", "theta", "alpha"))))
+        """The parameters whose shares of the persistence must sum to less than one.
 
-    def _from_shares(self, shares: Values, moments: Moments) -> Values:
+        Not gamma: its share rests on the fitted ratio of measure to variance. With the sample's
+        ratio in its place, the bound would cut off the maximum in many real samples.
+        """
+        return list(self._present(dict.fromkeys(("beta", "theta", "alpha"))))
+
+    def _from_shares(self, shares: Values) -> Values:
         """With leverage, the shares of alpha and theta are those of the rises and of the falls."""
-        params = dict(shares)
-        if self.leverage:
-            params |= {
-                "alpha": 2 * shares["alpha"],
-                "theta": 2 * (shares["theta"] - shares["alpha"]),
-            }
-        if "gamma" in shares:
-            params["gamma"] = shares["gamma"] / moments.ratio
-        return params
+        if not self.leverage:
+            return shares
+        rises, falls = 2 * shares["alpha"], 2 * shares["theta"]
+        return {"alpha": rises, "theta": falls - rises, "beta": shares["beta"]}
 
     def _from_search(self, point: Values, moments: Moments) -> Values:
-        params = dict(self._from_shares({name: point[name] for name in self._shares()}, moments))
-        if "mu" in point:
-            params["mu"] = point["mu"] * moments.variance**0.5
-        return params | {"omega": point["omega"] * moments.variance}
+        units = {"mu": moments.variance**0.5, "omega": moments.variance, "gamma": 1 / moments.ratio}
+        scaled = {name: point[name] * unit for name, unit in units.items() if name in point}
+        return {**scaled, **self._from_shares({name: point[name] for name in self._shares()})}
 
     def _ceiling(self) -> dict[str, float]:
-        # Without gamma, whose share rests on a ratio that is only known once the model is fitted.
-        return dict.fromkeys(("alpha", "theta", "beta"), 1 / MOST_PERSISTENCE)
+        return dict.fromkeys(self._shares(), 1 / MOST_PERSISTENCE)
 
     def _starts(self, moments: Moments) -> list[dict[str, float]]:
         """A long memory and a short one; with a measure, also one that rests on it alone."""
@@ -123,7 +119,7 @@ class LinearModel(GarchModel):
         assert isinstance(dirichlet, Dirichlet)
         *shares, _slack = rng.dirichlet([dirichlet.concentration] * (len(names) + 1), size).T
         draws = {key: draw_prior(prior, slots[key], size, rng) for key, prior in priors.items()}
-        draws |= self._from_shares(dict(zip(names, shares, strict=True)), Moments.of(data))
+        draws |= self._from_shares(dict(zip(names, shares, strict=True)))
         return {name: draws[name] for name in self.parameters}
 
     def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
@@ -176,7 +172,7 @@ class GARCH(LinearModel):
     priors
         Overrides by key: a Normal on ``mu``; a Beta on ``ar1``, stretched over (-1, 1); a
         HalfNormal, Gamma or InverseGamma on ``omega``; a Dirichlet on ``shares``, which are the
-        terms of the persistence and what they leave of one; a Gamma on ``nu``.
+        terms of alpha + theta / 2 + beta and what they leave of one; a Gamma on ``nu``.
     """
 
     def _needs(self) -> Needs:
@@ -195,7 +191,7 @@ class GARCHX(LinearModel):
     Parameters
     ----------
     errors, mean, leverage, priors
-        As for `GARCH`. ``gamma`` times the ratio is one of the ``shares``.
+        As for `GARCH`; ``priors`` also takes a HalfNormal, Gamma or InverseGamma on ``gamma``.
     measure
         The measure's column; by default ``rv``, or else the only candidate.
     """

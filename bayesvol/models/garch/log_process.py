@@ -6,11 +6,14 @@ from functools import partial
 import numpy as np
 
 from bayesvol._kernel import Array
+from bayesvol.models.garch.density import counted
 from bayesvol.models.garch.log_recursion import Coefficients, news, step
 from bayesvol.models.garch.process import GarchProcess, averaged, pick
 from bayesvol.results.process import Prediction, evenly
 
 _COLUMN = np.s_[:, None]
+_FARTHEST = 600.0
+"""A log variance beyond this is cut off, so that even a forecast that is flagged stays finite."""
 
 
 class LogProcess(GarchProcess):
@@ -34,9 +37,9 @@ class LogProcess(GarchProcess):
         c, nu = self.coefficients(params), params.get("nu")
         h, eps, u = self.filtered(c)
         tomorrow = step(c, h[:, -1], eps[:, -1], u[:, -1])
-        pool = np.arange(self.fitted_days)
+        pool = np.flatnonzero(counted(self.fitted.returns))
         if self.data.needs.measure:
-            pool = pool[~np.isnan(self.fitted.measure)]
+            pool = pool[~np.isnan(self.fitted.measure[pool])]
         eps, u = eps[:, pool], u[:, pool]
 
         shocks: _NormalShocks | _ResampledShocks
@@ -56,7 +59,7 @@ class LogProcess(GarchProcess):
         by_path, today = pick(c, rows), tomorrow[rows]
         for k in range(horizon):
             standardized, shock, error = shocks.draw(rows, rng)
-            variance[k] = np.exp(today)
+            variance[k] = np.exp(today.clip(-_FARTHEST, _FARTHEST))
             returns[k] = np.sqrt(variance[k]) * standardized
             today = step(by_path, today, shock, error)
         return Prediction(
@@ -66,7 +69,19 @@ class LogProcess(GarchProcess):
             nu=None if nu is None else nu[rows],
             mixed_variance=variance if nu is None else None,
             measure=measure,
+            problems=_collapse(expected.mean(axis=1), np.exp(h[:, pool].mean(axis=0).min())),
         )
+
+
+def _collapse(expected: Array, least: float) -> tuple[str, ...]:
+    """The mirror image of an explosion, which `Forecast` looks for in every model."""
+    if not expected.min() < least / 10:
+        return ()
+    return (
+        f"The forecast collapses: the variance at step {expected.argmin() + 1} is "
+        f"{expected.min():.3g}, under a tenth of the smallest that was fitted ({least:.3g}). An "
+        "extreme day has met a negative coefficient. Check that day, or use another model.",
+    )
 
 
 def _expected_exp(
@@ -79,7 +94,7 @@ def _expected_exp(
         quiet = c.intercept + c.persistence * quiet
         spread += cumulant(power * c.persistence**j)
         logs[j + 1] = power * quiet + spread
-    return np.exp(logs)
+    return np.exp(logs.clip(-_FARTHEST, _FARTHEST))
 
 
 class _NormalShocks:
@@ -88,10 +103,10 @@ class _NormalShocks:
 
     def cumulant(self, s: Array) -> Array:
         """By draw, log E exp(s × news); infinite from s tau2 = 1/2 on."""
-        c, room = self.c, np.maximum(1 - 2 * s * self.c.tau2, 0)
-        with np.errstate(divide="ignore"):
+        c, room = self.c, 1 - 2 * s * self.c.tau2
+        with np.errstate(divide="ignore", invalid="ignore"):
             squares = (s * c.tau1) ** 2 / room + (s * c.gamma * self.sigma_u) ** 2
-            return (squares - np.log(room)) / 2 - s * c.tau2
+            return np.where(room > 0, (squares - np.log(room)) / 2 - s * c.tau2, np.inf)
 
     def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """By path: the return over its volatility, and the eps and u that move the variance."""
