@@ -1,0 +1,5 @@
+"""Plots, and the HTML reports that are built from them."""
+
+from bayesvol.reporting import plot
+
+__all__ = ["plot"]

@@ -1,0 +1,118 @@
+"""Volatility, its forecast, and its response to news."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayesvol.data.index import label
+from bayesvol.errors import DataError
+from bayesvol.measures import hansen_lunde_factor
+from bayesvol.reporting.figures import style
+from bayesvol.results.fit import Fit
+from bayesvol.results.forecast import Forecast
+
+_FAN = {0.95: 0.14, 0.8: 0.26, 0.5: 0.42}
+"""Each interval's coverage, and how dark it is."""
+_LEAST_HISTORY = 40
+
+
+def as_fit(fit: object) -> Fit:
+    return style.expect(fit, Fit, "fit", "what model.fit gives")
+
+
+def volatility(
+    fit: Fit, *, kind: str = "smoothed", units: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Daily volatility and its 95% band, against the absolute returns and the model's measure.
+
+    ``kind`` is that of `Fit.volatility`. The measure is drawn as a volatility, after scaling it
+    to close-to-close variance by the Hansen-Lunde factor.
+    """
+    quantity = style.in_units("Daily volatility", units)
+    table, data = as_fit(fit).volatility(kind), fit._process.data
+    ax = style.axes(ax)
+    days = style.days(ax, table.index)
+    ax.plot(days, table["volatility"], color=style.BLUE, lw=1.1, zorder=4, label="Volatility")
+    lower, upper = table["volatility_lower"], table["volatility_upper"]
+    if (upper > lower).any():
+        shade = {"color": style.BLUE, "alpha": 0.28, "lw": 0, "zorder": 3}
+        ax.fill_between(days, lower, upper, label="95% band", **shade)
+    if data.has_returns:
+        stems = np.column_stack([np.zeros(len(days)), np.abs(data.returns), np.zeros(len(days))])
+        ax.plot(days.repeat(3), stems.ravel(), color=style.PALE, lw=0.5, label="Absolute return")
+    if data.needs.measure:
+        factor = hansen_lunde_factor(data.returns, data.measure) if data.has_returns else 1.0
+        name = f"√{data.needs.measure_name}" + ", scaled" * data.has_returns
+        dots = {"color": style.ORANGE, "ms": 3.5 if len(days) < 1_500 else 2.5, "mew": 0}
+        ax.plot(days, np.sqrt(factor * data.measure), ".", label=style.plain(name), **dots)
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel(quantity)
+    style.legend(ax)
+    return ax
+
+
+def forecast(
+    forecast: Forecast, *, fit: Fit | None = None, units: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The fan of a forecast: the root of the expected variance, in 50, 80 and 95% intervals.
+
+    Given the ``fit`` that made the forecast, the last days of its volatility lead into the fan.
+    """
+    style.expect(forecast, Forecast, "forecast", "what fit.forecast gives")
+    quantity = style.in_units("Daily volatility", units)
+    if fit is not None and (last := as_fit(fit).data.index[-1]) != forecast.origin:
+        raise DataError(
+            f"fit ends on {label(last)}, but the forecast starts after {label(forecast.origin)}."
+        )
+    ax = style.axes(ax)
+    if fit is not None:
+        _history(ax, fit.volatility().tail(max(_LEAST_HISTORY, forecast.horizon)))
+
+    steps = np.arange(1.0, forecast.horizon + 1)
+    expected, paths = np.sqrt(forecast.variance.to_numpy()), forecast._prediction.variance
+    dots = {"marker": "o", "ms": 3.5} if forecast.horizon <= 25 else {}
+    ax.plot(steps, expected, color=style.BLUE, lw=1.6, zorder=4, label="Forecast", **dots)
+    if forecast.horizon == 1:  # a fan over one point would have no width
+        steps, paths = np.array([0.7, 1.3]), paths.repeat(2, axis=0)
+    for coverage, alpha in reversed(_FAN.items()):
+        tails = (1 - coverage) / 2, (1 + coverage) / 2
+        lower, upper = np.sqrt(np.quantile(paths, tails, axis=1, method="nearest"))
+        shade = {"color": style.BLUE, "alpha": alpha, "lw": 0}
+        ax.fill_between(steps, lower, upper, label=f"{coverage:.0%}", **shade)
+    ax.margins(x=0.01)
+    if fit is None and forecast.horizon == 1:
+        ax.set_xlim(0, 2)
+    ax.set_ylim(bottom=0)
+    style.whole_ticks(ax.xaxis)
+    ax.set(xlabel=f"Trading days after {label(forecast.origin)}", ylabel=quantity)
+    style.legend(ax)
+    return ax
+
+
+def _history(ax: Axes, table: pd.DataFrame) -> None:
+    steps = np.arange(1 - len(table), 1)
+    ax.plot(steps, table["volatility"], color=style.ink(), lw=1.2, label="Fitted")
+    band = table["volatility_lower"], table["volatility_upper"]
+    ax.fill_between(steps, *band, color=style.GREY, alpha=0.2, lw=0)
+    ax.axvline(0.5, color=style.GREY, lw=0.7, ls=":")
+
+
+def news_impact(
+    fit: Fit | Mapping[str, Fit], *, units: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Tomorrow's variance against today's standardised shock, for a fit or for several by name."""
+    quantity = style.in_units("Next variance", units, squared=True)
+    fits = fit if isinstance(fit, Mapping) and fit else {"": fit}
+    curves = {name: as_fit(each).news_impact() for name, each in fits.items()}
+    ax = style.axes(ax, style.SQUARE)
+    for position, (name, curve) in enumerate(curves.items()):
+        ax.plot(curve.index, curve, label=style.plain(name), **style.line(position))
+    ax.axvline(0, color=style.GREY, lw=0.7, zorder=1)
+    ax.margins(x=0)
+    ax.set_ylim(0, 1.08 * max(curve.max() for curve in curves.values()))
+    ax.set(xlabel="Today's shock (standard deviations)", ylabel=quantity)
+    if isinstance(fit, Mapping):
+        style.legend(ax)
+    return ax

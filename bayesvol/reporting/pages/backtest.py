@@ -1,0 +1,302 @@
+"""The report of a backtest."""
+
+from functools import partial
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from bayesvol.errors import DataError
+from bayesvol.evaluation.assets import SQUARED_RETURNS
+from bayesvol.evaluation.backtest import _entry
+from bayesvol.evaluation.backtest_result import BacktestResult
+from bayesvol.evaluation.windows import Entry
+from bayesvol.reporting.figures import backtests
+from bayesvol.reporting.pages.blocks import (
+    COUNT,
+    P_VALUE,
+    SHARE,
+    Block,
+    Column,
+    Facts,
+    Finding,
+    Page,
+    Plot,
+    Section,
+    Text,
+    Tone,
+    collecting_warnings,
+    counted,
+    listed,
+    period,
+    table,
+)
+from bayesvol.reporting.pages.reproduce import call, reproduce_section, source
+
+_MCS_SIZE, _TEST_SIZE = 0.10, 0.05
+_FEW_BREACHES = 5
+"""With fewer expected, a coverage test can hardly tell a wrong VaR from a right one."""
+_MOST_PLOTTED_PARTS = 6
+_MOST_PROBLEMS = 20
+
+_LOSSES = {
+    "qlike": Column("QLIKE", "{:.4f}"),
+    **{name: Column(name.upper()) for name in ("mse", "rmse", "rmspe", "mae", "mape")},
+    "log_score": Column("Log loss", "{:.4f}"),
+    "p_value": Column("MCS p", P_VALUE),
+    "included": Column("In the set", None),
+}
+_PAIRS = {
+    "mean_difference": Column("Mean difference", "{:+.4f}"),
+    "statistic": Column("t", "{:+.2f}"),
+    "p_value": Column("p-value", P_VALUE),
+    "conditional_p_value": Column("Conditional p", P_VALUE),
+    "share_positive": Column("Predicted worse", "{:.0%}"),
+}
+_RISK = {
+    "breaches": Column("Breaches", COUNT),
+    "expected": Column("Expected", "{:,.1f}"),
+    "rate": Column("Rate", SHARE),
+    "kupiec_p": Column("Kupiec p", P_VALUE),
+    "independence_p": Column("Indep. p", P_VALUE),
+    "christoffersen_p": Column("Joint p", P_VALUE),
+    "shortfall_ratio": Column("ES ratio", "{:.2f}"),
+    "quantile_loss": Column("Quantile loss"),
+    "fz0_loss": Column("FZ0 loss", "{:.3f}"),
+}
+
+
+def backtest_page(result: BacktestResult, units: str | None) -> Page:
+    keys = list(product(result.assets or [None], result.horizons))
+    plotted = len(keys) <= _MOST_PLOTTED_PARTS
+    verdict, sections = [], [_design(result)]
+    with collecting_warnings() as cautions:
+        for asset, horizon in keys:
+            part = result.select(asset=asset, horizon=horizon)
+            names = [asset] * (len(result.assets) > 1)
+            names += [f"{counted(horizon, 'day')} ahead"] * (len(result.horizons) > 1)
+            prefix = f"{', '.join(map(str, names))}: " if names else ""
+            studies = {"Accuracy": _accuracy} | ({"Value at risk": _risk} if part.levels else {})
+            for title, study in studies.items():
+                try:
+                    finding, blocks = study(part, units)
+                except DataError as error:
+                    finding = Finding("caution", f"{title} could not be judged.", str(error))
+                    blocks = [Text(str(error))]
+                verdict.append(finding._replace(headline=prefix + finding.headline))
+                blocks = [block for block in blocks if plotted or not isinstance(block, Plot)]
+                sections.append(Section(prefix + title, blocks))
+    verdict += [Finding("caution", "Read the tests with care.", text) for text in cautions]
+    if not plotted:
+        note = (
+            f"With {len(keys)} assets and horizons there are no plots; report a .select() of them."
+        )
+        sections[0].blocks.append(Text(note))
+    if len(problems := result.problems):
+        verdict.append(_problem_finding(problems))
+        sections.append(_problems(problems))
+    else:
+        verdict.append(Finding("good", "Every window was fitted without a problem.", ""))
+    title = f"Backtest of {counted(len(result.models), 'model')}"
+    title += f" on {result.assets[0]}" if len(result.assets) == 1 else ""
+    subtitle = f"{listed(result.models)}, refitted daily on {_window(result)}"
+    return Page("Backtest report", title, subtitle, verdict, [*sections, _reproduce(result)])
+
+
+def _window(result: BacktestResult) -> str:
+    kind = "an expanding window from" if result.expanding else "a rolling window of"
+    return f"{kind} {result.window:,} days"
+
+
+def _proxies(result: BacktestResult) -> list[str]:
+    return list(dict.fromkeys(record.attrs["proxy"] for record in result._records.values()))
+
+
+def _forecast_days(result: BacktestResult) -> dict[str, str]:
+    firsts = {
+        a: result.select(asset=a, horizon=result.horizons[0]) for a in result.assets or [None]
+    }
+    return {
+        "Forecasts" if asset is None else f"Forecasts of {asset}": period(part.forecasts.index)
+        for asset, part in firsts.items()
+    }
+
+
+def _design(result: BacktestResult) -> Section:
+    proxy = listed(_proxies(result))
+    if proxy == SQUARED_RETURNS:
+        proxy = "squared returns"
+    elif result._design.scale_proxy and result.levels:
+        proxy += ", scaled to close-to-close variance by each window's Hansen-Lunde factor"
+    facts = {
+        "Fitted on": f"{_window(result)}; no forecast uses a later day",
+        "Days ahead": listed(result.horizons)
+        + ", as sums over those days" * (result.horizons != (1,)),
+        "Scored against": proxy,
+        **_forecast_days(result),
+    }
+    models = pd.DataFrame({"model": pd.Series(result.models).map(repr), "method": result.methods})
+    columns = {"model": Column("Model", None), "method": Column("Method", None)}
+    return Section(
+        "Design", [Facts(facts), table(models.rename_axis("name"), columns, "The models.")]
+    )
+
+
+def _accuracy(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]]:
+    days = part.losses().attrs
+    losses = part.summary().sort_values("qlike")
+    best = losses.index[0]
+    caption = f"Mean losses over {counted(days['days'], 'day')}, best first; lower is better."
+    if days["left_out"]:
+        caption += f" Left out, for want of a forecast or a proxy: {days['left_out']:,}."
+    blocks: list[Block] = [
+        Plot(
+            lambda ax: backtests.backtest(part, units=units, ax=ax),
+            "The forecasts and the proxy, as volatilities on a log scale.",
+        )
+    ]
+    if len(losses) == 1:
+        headline = f"{best} has a mean QLIKE loss of {losses['qlike'].iloc[0]:.4f}."
+        finding = Finding("plain", headline, "Add a second model to have something to judge it by.")
+        return finding, [table(losses, _LOSSES, caption), *blocks]
+
+    headline = f"{best} has the lowest QLIKE loss."
+    blocks.append(
+        Plot(
+            lambda ax: backtests.loss_differences(part, ax=ax),
+            f"Each model's QLIKE loss less that of {best}, summed. A rising line is falling "
+            "behind; a step is a single day that decided much.",
+        )
+    )
+    try:
+        losses, pairs = losses.join(part.mcs(size=_MCS_SIZE)), part.giacomini_white()
+    except DataError as error:
+        finding = Finding("caution", headline, f"That could not be tested. {error}")
+        return finding, [table(losses, _LOSSES, caption), *blocks]
+    confidence = f"{1 - _MCS_SIZE:.0%} model confidence set"
+    caption += f" The {confidence} (MCS), on QLIKE, holds the models that may be the best."
+    rivals, beaten = (
+        losses.index[losses["included"]].drop(best, errors="ignore"),
+        losses.index[~losses["included"]],
+    )
+    if rivals.empty:
+        detail = f"It is alone in the {confidence}, so its lead is unlikely to be chance."
+    else:
+        detail = f"Its lead over {listed(rivals)} may be chance, by the {confidence}."
+        detail += f" Clearly worse: {listed(beaten)}." if len(beaten) else ""
+    tests = table(
+        pairs,
+        _PAIRS,
+        "Giacomini-White tests on QLIKE. A negative difference favours the first model. The "
+        "conditional test asks whether the latest difference predicts the next, and the last "
+        "column how often the first model was then predicted to do worse.",
+    )
+    return Finding("plain", headline, detail), [table(losses, _LOSSES, caption), *blocks, tests]
+
+
+def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]]:
+    tables = {}
+    for level in part.levels:
+        tests = part.risk(level)
+        tables[f"{100 * level:g}%"] = tests.assign(expected=level * tests["days"])
+    every = pd.concat(tables, names=["level"])
+    flags = {x: every[x] < _TEST_SIZE for x in ("kupiec_p", "independence_p", "christoffersen_p")}
+    days = counted(int(every["days"].iloc[0]), "day" if part.horizons == (1,) else "separate span")
+    caption = (
+        f"Coverage over {days}; p-values under {_TEST_SIZE} are marked. Kupiec tests the rate of "
+        "breaches, the independence test whether they cluster, and Christoffersen's joint test "
+        "both. The ES ratio is the mean of loss over expected shortfall in a breach, and should "
+        "be near 1. Lower losses are better."
+    )
+    (name, lowest), *_ = tables.items()
+    plots = [
+        Plot(
+            partial(_breaches, part, model, units),
+            f"The returns and the {name} value at risk of {model}."
+            + " Spans overlap here, so there are more than in the table." * (part.horizons != (1,)),
+            (9.0, 2.7),
+        )
+        for model in part.models
+    ]
+    return _risk_finding(name, lowest), [table(every, _RISK, caption, flags), *plots]
+
+
+def _breaches(part: BacktestResult, model: str, units: str | None, ax: Any) -> None:
+    backtests.breaches(part, model=model, level=part.levels[0], units=units, ax=ax)
+
+
+def _risk_finding(level: str, tests: pd.DataFrame) -> Finding:
+    expected = tests["expected"].iloc[0]
+    counts = ", ".join(f"{model} {count:,}" for model, count in tests["breaches"].items())
+    detail = f"Breaches, with {expected:,.1f} expected: {counts}."
+    wrong_rate = tests["kupiec_p"] < _TEST_SIZE
+    faults = {
+        "Too many breaches, so risk is understated": wrong_rate & (tests["breaches"] > expected),
+        "Too few, so risk is overstated": wrong_rate & (tests["breaches"] < expected),
+        "Rate and clustering fail together": ~wrong_rate & (tests["christoffersen_p"] < _TEST_SIZE),
+    }
+    failed = pd.DataFrame(faults).any(axis=1)
+    if failed.any():
+        for fault, models in faults.items():
+            detail += f" {fault}: {listed(tests.index[models])}." if models.any() else ""
+        tone: Tone = "bad" if failed.all() else "caution"
+        who = listed(tests.index[failed])
+        return Finding(tone, f"The {level} value at risk of {who} fails a coverage test.", detail)
+    headline = f"No {level} value at risk fails a coverage test."
+    if expected < _FEW_BREACHES:
+        return Finding("caution", headline, f"{detail} That is too few to prove much.")
+    return Finding("good", headline, detail)
+
+
+def _problem_finding(problems: pd.DataFrame) -> Finding:
+    windows = problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+    fates = {True: "Failed, and left out of every comparison", False: "Doubtful, and kept"}
+    sentences = [
+        f"{fates[bool(failed)]}: "
+        + ", ".join(f"{model} {n:,}" for model, n in rows["model"].value_counts().items())
+        + "."
+        for failed, rows in windows.groupby("failed")
+    ]
+    headline = f"{counted(len(windows), 'window')} had a problem."
+    return Finding("caution", headline, " ".join([*sentences, "The reasons are listed below."]))
+
+
+def _problems(problems: pd.DataFrame) -> Section:
+    columns = {name: Column(name.capitalize(), None) for name in problems.columns.drop("date")}
+    caption = "Windows with a problem, by the day that they forecast."
+    if len(problems) > _MOST_PROBLEMS:
+        caption += f" These are the first {_MOST_PROBLEMS} of {len(problems):,}; see .problems."
+    shown = problems.head(_MOST_PROBLEMS).set_index("date")
+    return Section("Problems", [table(shown, columns, caption)])
+
+
+def _reproduce(result: BacktestResult) -> Section:
+    design, proxies = result._design, _proxies(result)
+    lines = ["models = {", *(f"    {n!r}: {source(m)}," for n, m in result.models.items()), "}"]
+    methods = {name: _choice(entry) for name, entry in result._entries.items()}
+    lines += [f"methods = {source(methods)}"]
+    lines += [
+        call(
+            "result = bv.backtest",
+            "models",
+            "data",
+            "methods=methods",
+            window=design.window,
+            expanding=design.expanding,
+            horizon=result.horizons,
+            proxy=proxies[0] if len(proxies) == 1 else None,
+            scale_proxy=design.scale_proxy,
+            levels=design.levels,
+            seed=design.seed,
+        )
+    ]
+    return reproduce_section(lines, _forecast_days(result))
+
+
+def _choice(entry: Entry) -> str | dict[str, Any]:
+    """What ``methods=`` must hold to give this entry."""
+    usual = _entry(entry.model, entry.method)
+    given = {name: x for name, x in entry.options.items() if x != usual.options.get(name)}
+    if usual.open_ended and not entry.open_ended:
+        given["draws"] = entry.options["draws"]
+    return {"method": entry.method, **given} if given else entry.method

@@ -1,0 +1,165 @@
+"""The parts of a page. All their text is plain: only the template writes markup."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.index import label
+from bayesvol.errors import BayesvolWarning
+from bayesvol.reporting.figures.style import Panel
+
+Tone = Literal["good", "caution", "bad", "plain"]
+
+COUNT, P_VALUE, SHARE = "{:,.0f}", "{:.3f}", "{:.1%}"
+NUMBER = "{:#.4g}"
+
+
+class Finding(NamedTuple):
+    """One line of the verdict."""
+
+    tone: Tone
+    headline: str
+    detail: str
+
+
+class Text(NamedTuple):
+    text: str
+
+
+class Code(NamedTuple):
+    text: str
+
+
+class Facts(NamedTuple):
+    values: Mapping[str, str]
+
+
+class Column(NamedTuple):
+    heading: str
+    pattern: str | None = NUMBER
+    """None for words, which are set on the left."""
+
+
+class Cell(NamedTuple):
+    text: str
+    is_words: bool
+    flagged: bool = False
+
+
+class Table(NamedTuple):
+    headings: list[Cell]
+    rows: list[list[Cell]]
+    caption: str
+
+
+class Plot(NamedTuple):
+    """One Axes across the page."""
+
+    draw: Panel
+    caption: str
+    size: tuple[float, float] = (9.0, 3.5)
+
+
+class Panels(NamedTuple):
+    """Small plots, which the page sets side by side as far as the screen allows."""
+
+    panels: Sequence[Panel]
+    caption: str
+    columns: int = 3
+    height: float = 1.9
+    legend: bool = False
+    """Whether the first panel names the lines that all share."""
+
+
+Block = Text | Code | Facts | Table | Plot | Panels
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[Block]
+
+
+class Page(NamedTuple):
+    kind: str
+    title: str
+    subtitle: str
+    verdict: list[Finding]
+    sections: list[Section]
+
+
+def table(
+    frame: pd.DataFrame,
+    columns: Mapping[str, Column],
+    caption: str,
+    flags: Mapping[str, Any] | None = None,
+) -> Table:
+    """Those of ``columns`` that ``frame`` has, after its index. ``flags`` marks cells by column."""
+    shown = {name: column for name, column in columns.items() if name in frame}
+    marked = pd.DataFrame({name: np.asarray(x) for name, x in (flags or {}).items()})
+    headings = [Cell(str(name or "").capitalize(), True) for name in frame.index.names]
+    headings += [Cell(column.heading, column.pattern is None) for column in shown.values()]
+    rows, above = [], None
+    for row, key in enumerate(frame.index):
+        keys = [_words(part) for part in (key if frame.index.nlevels > 1 else [key])]
+        cells = [Cell(text, True) for text in keys]
+        if len(keys) > 1 and keys[0] == above:
+            cells[0] = Cell("", True)
+        above = keys[0]
+        for name, (_, pattern) in shown.items():
+            value = frame[name].iloc[row]
+            text = _words(value) if pattern is None else number(value, pattern)
+            cells.append(Cell(text, pattern is None, name in marked and bool(marked[name][row])))
+        rows.append(cells)
+    return Table(headings, rows, caption)
+
+
+def _words(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return label(value) if isinstance(value, pd.Timestamp) else str(value)
+
+
+def number(value: float, pattern: str = NUMBER) -> str:
+    if pd.isna(value):
+        return "–"
+    if pattern == P_VALUE and value < 0.0005:
+        return "<0.001"
+    text = f"{value:,.0f}" if "g" in pattern and 1e3 <= abs(value) < 1e9 else pattern.format(value)
+    return text.rstrip(".").replace("-", "−")
+
+
+def amount(value: float, units: str | None) -> str:
+    """A return or a volatility, in a sentence."""
+    text = number(value, "{:#.3g}")
+    return text if units is None else f"{text}%" if units == "%" else f"{text} {units}"
+
+
+def listed(names: Iterable[object]) -> str:
+    *first, last = map(str, names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def period(days: pd.Index) -> str:
+    return f"{counted(len(days), 'day')}, {label(days[0])} to {label(days[-1])}"
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather bayesvol's warnings for the page, whose reader would never see a console."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesvolWarning)
+        yield messages
+    for each in caught:
+        if not issubclass(each.category, BayesvolWarning):
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        elif str(each.message) not in messages:
+            messages.append(str(each.message))

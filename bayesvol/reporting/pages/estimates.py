@@ -1,0 +1,78 @@
+"""The table of a fit's estimates, and the verdict on the method that found them."""
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.diagnostics.core import geweke_z
+from bayesvol.diagnostics.summary import LEAST_ESS, MOST_R_HAT
+from bayesvol.reporting.pages.blocks import (
+    COUNT,
+    P_VALUE,
+    Column,
+    Finding,
+    Table,
+    counted,
+    listed,
+    table,
+)
+from bayesvol.results.fit import Fit
+from bayesvol.results.outcome import Chains
+
+_INTERVAL = {"lower": Column("2.5%"), "upper": Column("97.5%")}
+_SAMPLED = {
+    "mean": Column("Mean"),
+    "sd": Column("SD"),
+    **_INTERVAL,
+    "ess_bulk": Column("Bulk ESS", COUNT),
+    "ess_tail": Column("Tail ESS", COUNT),
+    "r_hat": Column("R-hat", "{:.3f}"),
+    "geweke_z": Column("Geweke CD", "{:.2f}"),
+    "geweke_p": Column("Geweke p", P_VALUE),
+    "inefficiency": Column("Inefficiency", "{:,.1f}"),
+}
+_ESTIMATED = {
+    "estimate": Column("Estimate"),
+    "std_error": Column("Standard error"),
+    **_INTERVAL,
+    "p_value": Column("p-value", P_VALUE),
+}
+SAMPLED_CAPTION = (
+    f"ESS counts effective draws, and should pass {LEAST_ESS}; R-hat should stay under "
+    f"{MOST_R_HAT}. Geweke's CD sets the first 10% of a chain against its last 50%: the chain "
+    "furthest from zero is shown, and p is of all chains together, so about one p in twenty "
+    "falls below 0.05 by chance. The inefficiency factor is the number of draws that are worth "
+    "one independent draw."
+)
+
+
+def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}") -> Table:
+    outcome, summary = fit._process.outcome, fit.summary()
+    if not isinstance(outcome, Chains):
+        caption = f"Estimates by {fit.method}, with 95% intervals. Each p-value tests for zero."
+        if outcome.at_bound:
+            caption += f" On a bound, where that test fails: {listed(outcome.at_bound)}."
+        return table(summary, _ESTIMATED, caption)
+    by_chain = [geweke_z(draws) for draws in outcome.params.values()]
+    summary["geweke_z"] = [z[np.argmax(np.abs(z))] for z in by_chain]
+    flags = {"ess_bulk": summary["ess_bulk"] < LEAST_ESS, "r_hat": summary["r_hat"] > MOST_R_HAT}
+    return table(summary, _SAMPLED, caption, flags)
+
+
+def convergence(fit: Fit) -> Finding:
+    outcome = fit._process.outcome
+    if problems := outcome.problems():
+        what = "The sampler did not converge" if fit.sampled else "The estimation failed a check"
+        return Finding("bad", f"{what}: do not rely on these results.", " ".join(problems))
+    if not isinstance(outcome, Chains):
+        detail = "They are point estimates, so bands and forecasts leave out their uncertainty."
+        if outcome.at_bound:
+            detail += f" On a bound: {listed(outcome.at_bound)}."
+        return Finding("good", f"The estimates by {fit.method} passed every check.", detail)
+    summary: pd.DataFrame = fit.summary()
+    chains, draws = outcome.shape
+    detail = (
+        f"{counted(chains, 'chain')} of {draws:,} draws agree (R-hat is at most "
+        f"{summary['r_hat'].max():.3f}), and every parameter has at least "
+        f"{np.floor(summary['ess_bulk'].min()):,.0f} effective draws."
+    )
+    return Finding("good", "The sampler converged.", detail)

@@ -1,0 +1,262 @@
+"""The report of a fit."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.index import label
+from bayesvol.data.sample import check_sample
+from bayesvol.errors import DataError
+from bayesvol.models.bayesian import BayesianModel
+from bayesvol.reporting.figures import checks, draws, fits
+from bayesvol.reporting.pages.blocks import (
+    SHARE,
+    Block,
+    Column,
+    Facts,
+    Finding,
+    Page,
+    Panels,
+    Plot,
+    Section,
+    amount,
+    collecting_warnings,
+    counted,
+    listed,
+    number,
+    period,
+    table,
+)
+from bayesvol.reporting.pages.estimates import convergence, estimates_table
+from bayesvol.reporting.pages.model import model_section
+from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
+from bayesvol.reporting.predictive import Checks, run_checks
+from bayesvol.results.fit import Fit
+from bayesvol.results.forecast import Forecast
+
+_VAR_LEVEL, _SHORTFALL_LEVEL = 0.01, 0.025
+_LISTED_STEPS = (*range(1, 11), 15, 22, 44, 66, 125, 250)
+_STATISTICS = {
+    "loglikelihood": "Log likelihood",
+    "aic": "AIC",
+    "bic": "BIC",
+    "r_squared": "R²",
+    "adjusted_r_squared": "Adjusted R²",
+    "newey_west_lags": "Newey-West lags",
+    "hansen_lunde_factor": "Hansen-Lunde factor",
+}
+
+
+def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
+    process = fit._process
+    with collecting_warnings():  # the verdict has them, as `Forecast.problems`
+        forecast = fit.forecast(horizon)
+    outlook = _outlook(forecast, process.data.has_returns)
+    suitability, check_blocks = _predictive_checks(fit)
+
+    verdict = [convergence(fit)]
+    verdict += [Finding("bad", "The fit is out of date.", text) for text in fit._staleness()]
+    verdict += [_forecast_finding(fit, forecast, outlook, units), suitability]
+    notes = check_sample(process.fitted) + fit.model._notes(process.fitted)
+    verdict += [Finding("caution", "Check the data.", note) for note in notes]
+
+    sections = [
+        model_section(fit),
+        Section("Estimates", [estimates_table(fit), *_statistics(fit)]),
+        Section("Volatility", _volatility(fit, units)),
+        Section("Forecast", _forecast(fit, forecast, outlook, units)),
+        Section("Draws", _draws(fit)),
+        Section("Model checks", [*check_blocks, *_residuals(fit)]),
+        _reproduce(fit, horizon),
+    ]
+    subtitle = f"{fit.model!r}, fitted by {fit.method} to {period(process.fitted.index)}"
+    if added := len(process.data) - process.fitted_days:
+        subtitle += f", and updated with {counted(added, 'day')} to {label(forecast.origin)}"
+    title = f"{type(fit.model).__name__} by {fit.method}"
+    return Page("Fit report", title, subtitle, verdict, [s for s in sections if s.blocks])
+
+
+def _outlook(forecast: Forecast, has_returns: bool) -> pd.DataFrame:
+    outlook = forecast.summary()
+    if has_returns:
+        with np.errstate(all="ignore"):  # an explosion is among the forecast's problems
+            outlook["value_at_risk"] = forecast.value_at_risk(_VAR_LEVEL)
+            outlook["shortfall"] = forecast.expected_shortfall(_SHORTFALL_LEVEL)
+            outlook["cumulative_risk"] = forecast.value_at_risk(_VAR_LEVEL, cumulative=True)
+    return outlook
+
+
+def _forecast_finding(
+    fit: Fit, forecast: Forecast, outlook: pd.DataFrame, units: str | None
+) -> Finding:
+    first, data = outlook.iloc[0], fit._process.fitted
+    size = partial(amount, units=units)
+    headline = (
+        f"Volatility is forecast at {size(first['volatility'])} for the day after "
+        f"{label(forecast.origin)}."
+    )
+    if forecast.problems:
+        detail = " ".join([headline, *forecast.problems])
+        return Finding("bad", "Do not take the forecast at face value.", detail)
+    lower, upper = size(first["volatility_lower"]), size(first["volatility_upper"])
+    sentences = [f"Its 95% interval is {lower} to {upper}."] * (lower != upper)
+    usual = data.returns.std() if data.has_returns else np.sqrt(np.nanmean(data.measure))
+    later = f"On day {forecast.horizon} it is {size(outlook['volatility'].iloc[-1])}; over"
+    sentences.append(
+        f"{later if forecast.horizon > 1 else 'Over'} the sample it was {size(usual)}."
+    )
+    if data.has_returns:
+        sentences.append(
+            f"The next day has a {_VAR_LEVEL:.0%} chance of a loss beyond "
+            f"{size(first['value_at_risk'])} (the value at risk)."
+        )
+    if units is None:
+        sentences.append("Figures are daily, in the units of the returns.")
+    return Finding("plain", headline, " ".join(sentences))
+
+
+def _statistics(fit: Fit) -> list[Block]:
+    facts = {
+        _STATISTICS.get(str(name), str(name).replace("_", " ").capitalize()): number(
+            value, "{:,.2f}" if abs(value) >= 100 else "{:.4g}"
+        )
+        for name, value in fit.statistics.items()
+    }
+    return [Facts(facts)] if facts else []
+
+
+def _volatility(fit: Fit, units: str | None) -> list[Block]:
+    data = fit._process.data
+    caption = "Daily volatility, as estimated from all the data."
+    if data.needs.measure and data.has_returns:
+        caption += " The dots are the root of the measure, scaled to close-to-close variance."
+    blocks: list[Block] = [Plot(lambda ax: fits.volatility(fit, units=units, ax=ax), caption)]
+    if fit._process.news_impact(np.zeros(1)) is not None:
+        caption = "The news impact curve: how a shock on a typical day moves the next variance."
+        blocks.append(Plot(lambda ax: fits.news_impact(fit, units=units, ax=ax), caption, (5.5, 3)))
+    return blocks
+
+
+def _forecast(
+    fit: Fit, forecast: Forecast, outlook: pd.DataFrame, units: str | None
+) -> list[Block]:
+    columns = {
+        "volatility": Column("Volatility"),
+        "volatility_lower": Column("2.5%"),
+        "volatility_upper": Column("97.5%"),
+        "variance": Column("Variance"),
+        "cumulative_variance": Column("Cumulative variance"),
+        "value_at_risk": Column(f"{_VAR_LEVEL:.0%} VaR"),
+        "shortfall": Column(f"{_SHORTFALL_LEVEL:.1%} ES"),
+        "cumulative_risk": Column(f"Cumulative {_VAR_LEVEL:.0%} VaR"),
+    }
+    caption = f"By trading day after {label(forecast.origin)}, in {units or 'the units of returns'}"
+    caption += " (squared, for variances). Volatility is the root of the expected variance."
+    if "value_at_risk" in outlook:
+        caption += (
+            " Value at risk (VaR) and expected shortfall (ES) are losses on that day's return; "
+            "the cumulative VaR is on the sum of the returns up to it."
+        )
+    shown = outlook[outlook.index.isin([*_LISTED_STEPS, forecast.horizon])].rename_axis("day")
+    return [
+        Plot(
+            lambda ax: fits.forecast(forecast, fit=fit, units=units, ax=ax),
+            "The last fitted days, and the forecast with its 50, 80 and 95% intervals.",
+        ),
+        table(shown, columns, caption),
+    ]
+
+
+def _draws(fit: Fit) -> list[Block]:
+    if not fit.sampled:
+        return []
+    caption = (
+        "Each chain has its own colour. Healthy traces overlap without drift, their densities "
+        "agree, and the autocorrelation dies out."
+    )
+    blocks: list[Block] = [Panels(draws.trace_panels(fit), caption, height=1.7)]
+    if isinstance(fit.model, BayesianModel):
+        caption = "Posterior and prior. Where the two are alike, the data has said little."
+        blocks.append(Panels(draws.prior_panels(fit), caption, height=1.7, legend=True))
+    return blocks
+
+
+def _predictive_checks(fit: Fit) -> tuple[Finding, list[Block]]:
+    try:
+        result = run_checks(fit)
+    except DataError as error:
+        return Finding("caution", "There are no predictive checks.", str(error)), []
+    figures = result.table()
+    columns = {
+        "observed": Column("Observed", "{:.3f}"),
+        "median": Column("Simulated median", "{:.3f}"),
+        "lower": Column("2.5%", "{:.3f}"),
+        "upper": Column("97.5%", "{:.3f}"),
+        "share_above": Column("Share above", SHARE),
+        "reproduced": Column("Reproduced", None),
+    }
+    kind = "Posterior-predictive checks" if fit.sampled else "Predictive checks at the estimates"
+    caption = (
+        f"{kind}, from {result.samples} simulated samples as long as the data. Correlations are "
+        f"means over lags 1 to {len(result.checks[-1].observed)}; leverage is that of a return "
+        "with later volatility."
+    )
+    if result.exploded:
+        caption += f" Left out, as the model exploded: {counted(result.exploded, 'sample')}."
+    blocks: list[Block] = [
+        table(figures, columns, caption, {"reproduced": ~figures["reproduced"]}),
+        Panels(
+            checks.check_panels(result),
+            "The data (red) against the simulated samples (blue: their median and 95% band).",
+            height=2.4,
+            legend=True,
+        ),
+    ]
+    return _suitability(result, figures), blocks
+
+
+def _suitability(result: Checks, figures: pd.DataFrame) -> Finding:
+    missed = [check for check in result.checks if not figures.loc[check.name, "reproduced"]]
+    if not missed:
+        features = listed(check.feature for check in result.checks)
+        detail = "Each lies in the 95% range of samples that were simulated from it."
+        return Finding("good", f"The model reproduces the data's {features}.", detail)
+    sentences = [
+        "{}: {} in the data, and {} to {} in 95% of simulated samples.".format(
+            check.name,
+            *(number(figures.loc[check.name, x], "{:.3g}") for x in ("observed", "lower", "upper")),
+        )
+        for check in missed
+    ]
+    advice = "Backtest it against other models before relying on it."
+    headline = f"The model misses the data's {listed(check.feature for check in missed)}."
+    return Finding("caution", headline, " ".join([*sentences, advice]))
+
+
+def _residuals(fit: Fit) -> list[Block]:
+    if not fit._process.data.has_returns:
+        return []
+    caption = (
+        "Each return against its prediction from the days before. A score is the normal quantile "
+        "of the return's predictive probability, so under the model scores are independent and "
+        "standard normal. Grey bands are 95%, point by point."
+    )
+    return [Panels(checks.residual_panels(fit.residuals()), caption, columns=2, height=2.4)]
+
+
+def _reproduce(fit: Fit, horizon: int) -> Section:
+    process, options, notes = fit._process, fit.options, []
+    if options.pop("start", None):
+        notes.append("The fit also took start=, an earlier fit; without it the draws will differ.")
+    updated = len(process.data) > process.fitted_days
+    data = f"data.iloc[:{process.fitted_days}]" if updated else "data"
+    lines = [
+        f"model = {source(fit.model)}",
+        call("fit = model.fit", data, repr(fit.method), seed=fit.seed, **options),
+        *["fit = fit.update(data)"] * updated,
+        f"forecast = fit.forecast({horizon})",
+    ]
+    if updated:
+        notes.append("Updates in other batches, or with other seeds, differ by Monte Carlo error.")
+    return reproduce_section(lines, data_facts(process.data), *notes)

@@ -1,0 +1,66 @@
+"""The last section of a report: the call, the data and the versions behind the result."""
+
+import datetime as dt
+import hashlib
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from bayesvol._version import __version__
+from bayesvol.data.daily import Daily
+from bayesvol.models.base import Model
+from bayesvol.priors import Prior
+from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text, listed, period
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", "arviz", "arch")
+_LINE = 88
+
+
+def reproduce_section(lines: list[str], facts: Mapping[str, str], *notes: str) -> Section:
+    software = [f"bayesvol {__version__}", f"Python {platform.python_version()}"]
+    for name in _LIBRARIES:
+        try:
+            software.append(f"{name} {version(name)}")
+        except PackageNotFoundError:
+            continue
+    here = {
+        "Report written": f"{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M} UTC",
+        "Written with": f"{', '.join(software)}; on {platform.system()} {platform.machine()}",
+    }
+    code = Code("\n".join(["import bayesvol as bv", "", *lines]))
+    return Section("To reproduce", [code, *map(Text, notes), Facts({**facts, **here})])
+
+
+def data_facts(data: Daily) -> dict[str, str]:
+    digest = hashlib.sha256(data.frame().to_numpy("<f8").tobytes()).hexdigest()
+    return {
+        "Data": f"{listed(data.columns)}; {period(data.index)}",
+        "SHA-256 of the values": digest,
+    }
+
+
+def call(function: str, *arguments: str, **keywords: Any) -> str:
+    """Python for a call, with one argument a line if it is long."""
+    parts = [*arguments, *(f"{name}={source(value)}" for name, value in keywords.items())]
+    if len(text := f"{function}({', '.join(parts)})") <= _LINE:
+        return text
+    return "\n".join([f"{function}(", *(f"    {part}," for part in parts), ")"])
+
+
+def source(value: Any) -> str:
+    """Python that builds ``value`` again, to the last digit."""
+    if isinstance(value, Model):
+        given = {f.name: x for f in fields(value) if (x := getattr(value, f.name)) != f.default}
+        ours = type(value).__module__.startswith("bayesvol.")
+        return _constructor("bv." * ours + type(value).__name__, given)
+    if isinstance(value, Prior):
+        return _constructor(f"bv.priors.{type(value).__name__}", asdict(value))
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {source(x)}" for key, x in value.items()) + "}"
+    return repr(value)
+
+
+def _constructor(name: str, keywords: Mapping[str, Any]) -> str:
+    return f"{name}({', '.join(f'{key}={source(x)}' for key, x in keywords.items())})"

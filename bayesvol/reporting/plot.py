@@ -1,0 +1,32 @@
+"""Plots of fits, forecasts, samplers, realized measures, backtests and option prices.
+
+A plot of one panel takes ``ax`` and returns the Axes. A plot of several takes ``fig``, an empty
+Figure or SubFigure, and returns it. Without either, it opens a new pyplot figure.
+
+``units`` names the units of the returns on the axes, as in ``units="%"``; it rescales nothing.
+No plot changes matplotlib's settings.
+"""
+
+from bayesvol.reporting.figures.backtests import backtest, breaches, loss_differences
+from bayesvol.reporting.figures.checks import predictive_checks, residuals
+from bayesvol.reporting.figures.draws import efficiency, prior_posterior, samplers, trace
+from bayesvol.reporting.figures.fits import forecast, news_impact, volatility
+from bayesvol.reporting.figures.measures import autocorrelation, jumps, signature
+
+__all__ = [
+    "autocorrelation",
+    "backtest",
+    "breaches",
+    "efficiency",
+    "forecast",
+    "jumps",
+    "loss_differences",
+    "news_impact",
+    "predictive_checks",
+    "prior_posterior",
+    "residuals",
+    "samplers",
+    "signature",
+    "trace",
+    "volatility",
+]

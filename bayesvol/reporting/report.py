@@ -1,0 +1,71 @@
+"""Write a result as one HTML file that needs nothing else."""
+
+import os
+from pathlib import Path
+
+from bayesvol.errors import DataError, check_count
+from bayesvol.evaluation.backtest_result import BacktestResult
+from bayesvol.evaluation.samplers import SamplerComparison
+from bayesvol.limits import MOST_HORIZON
+from bayesvol.reporting.pages.backtest import backtest_page
+from bayesvol.reporting.pages.fit import fit_page
+from bayesvol.reporting.pages.render import render
+from bayesvol.reporting.pages.samplers import samplers_page
+from bayesvol.results.fit import Fit
+from bayesvol.storage.atomic import as_path, replacing
+
+_HORIZON = 10
+
+
+def report(
+    result: Fit | SamplerComparison | BacktestResult,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    units: str | None = None,
+    horizon: int | None = None,
+) -> Path:
+    """Write a self-contained HTML report, which opens with a verdict in plain words.
+
+    The report leaves out what the result cannot give. A file at ``path`` is replaced only once
+    the new one is whole.
+
+    Parameters
+    ----------
+    result
+        A fit, a comparison of samplers, or a backtest.
+    title
+        The heading, such as the name of the asset; by default it says what the result is.
+    units
+        The units of the returns, such as ``"%"``. It labels the figures, and rescales nothing.
+    horizon
+        For a fit, how many days to forecast; 10 by default.
+
+    Returns
+    -------
+    The path of the file.
+    """
+    if not isinstance(result, Fit | SamplerComparison | BacktestResult):
+        raise DataError(
+            "A report is of a fit, a comparison of samplers or a backtest; "
+            f"got {type(result).__name__}."
+        )
+    target = as_path(path)
+    for name, text in (("title", title), ("units", units)):
+        if not isinstance(text, str | None):
+            raise DataError(f"{name} must be text; got {text!r}.")
+    if horizon is not None and not isinstance(result, Fit):
+        raise DataError("horizon= has an effect only on the report of a fit.")
+    if units is not None and isinstance(result, SamplerComparison):
+        raise DataError("units= has no effect on a comparison of samplers, which shows no returns.")
+    horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
+
+    with replacing(target) as file:  # opened first, so that a bad path costs no work
+        if isinstance(result, Fit):
+            page = fit_page(result, horizon, units)
+        elif isinstance(result, SamplerComparison):
+            page = samplers_page(result)
+        else:
+            page = backtest_page(result, units)
+        file.write(render(page._replace(title=title or page.title)).encode(errors="replace"))
+    return target
