@@ -1,0 +1,245 @@
+"""``bayesvol backtest``: rolling forecasts of several models, and their scores."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import bayesvol as bv
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import (
+    Cores,
+    Format,
+    OutputFormat,
+    Progress,
+    Report,
+    Save,
+    Seed,
+    flag,
+    listed,
+    topic,
+)
+from bayesvol.cli.modelling import (
+    Modelling,
+    Sampling,
+    choose,
+    measures_of,
+    merged,
+    method_flag,
+    model_flag,
+)
+from bayesvol.cli.output import show
+from bayesvol.cli.reading import DailyReading, Span
+from bayesvol.errors import DataError, check_choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXAMPLES = """\b
+Examples:
+  bayesvol backtest prices.csv --model har --model 'RSVt=rsv errors=t' \\
+      --checkpoint work --save study.nc --report study.html
+  bayesvol backtest dax.csv ftse.csv --model garch --model regarch \\
+      --horizon 1,5 --table mcs --format csv
+  bayesvol backtest prices.csv --model rsv --scheduler tcp://HOST:8786
+"""
+
+_CONNECT_SECONDS = 10
+_design = topic("Design")
+
+
+class Table(StrEnum):
+    SUMMARY = "summary"
+    MCS = "mcs"
+    GIACOMINI_WHITE = "giacomini-white"
+    RISK = "risk"
+    FORECASTS = "forecasts"
+    LOSSES = "losses"
+    PROBLEMS = "problems"
+
+
+_OF_A_LOSS = (Table.MCS, Table.GIACOMINI_WHITE, Table.LOSSES)
+_OF_PAIRS = (Table.MCS, Table.GIACOMINI_WHITE)
+
+
+def run(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Daily data, one file for each asset.")
+    ],
+    *,
+    table: Annotated[Table, flag("NAME", f"What to print: {', '.join(Table)}.")] = Table.SUMMARY,
+    loss: Annotated[
+        str | None, flag("NAME", f"For {', '.join(_OF_A_LOSS)}; qlike by default.")
+    ] = None,
+    form: OutputFormat = Format.TABLE,
+    save: Save = None,
+    report: Report = None,
+    checkpoint: Annotated[
+        Path | None, flag("FOLDER", "Keep finished work here; the same command then resumes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, flag("ADDRESS", "Run on the Dask cluster with this scheduler.")
+    ] = None,
+    seed: Seed = None,
+    cores: Cores = None,
+    progress: Progress = None,
+    window: Annotated[int, _design("N", "The days in each window.", min=1)] = 1_000,
+    expanding: Annotated[bool, _design(None, "Keep all earlier days.", "--expanding")] = False,
+    horizon: Annotated[list[str] | None, _design("N,...", "Days ahead; 1 by default.")] = None,
+    level: Annotated[
+        list[str] | None, _design("P,...", "Of VaR and ES; 0.01,0.025,0.05 by default.")
+    ] = None,
+    proxy: Annotated[
+        str | None, _design("COLUMN", "What forecasts are scored against; returns for squares.")
+    ] = None,
+    scale_proxy: Annotated[bool, _design(None, "Bring it to close-to-close variance.")] = True,
+    model: Annotated[
+        list[str], model_flag("MODEL", "'[NAME=]FAMILY [OPTION=VALUE ...]'; repeat it for each.")
+    ],
+    modelling: Modelling,
+    method: Annotated[
+        str | None, method_flag("NAME", "For all models; by default, the fastest of each.")
+    ] = None,
+    sampling: Sampling,
+    span: Span,
+    reading: DailyReading,
+) -> None:
+    """Refit models on moving windows, and score their forecasts.
+
+    A model's or a method's flag goes to every model that takes it. For one model alone, put the
+    option after its family: --model 'rsv errors=t method=gibbs'.
+    """
+    destinations.check(save, report, inputs=[*files, checkpoint])
+    horizons, levels = listed(horizon, "--horizon", int), listed(level, "--level", float)
+    options = merged(modelling.given(), sampling.given(), {"method": method})
+    choices = choose(model, [], options, fastest=True)
+    _check_distinct(
+        [choice.name for choice in choices], "models", "Name them: --model NAME=FAMILY."
+    )
+    _check_distinct([file.stem for file in files], "files", "Rename one.")
+    _check_table(table, loss, len(choices), levels)
+    assets = {}
+    for file in files:
+        with _naming(file, len(files) > 1):
+            assets[file.stem] = span.of(reading.read(file, [*measures_of(choices), proxy]))
+    if table is Table.RISK and not all("returns" in data for data in assets.values()):
+        raise DataError("--table risk needs returns; name them with price= or returns=.")
+
+    design: dict[str, Any] = {"levels": levels} if levels else {}
+    with _cluster(scheduler) as executor:
+        result = bv.backtest(
+            {choice.name: choice.model for choice in choices},
+            assets if len(files) > 1 else assets[files[0].stem],
+            methods={c.name: {"method": m, **own} for c in choices for m, own in c.methods.items()},
+            window=window,
+            expanding=expanding,
+            horizon=horizons or 1,
+            proxy=proxy,
+            scale_proxy=scale_proxy,
+            seed=seed,
+            cores=cores,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+            **design,
+        )
+    destinations.save(result, save)
+    _show(result, table, loss or "qlike", form)
+    destinations.report(result, report)
+
+
+def _check_distinct(names: list[str], what: str, advice: str) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise DataError(f"Two {what} are named {name!r}. {advice}")
+
+
+def _check_table(table: Table, loss: str | None, models: int, levels: list[float]) -> None:
+    """Refuse now what would otherwise fail only after the last window."""
+    from bayesvol.evaluation.records import LOSSES, RISK_LOSSES
+
+    if table in _OF_PAIRS and models < 2:
+        raise DataError(f"--table {table} compares models, so give --model at least twice.")
+    if loss is None:
+        return
+    check_choice("loss", loss, LOSSES)
+    if table not in _OF_A_LOSS:
+        raise DataError(f"--loss has an effect only with --table {', '.join(_OF_A_LOSS)}.")
+    if loss in RISK_LOSSES and len(levels) != 1:
+        raise DataError(f"--loss {loss} needs one --level, such as 0.01.")
+
+
+@contextmanager
+def _naming(file: Path, needed: bool) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{file.name}: {error}" if needed else str(error)) from None
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    if not address.strip():  # Dask would quietly start a cluster of its own
+        raise DataError("--scheduler needs an address, such as tcp://HOST:8786.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError("--scheduler needs Dask: pip install 'bayesvol[dask]'.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot reach a Dask scheduler at {address!r}: {error}") from None
+    with client:
+        yield client
+
+
+def _show(result: "bv.BacktestResult", table: Table, loss: str, form: Format) -> None:
+    title, _, notes = result._view()
+    facts = {
+        "models": {name: repr(model) for name, model in result.models.items()},
+        "methods": result.methods,
+        "assets": result.assets,
+        "horizons": result.horizons,
+        "window": result.window,
+        "expanding": result.expanding,
+        "seed": result.seed,
+        "problems": result._problem_notes(),
+    }
+    notes = notes[:1]  # the others have been warned of
+    if table in _OF_A_LOSS:
+        facts["loss"], notes = loss, [f"Loss: {loss}.", *notes]
+    show(_table(result, table, loss), form, title=title, notes=notes, facts=facts)
+
+
+def _table(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFrame":
+    if table is Table.SUMMARY:
+        return result.summary()
+    if table is Table.PROBLEMS:
+        return result.problems
+    parts = {
+        (asset, horizon): _part(result.select(asset=asset, horizon=horizon), table, loss)
+        for asset in result.assets or [None]
+        for horizon in result.horizons
+    }
+    return result._stacked(parts)
+
+
+def _part(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFrame":
+    """A table of one asset at one horizon."""
+    import pandas as pd
+
+    from bayesvol.evaluation.records import RISK_LOSSES
+
+    if table is Table.FORECASTS:
+        return pd.concat([result.proxy, result.forecasts], axis="columns")
+    if table is Table.RISK:
+        by_level = {level: result.risk(level) for level in result.levels}
+        return pd.concat(by_level, names=["level"])
+    compute = getattr(result, table.replace("-", "_"))
+    return compute(loss, level=result.levels[0] if loss in RISK_LOSSES and result.levels else None)

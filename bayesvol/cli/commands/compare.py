@@ -1,0 +1,75 @@
+"""``bayesvol compare``: one model by several samplers."""
+
+from typing import Annotated
+
+import bayesvol as bv
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import (
+    Cores,
+    DailyPath,
+    Format,
+    OutputFormat,
+    Progress,
+    Report,
+    Seed,
+    listed,
+)
+from bayesvol.cli.modelling import (
+    Modelling,
+    OneModel,
+    Sampling,
+    choose,
+    measures_of,
+    merged,
+    method_flag,
+)
+from bayesvol.cli.output import show
+from bayesvol.cli.reading import DailyReading, Span
+from bayesvol.cli.tables import fit_facts
+
+EXAMPLES = """\b
+Examples:
+  bayesvol compare prices.csv --last 1000
+  bayesvol compare prices.csv --model rsv --errors t \\
+      --method nuts,gibbs,transport --seed 1 --report samplers.html
+"""
+
+_METHODS = ("nuts", "gibbs")
+
+
+def run(
+    file: DailyPath,
+    *,
+    form: OutputFormat = Format.TABLE,
+    report: Report = None,
+    seed: Seed = None,
+    cores: Cores = None,
+    progress: Progress = None,
+    model: OneModel = "sv",
+    modelling: Modelling,
+    method: Annotated[
+        list[str] | None, method_flag("NAMES", f"The samplers; {','.join(_METHODS)} by default.")
+    ] = None,
+    sampling: Sampling,
+    span: Span,
+    reading: DailyReading,
+) -> None:
+    """Fit a model by several samplers, and say whether they agree."""
+    destinations.check(report, inputs=[file])
+    options = merged(modelling.given(), sampling.given(), {"cores": cores})
+    (choice,) = choose([model], listed(method, "--method") or _METHODS, options)
+    data = span.of(reading.read(file, measures_of([choice])))
+
+    comparison = bv.compare_samplers(
+        choice.model, data, choice.methods, seed=seed, progress=progress
+    )
+    title, readable, notes = comparison._view()
+    fits = [fit_facts(fit) for fit in comparison.fits.values()]
+    show(
+        readable if form is Format.TABLE else comparison.table,
+        form,
+        title=f"{title}, seed {fits[0]['seed']}",
+        notes=notes,
+        facts={"agree": comparison.agree, "verdict": comparison.verdict, "fits": fits},
+    )
+    destinations.report(comparison, report)

@@ -1,0 +1,142 @@
+"""``bayesvol demo``: one model by three samplers, then a forecast and a report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import bayesvol as bv
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import Cores, Progress, flag, listed
+from bayesvol.cli.messages import printable, tell
+from bayesvol.cli.modelling import Sampling, choose, merged, method_flag
+from bayesvol.cli.output import paragraph, plain, print_table
+from bayesvol.cli.reading import DailyReading
+from bayesvol.cli.tables import forecast_table
+from bayesvol.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXAMPLES = """\b
+Examples:
+  bayesvol demo
+  bayesvol demo nikkei225.csv --report nikkei.html
+  bayesvol demo --method gibbs,transport --last 250
+"""
+
+_METHODS = ("nuts", "gibbs", "transport")
+_HORIZON = 10
+_LEVEL = 0.01
+
+
+def run(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Daily data; the S&P 500 by default.")
+    ] = None,
+    *,
+    report: Annotated[Path, flag("FILE.html", "Write the report here.")] = Path(
+        "bayesvol-demo.html"
+    ),
+    last: Annotated[int, flag("N", "Use the last N days.", min=1)] = 1_000,
+    measure: Annotated[str | None, flag("COLUMN", "The realized measure to model.")] = None,
+    seed: Annotated[int, flag("N", "The same seed gives the same numbers.", min=0)] = 1,
+    progress: Progress = None,
+    method: Annotated[
+        list[str] | None, method_flag("NAMES", f"The samplers; {','.join(_METHODS)} by default.")
+    ] = None,
+    sampling: Sampling,
+    cores: Cores = None,
+    reading: DailyReading,
+) -> None:
+    """See it work: three samplers, a forecast and a report.
+
+    Fits stochastic volatility with leverage and t errors, or Realized SV if FILE has a realized
+    measure.
+    """
+    destinations.check(report, inputs=[file])
+    methods = listed(method, "--method") or _METHODS
+    if file is not None:
+        data = reading.read(file, [measure]).tail(last)
+    elif unused := reading.given():
+        raise DataError(f"{next(iter(unused))}= has no effect without a file.")
+    else:
+        data = bv.datasets.sp500().tail(last)
+    realized = measure is not None or _has_realized_measure(data)
+    options = merged(sampling.given(), {"errors": "t", "measure": measure, "cores": cores})
+    (choice,) = choose(["rsv" if realized else "sv"], methods, options)
+
+    tell(f"Sampling by {', '.join(methods)}. A first run also compiles, which takes a while.")
+    comparison = bv.compare_samplers(
+        choice.model, data, choice.methods, seed=seed, progress=progress
+    )
+    fit = max(comparison.fits.values(), key=lambda x: (x.converged, x.summary()["ess_bulk"].min()))
+    days = fit.data.index
+    paragraph(
+        f"{'Realized stochastic' if realized else 'Stochastic'} volatility with leverage and t "
+        "errors",
+        f"{file.name if file else 'S&P 500'}: {len(days):,} daily returns in percent, "
+        f"{plain(days[0])} to {plain(days[-1])}. Seed {seed}.",
+    )
+    _print_posteriors(comparison)
+    _print_diagnostics(comparison)
+    _print_forecast(fit)
+    bv.report(comparison, report)
+    print(f"\nReport: {printable(str(report.expanduser().absolute()))}")
+
+
+def _has_realized_measure(data: "pd.DataFrame") -> bool:
+    """The daily range does not count: it is too noisy to suit Realized SV."""
+    from bayesvol.data.daily import measure_candidates
+
+    return bool(set(measure_candidates(data)) - {"parkinson"})
+
+
+def _heading(text: str) -> None:
+    paragraph("", text, "-" * len(text))
+
+
+def _print_posteriors(comparison: "bv.SamplerComparison") -> None:
+    import pandas as pd
+
+    columns = {
+        method: fit.summary().apply(lambda row: f"{row['mean']:9.3f} ({row['sd']:.3f})", axis=1)
+        for method, fit in comparison.fits.items()
+    }
+    _heading("Posterior mean (standard deviation)")
+    print_table(pd.DataFrame(columns))
+
+
+def _print_diagnostics(comparison: "bv.SamplerComparison") -> None:
+    import pandas as pd
+
+    rows = {}
+    for method, fit in comparison.fits.items():
+        summary = fit.summary()
+        slowest = summary["ess_bulk"].fillna(0).idxmin()
+        rows[method] = {
+            "draws": f"{fit.options['chains']} x {fit.options['draws']:,}",
+            "slowest": slowest,
+            "ess": summary.loc[slowest, "ess_bulk"],
+            "ess_per_second": comparison.table.loc[(slowest, method), "ess_per_second"],
+            "inefficiency": summary.loc[slowest, "inefficiency"],
+            "geweke_p": summary.loc[slowest, "geweke_p"],
+            "r_hat": summary["r_hat"].max(),
+        }
+    _heading("Diagnostics of each sampler's slowest parameter, and its largest R-hat")
+    print_table(pd.DataFrame.from_dict(rows, orient="index"))
+    paragraph("", comparison.verdict)
+
+
+def _print_forecast(fit: "bv.Fit") -> None:
+    forecast = fit.forecast(_HORIZON)
+    _heading(f"Forecast of the {_HORIZON} days after {plain(forecast.origin)}, by {fit.method}")
+    print_table(forecast_table(forecast, [_LEVEL], cumulative=False, readable=True))
+    var = forecast.value_at_risk(_LEVEL, cumulative=True).iloc[-1]
+    shortfall = forecast.expected_shortfall(_LEVEL, cumulative=True).iloc[-1]
+    paragraph(
+        "",
+        "Volatility, with its 95% interval, is in percent a day; VaR and ES are losses in percent "
+        f"on each day. Over all {_HORIZON} days, the {_LEVEL:.0%} VaR is {var:.2f} and the ES "
+        f"{shortfall:.2f}.",
+    )

@@ -1,0 +1,62 @@
+"""``bayesvol fit``: estimate one model."""
+
+from typing import Annotated
+
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import Cores, DailyPath, Format, OutputFormat, Progress, Report, Save, Seed
+from bayesvol.cli.modelling import (
+    Modelling,
+    OneModel,
+    Sampling,
+    choose,
+    measures_of,
+    merged,
+    method_flag,
+)
+from bayesvol.cli.output import show
+from bayesvol.cli.reading import DailyReading, Span
+from bayesvol.cli.tables import fit_facts
+
+EXAMPLES = """\b
+Examples:
+  bayesvol fit prices.csv
+  bayesvol fit prices.csv --model rsv --errors t --method transport \\
+      --seed 1 --save fit.nc --report fit.html
+  bayesvol fit prices.csv --model garch --leverage --method qml --last 2000
+  bayesvol fit prices.csv --model har --set lags=1,5,22,66 --format csv
+  bayesvol fit prices.csv --prior 'phi=Beta(20, 1.5)'
+"""
+
+
+def run(
+    file: DailyPath,
+    *,
+    form: OutputFormat = Format.TABLE,
+    save: Save = None,
+    report: Report = None,
+    seed: Seed = None,
+    cores: Cores = None,
+    progress: Progress = None,
+    model: OneModel = "sv",
+    modelling: Modelling,
+    method: Annotated[
+        str | None, method_flag("NAME", "Such as nuts, gibbs, transport or qml.")
+    ] = None,
+    sampling: Sampling,
+    span: Span,
+    reading: DailyReading,
+) -> None:
+    """Fit a model, and print its parameters with their diagnostics."""
+    destinations.check(save, report, inputs=[file])
+    options = merged(modelling.given(), sampling.given(), {"cores": cores, "method": method})
+    (choice,) = choose([model], [], options)
+    ((method, options),) = choice.methods.items()
+    data = span.of(reading.read(file, measures_of([choice])))
+
+    fit = choice.model.fit(data, method, seed=seed, progress=progress, **options)
+    destinations.save(fit, save)
+    title, table, notes = fit._view()
+    notes = [note for note in notes if note not in fit.problems]  # those have been warned of
+    facts = fit_facts(fit) | {"statistics": fit.statistics.to_dict(), "read": data.attrs["read"]}
+    show(table, form, title=title, notes=notes, facts=facts)
+    destinations.report(fit, report)

@@ -1,0 +1,78 @@
+"""``bayesvol forecast``: the days after a stored fit, which may first take in new days."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayesvol as bv
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import Format, OutputFormat, Report, flag, listed
+from bayesvol.cli.output import show
+from bayesvol.cli.reading import DailyReading
+from bayesvol.cli.tables import fit_facts, forecast_table
+from bayesvol.errors import ConvergenceWarning, DataError, warn
+
+EXAMPLES = """\b
+Examples:
+  bayesvol forecast fit.nc --horizon 10 --format json
+  bayesvol forecast fit.nc --horizon 10 --level 0.01,0.025 --cumulative
+  bayesvol forecast fit.nc --update prices.csv --save fit.nc
+"""
+
+_LEVEL = 0.01
+
+
+def run(
+    file: Annotated[Path, typer.Argument(metavar="FIT.nc", help="From 'bayesvol fit --save'.")],
+    *,
+    horizon: Annotated[int, flag("N", "The number of days.", min=1)] = 1,
+    level: Annotated[
+        list[str] | None, flag("P,...", f"Tail probabilities of VaR and ES; {_LEVEL} by default.")
+    ] = None,
+    cumulative: Annotated[
+        bool, flag(None, "VaR and ES of the return summed up to each day.", "--cumulative")
+    ] = False,
+    paths: Annotated[int | None, flag("N", "The number of simulated futures.")] = None,
+    seed: Annotated[int | None, flag("N", "By default, the fit's own.", min=0)] = None,
+    update: Annotated[Path | None, flag("FILE", "First take in this file's new days.")] = None,
+    save: Annotated[Path | None, flag("FILE.nc", "Store the updated fit here.")] = None,
+    report: Report = None,
+    form: OutputFormat = Format.TABLE,
+    reading: DailyReading,
+) -> None:
+    """Forecast volatility, VaR and ES from a stored fit."""
+    destinations.check(save, report, inputs=[update])
+    destinations.check(report, inputs=[file])
+    if update is None and (unused := [*reading.given(), *(["save"] if save else [])]):
+        raise DataError(f"{unused[0]}= has no effect without --update.")
+    levels = listed(level, "--level", float)
+
+    from bayesvol.results.forecast import DEFAULT_PATHS
+
+    fit = bv.load(file)
+    if not isinstance(fit, bv.Fit):
+        raise DataError(f"{str(file)!r} holds no fit. Open it with 'bayesvol report'.")
+    if update is not None:
+        fit = fit.update(reading.read(update), seed=seed)
+    for problem in fit.problems:
+        warn(problem, ConvergenceWarning)
+    if not levels and (cumulative or "returns" in fit.data):
+        levels = [_LEVEL]
+
+    forecast = fit.forecast(horizon, seed=seed, paths=DEFAULT_PATHS if paths is None else paths)
+    table = forecast_table(forecast, levels, cumulative=cumulative, readable=form is Format.TABLE)
+    destinations.save(fit, save)
+    notes = ["lower and upper bound the volatility with probability 95%."]
+    if levels:
+        scope = "the return summed up to each day" if cumulative else "each day's return"
+        notes.append(f"VaR and ES are losses on {scope}.")
+    facts = {
+        "origin": forecast.origin,
+        "seed": fit.seed if seed is None else seed,
+        "cumulative": cumulative,
+        "problems": [*fit.problems, *forecast.problems],
+        "fit": fit_facts(fit),
+    }
+    show(table, form, title=forecast._view().title, notes=notes, facts=facts)
+    destinations.report(fit, report)

@@ -1,0 +1,30 @@
+"""``bayesvol report``: the HTML report of a stored result."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayesvol as bv
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import flag
+
+EXAMPLES = """\b
+Examples:
+  bayesvol report fit.nc
+  bayesvol report study.nc --output committee.html
+"""
+
+
+def run(
+    file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A stored fit or backtest.")],
+    *,
+    output: Annotated[
+        Path | None,
+        flag("FILE.html", "By default, beside FILE and named like it.", "--output", "-o"),
+    ] = None,
+) -> None:
+    """Write the HTML report of a stored fit or backtest."""
+    output = output or file.parent / f"{file.stem}.html"
+    destinations.check(output, inputs=[file])
+    destinations.report(bv.load(file), output)

@@ -1,0 +1,53 @@
+"""The files that a command writes: checked before the work, and written after it."""
+
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import bayesvol as bv
+from bayesvol.cli.messages import tell
+from bayesvol.errors import DataError
+
+
+def check(*outputs: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Refuse a path that cannot be written, or that would replace an input or another output."""
+    taken = {_resolved(path): "an input" for path in inputs if path is not None}
+    for path in filter(None, outputs):
+        target = _resolved(path)
+        if reason := _obstacle(path, target, taken):
+            raise DataError(f"Cannot write {str(path)!r}: {reason}.")
+        taken[target] = "another output"
+
+
+def save(result: Any, path: Path | None) -> None:
+    if path is not None:
+        bv.save(result, path)
+        tell(f"Saved {path}")
+
+
+def report(result: Any, path: Path | None) -> None:
+    if path is not None:
+        bv.report(result, path)
+        tell(f"Wrote {path}")
+
+
+def _resolved(path: Path) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def _obstacle(path: Path, target: Path, taken: dict[Path, str]) -> str | None:
+    if str(path) == "-":
+        return "give a file's name, as standard output is for the table"
+    if target in taken:
+        return f"it is also {taken[target]} of this command"
+    try:
+        if target.exists() and not target.is_file():
+            return "it is a folder or a device, not a file"
+        if not target.parent.is_dir():
+            return "its folder does not exist"
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        return error.strerror
+    return None

@@ -1,0 +1,178 @@
+"""Models and their methods' options from flags, for whichever families there are."""
+
+import ast
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from bayesvol import priors as prior_families
+from bayesvol.cli.flags import Group, topic
+from bayesvol.errors import DataError, check_choice
+
+if TYPE_CHECKING:
+    from bayesvol.models.base import Model
+
+model_flag = topic("Model")
+method_flag = topic("Method")
+OneModel = Annotated[str, model_flag("FAMILY", "Such as sv, rsv, garch, regarch, arfima or har.")]
+_WORDS = {"true": True, "false": False, "none": None}
+_PER_CHAIN = "per chain; each method has its own default."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling(Group):
+    draws: Annotated[int | None, method_flag("N", f"Draws {_PER_CHAIN}", min=1)] = None
+    tune: Annotated[int | None, method_flag("N", f"Warm-up steps {_PER_CHAIN}", min=0)] = None
+    chains: Annotated[int | None, method_flag("N", "The number of chains.", min=1)] = None
+    target_accept: Annotated[
+        float | None, method_flag("P", "For NUTS; raise it if draws diverge.", min=0.01, max=0.9999)
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Modelling(Group):
+    errors: Annotated[str | None, model_flag("normal|t", "The law of the return shocks.")] = None
+    leverage: Annotated[
+        bool | None, model_flag(None, "Whether falls and rises move volatility differently.")
+    ] = None
+    measure: Annotated[str | None, model_flag("COLUMN", "The realized measure to model.")] = None
+    priors: Annotated[str | None, model_flag("PRESET", "Such as watanabe-nakajima.")] = None
+    prior: Annotated[
+        list[str] | None, model_flag("KEY=PRIOR", "Such as 'phi=Beta(20, 1.5)'; may be repeated.")
+    ] = None
+    set: Annotated[
+        list[str] | None,
+        model_flag("NAME=VALUE", "Any other option of the model or method: lags=1,5,22."),
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        options = super().given()
+        if "prior" in options:
+            if self.priors is not None:
+                raise DataError(
+                    "Give a preset with --priors, or single ones with --prior; not both."
+                )
+            options["priors"] = _once(map(_prior, options.pop("prior")))
+        return merged(_assignments(options.pop("set", [])), options)
+
+
+class Choice(NamedTuple):
+    """A model, and the options for each of the methods that are to fit it."""
+
+    name: str
+    model: "Model"
+    methods: dict[str, dict[str, Any]]
+
+
+def choose(
+    texts: Sequence[str], methods: Sequence[str], shared: dict[str, Any], *, fastest: bool = False
+) -> list[Choice]:
+    """Build the model of each text, ``[NAME=]FAMILY [OPTION=VALUE ...]``.
+
+    Each of the ``shared`` options goes to the models and methods that take it, unless a text has
+    its own value. One that nothing takes is refused.
+    """
+    from bayesvol.models.base import settle
+
+    choices, offered = [], {}
+    for text in texts:
+        name, family, own = _parse_model(text)
+        options, defaults = shared | own, {field.name: field.default for field in fields(family)}
+        model = family(**{k: _like(options[k], defaults[k]) for k in defaults if k in options})
+        default = model._fastest_method() if fastest else None
+        named = [options["method"]] if "method" in options else methods or [default]
+        settled = dict(settle(model, method, {}) for method in named)
+        takes = dict.fromkeys([*defaults, *(key for keys in settled.values() for key in keys)])
+        subject = f"{family.__name__} by {' or '.join(settled)}"
+        _refuse_others(own, {subject: takes})
+        offered[subject] = takes
+        by_method = {
+            method: {key: options[key] for key in keys if key in options}
+            for method, keys in settled.items()
+        }
+        choices.append(Choice(name or repr(model).removesuffix("()"), model, by_method))
+    _refuse_others(shared, offered)
+    return choices
+
+
+def merged(*groups: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, each only once."""
+    return _once(pair for group in groups for pair in group.items() if pair[1] is not None)
+
+
+def measures_of(choices: Iterable[Choice]) -> list[str | None]:
+    return [choice.model._needs().measure_name for choice in choices]
+
+
+def _refuse_others(options: Iterable[str], offered: dict[str, dict[str, None]]) -> None:
+    known = dict.fromkeys(key for keys in offered.values() for key in keys)
+    for name in options:
+        if name not in known and name != "method":
+            raise DataError(
+                f"{name}= is not an option of {', or of '.join(offered)}. "
+                f"The options are {', '.join(key for key in known if key != 'start')}."
+            )
+
+
+def _parse_model(text: str) -> tuple[str, type["Model"], dict[str, Any]]:
+    from bayesvol.models.registry import families
+
+    try:
+        head, *options = shlex.split(text) or [""]
+    except ValueError as error:
+        raise DataError(f"Cannot read --model {text!r}: {error}.") from None
+    name, _, family = head.rpartition("=")
+    known = families()
+    check_choice("--model", family.lower(), known)
+    return name, known[family.lower()], _assignments(options)
+
+
+def _assignments(texts: Iterable[str]) -> dict[str, Any]:
+    pairs = [_split(text, "NAME=VALUE, such as lags=1,5,22") for text in texts]
+    return _once((name.replace("-", "_"), _value(value)) for name, value in pairs)
+
+
+def _once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for name, value in pairs:
+        if options.setdefault(name, value) != value:
+            raise DataError(f"{name}= is given twice, as {options[name]!r} and as {value!r}.")
+    return options
+
+
+def _split(text: str, form: str) -> tuple[str, str]:
+    if not (match := re.fullmatch(r"\s*([\w-]+)\s*=\s*(\S.*)", text)):
+        raise DataError(f"Expected {form}; got {text!r}.")
+    return match[1], match[2]
+
+
+def _value(text: str) -> Any:
+    """A number, a truth value, None or a tuple of those; anything else stays text."""
+    with suppress(ValueError, TypeError, SyntaxError):
+        value = ast.literal_eval(text)
+        if isinstance(value, int | float | str | tuple | list):
+            return tuple(value) if isinstance(value, list) else value
+    return _WORDS.get(text.lower(), text)
+
+
+def _like(value: Any, default: Any) -> Any:
+    return (value,) if isinstance(default, tuple) and not isinstance(value, tuple) else value
+
+
+def _prior(text: str) -> tuple[str, prior_families.Prior]:
+    key, call = _split(text, "KEY=PRIOR, such as 'phi=Beta(20, 1.5)'")
+    name = call.partition("(")[0].strip()
+    check_choice("A prior's family", name, [x for x in prior_families.__all__ if x != "Prior"])
+    family = getattr(prior_families, name)
+    try:
+        node: Any = ast.parse(call, mode="eval").body
+        named = {word.arg: ast.literal_eval(word.value) for word in node.keywords}
+        return key, family(*map(ast.literal_eval, node.args), **named)
+    except DataError:
+        raise
+    except (AttributeError, SyntaxError, TypeError, ValueError):
+        form = f"{name}({', '.join(field.name for field in fields(family))})"
+        raise DataError(f"Cannot read --prior {text!r}: it takes numbers, as {form}.") from None

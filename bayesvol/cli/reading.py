@@ -1,0 +1,101 @@
+"""The readers' options as flags, and the reading of a file with them."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import bayesvol as bv
+from bayesvol.cli.flags import Group, topic
+from bayesvol.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_file = topic("Reading the file (each is guessed unless given)")
+_days = topic("Days to use")
+_DAY = ["%Y-%m-%d"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Reading(Group):
+    date: Annotated[str | None, _file("COLUMN", "The dates.")] = None
+    price: Annotated[str | None, _file("COLUMN", "The prices, or the closes.")] = None
+    high: Annotated[str | None, _file("COLUMN", "The highs.")] = None
+    low: Annotated[str | None, _file("COLUMN", "The lows.")] = None
+    symbol: Annotated[str | None, _file("NAME", "One of several symbols; '*' for all rows.")] = None
+    dayfirst: Annotated[bool | None, _file(None, "Whether 03/04/2024 is in April.")] = None
+    date_format: Annotated[str | None, _file("TEXT", "As for strptime: %d.%m.%Y.")] = None
+    tz: Annotated[str | None, _file("ZONE", "The market's time zone: Asia/Tokyo.")] = None
+    decimal: Annotated[str | None, _file("MARK", "The decimal mark.")] = None
+    separator: Annotated[str | None, _file("MARK", r"Between cells; '\t' for a tab.")] = None
+    encoding: Annotated[str | None, _file("NAME", "Of the text: cp932.")] = None
+    header: Annotated[int | None, _file("LINE", "The line of column names; 0 for none.")] = None
+    sheet: Annotated[str | None, _file("NAME", "The sheet of a workbook.")] = None
+    member: Annotated[str | None, _file("NAME", "The file in a zip archive.")] = None
+
+    def given(self) -> dict[str, Any]:
+        return super().given() | ({"separator": "\t"} if self.separator == r"\t" else {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class DailyReading(_Reading):
+    """The options of `bayesvol.read_daily`."""
+
+    returns: Annotated[str | None, _file("COLUMN", "The returns.")] = None
+    rv: Annotated[str | None, _file("COLUMN", "The realized measure that models use.")] = None
+    measures: Annotated[
+        list[str] | None, _file("COLUMN", "A realized measure to keep; may be repeated.")
+    ] = None
+    return_units: Annotated[
+        str | None, _file("UNITS", "percent or decimal; simple-percent or simple-decimal.")
+    ] = None
+    measure_units: Annotated[
+        str | None, _file("UNITS", "[annual-]percent|decimal-variance|volatility.")
+    ] = None
+    duplicates: Annotated[str | None, _file("first|last", "The row kept of a repeated date.")] = (
+        None
+    )
+
+    def read(self, path: Path, wanted: Iterable[str | None] = ()) -> "pd.DataFrame":
+        """``wanted`` are the measures that the command has been told to use."""
+        data = bv.read_daily(_source(path), **self.given())
+        for name in wanted:
+            if name is not None and name.strip().lower() not in data.columns.str.lower():
+                raise DataError(
+                    f"{name!r} is not among the columns read ({', '.join(data.columns)}). "
+                    "If the file has it, keep it with measures=."
+                )
+        return data
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntradayReading(_Reading):
+    """The options of `bayesvol.read_intraday`."""
+
+    time: Annotated[str | None, _file("COLUMN", "The times of day.")] = None
+    open: Annotated[str | None, _file("COLUMN", "The opens of bars.")] = None
+
+    def read(self, path: Path) -> "pd.DataFrame":
+        return bv.read_intraday(_source(path), **self.given())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Span(Group):
+    since: Annotated[datetime | None, _days("YYYY-MM-DD", "The first day.", formats=_DAY)] = None
+    until: Annotated[datetime | None, _days("YYYY-MM-DD", "The last day.", formats=_DAY)] = None
+    last: Annotated[int | None, _days("N", "Only the last N of those days.", min=1)] = None
+
+    def of(self, data: "pd.DataFrame") -> "pd.DataFrame":
+        since, until = (day and day.date().isoformat() for day in (self.since, self.until))
+        days = data.loc[since:until]
+        if days.empty:
+            first, last = data.index[0].date(), data.index[-1].date()
+            raise DataError(f"--since and --until leave none of the days from {first} to {last}.")
+        return days if self.last is None else days.tail(self.last)
+
+
+def _source(path: Path) -> Any:
+    return sys.stdin.buffer if str(path) == "-" else path
