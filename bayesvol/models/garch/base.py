@@ -17,6 +17,7 @@ from bayesvol.models.garch.estimation import qml
 from bayesvol.models.garch.moments import Moments
 from bayesvol.priors import Prior
 from bayesvol.results.law import draw_mixing
+from bayesvol.results.outcome import Optimum
 
 Values = Mapping[str, Any]
 """By name: numbers, arrays or tensors. So a function of them may use only arithmetic."""
@@ -63,6 +64,15 @@ class GarchModel(BayesianModel):
     def _ceiling(self) -> dict[str, float]:
         """Weights on the coordinates, whose sum ``qml`` keeps at or below one."""
         return {}
+
+    def _doubts(self, optimum: Optimum) -> list[str]:
+        """What is wrong with a maximum that lies where the model stops making sense."""
+        if "nu" in optimum.at_bound and optimum.params["nu"] < 3:
+            return [
+                "nu ran down to 2, where returns have no variance, so the level of the fitted "
+                "variance is arbitrary. Check for zero or extreme returns, or use method='nuts'."
+            ]
+        return []
 
     def _measures(self, data: Daily) -> Array:
         """The recursion's x, which is NaN on a day without a measure."""

@@ -1,5 +1,6 @@
 """The quasi-likelihood of a GARCH-family model, and ``method="qml"``."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,4 +104,5 @@ class Likelihood:
 def qml(model: "GarchModel", data: Daily, run: Run) -> Optimum:
     """The `Method` that maximises the likelihood, with sandwich standard errors."""
     likelihood = Likelihood(model, data)
-    return maximise(likelihood.problem(), likelihood.starts())
+    optimum = maximise(likelihood.problem(), likelihood.starts())
+    return replace(optimum, failures=(*optimum.failures, *model._doubts(optimum)))

@@ -24,6 +24,7 @@ from bayesvol.models.garch.log_process import LogProcess
 from bayesvol.models.garch.log_recursion import Coefficients
 from bayesvol.models.garch.moments import Moments
 from bayesvol.priors import Normal, Prior
+from bayesvol.results.outcome import Optimum
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
@@ -214,8 +215,16 @@ class RGARCH(LogModel):
 
     def _own_parameters(self) -> dict[str, Parameter]:
         free = dict.fromkeys(("gamma", "xi", "phi", "tau1", "tau2"), _FREE)
-        beta = Parameter(ANY, _PERSISTENCE.search)
-        return {"omega": _FREE, "beta": beta, **free, "sigma_u": _SIGMA_U}
+        beta, phi = Parameter(ANY, _PERSISTENCE.search), Parameter(ANY, (-10.0, 10.0))
+        return {"omega": _FREE, "beta": beta, **free, "phi": phi, "sigma_u": _SIGMA_U}
+
+    def _doubts(self, optimum: Optimum) -> list[str]:
+        if "phi" not in optimum.at_bound:
+            return super()._doubts(optimum)
+        return [
+            "phi ran away from 1, so the fitted variance hardly follows the measure. One extreme "
+            "return does this under normal errors: check the data, or try errors='t'."
+        ]
 
     def _own_priors(self, moments: Moments) -> dict[str, tuple[Slot, Prior]]:
         # A change of units mixes omega and xi with the slopes, so neither has a prior of its own.
