@@ -29,7 +29,7 @@ from bayesvol.results.seeds import resolve_seed
 
 _SET_BY_BACKTEST = ("cores", "paths", "start")
 _WARM_SAMPLER = {"chains": 1, "draws": 1_200}
-"""One short chain goes on from window to window, and is run longer where it mixes slowly."""
+"""One short chain goes on from window to window, and is run again where it mixes slowly."""
 
 
 def backtest(

@@ -57,7 +57,7 @@ def run_batches(
         # Dask would otherwise hash every batch, and share results between calls.
         executor = executor.get_executor(pure=False)
     if executor is not None:
-        _on_executor(waiting, executor, finish, report)
+        _on_executor(waiting, executor, finish, report, cancel=True)
     elif (workers := min(cores or _default_workers(waiting), len(waiting))) > 1:
         _in_processes(waiting, workers, finish, report)
     else:
@@ -74,7 +74,9 @@ def _default_workers(batches: Mapping[str, Batch]) -> int:
     return available_cores() if work >= _WORTH_WORKERS and may_have_children else 1
 
 
-def _on_executor(waiting: dict[str, Batch], executor: Any, finish: Finish, report: Report) -> None:
+def _on_executor(
+    waiting: dict[str, Batch], executor: Any, finish: Finish, report: Report, *, cancel: bool
+) -> None:
     """Batches leave ``waiting`` as they finish, so that it holds the rest after an error."""
     keys: dict[Future, str] = {}
     done: SimpleQueue[Future] = SimpleQueue()
@@ -93,8 +95,9 @@ def _on_executor(waiting: dict[str, Batch], executor: Any, finish: Finish, repor
             finish(key, future.result())
             del waiting[key]
     finally:
-        for future in keys:
-            future.cancel()
+        if cancel:
+            for future in keys:
+                future.cancel()
 
 
 def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, report: Report) -> None:
@@ -106,7 +109,8 @@ def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, repor
             workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
         try:
-            return _on_executor(waiting, pool, finish, report)
+            # loky fails to shut down if it finds a cancelled future.
+            return _on_executor(waiting, pool, finish, report, cancel=False)
         except BrokenExecutor:  # a worker was killed, perhaps for want of memory
             if attempt == _POOL_ATTEMPTS:
                 raise

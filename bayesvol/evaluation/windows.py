@@ -1,7 +1,7 @@
 """The work of a backtest: fit one model to a run of windows, and forecast from each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from bayesvol.results.seeds import stream
 BATCH_WINDOWS = 25
 """Each batch starts cold. Its length is fixed, so no result depends on who ran which batch."""
 LEAST_EFFECTIVE_DRAWS = 400
+_MOST_RUNS = 5
+"""A window with too few effective draws is sampled again, up to this many times in all."""
 
 Rows = dict[str, np.ndarray]
 """By quantity, an array whose axes are window, horizon and, for risk, level."""
@@ -51,7 +53,7 @@ class Entry(NamedTuple):
     method: str
     options: dict[str, Any]
     open_ended: bool
-    """Whether a window may take more draws than ``options`` says, if it needs them."""
+    """Whether a window may be sampled again and again, until it has enough effective draws."""
 
     @property
     def warm(self) -> bool:
@@ -125,31 +127,45 @@ class Batch:
         return rows
 
 
-def _attempt(
-    entry: Entry, seen: Daily, seed: int, start: Fit | None, multiple: int = 1
-) -> _Attempt:
-    options = entry.options | ({} if start is None else {"start": start})
-    if multiple > 1:
-        options["draws"] *= multiple
-    fit = estimate(entry.model, seen, entry.method, Run(entry.method, seed, False), options)
-    return _Attempt(fit, fit._process.outcome.screen(), _effective_draws(fit._process, seed))
-
-
 def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
+    def fitted(start: Fit | None, number: int = 0) -> Fit:
+        options = entry.options | ({} if start is None else {"start": start})
+        run = Run(entry.method, seed + number, progress=False)
+        return estimate(entry.model, seen, entry.method, run, options)
+
     check_sample(seen)
-    attempt = _attempt(entry, seen, seed, start)
+    attempt = _judged(fitted(start))
     if not entry.open_ended:
         # A warm start that went badly, as it may after a crash, gets a second try from cold.
-        went_badly = attempt.doubts and start is not None
-        return _attempt(entry, seen, seed, None) if went_badly else attempt
-    for multiple in (2, 4):
+        return _judged(fitted(None)) if attempt.doubts and start is not None else attempt
+    for number in range(1, _MOST_RUNS):
         if attempt.doubts or not attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
-            start = None if attempt.doubts else attempt.fit
-            attempt = _attempt(entry, seen, seed + multiple, start, multiple)
+            more = fitted(None if attempt.doubts else attempt.fit, number)
+            # Pooling gains draws, unless the earlier run was stuck somewhere else.
+            choices = map(_judged, (_pooled(attempt.fit, more), more))
+            attempt = max(choices, key=lambda x: (not x.doubts, np.nan_to_num(x.effective_draws)))
     if not attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
         count = np.nan_to_num(attempt.effective_draws)
         attempt.doubts.append(f"The next day's variance has only {count:.0f} effective draws.")
     return attempt
+
+
+def _judged(fit: Fit) -> _Attempt:
+    return _Attempt(fit, fit._process.outcome.screen(), _effective_draws(fit._process, fit.seed))
+
+
+def _pooled(earlier: Fit, later: Fit) -> Fit:
+    """Two fits of one window, with the tuning of the later.
+
+    The draws go end to end, so that runs which disagree count as one slow chain.
+    """
+    outcomes: list[Any] = [earlier._process.outcome, later._process.outcome]
+    parts = {}
+    for part in ("params", "state", "paths", "stats"):
+        first, second = (getattr(outcome, part) for outcome in outcomes)
+        parts[part] = {name: np.hstack([first[name], second[name]]) for name in first}
+    process = replace(later._process, outcome=replace(outcomes[1], **parts))
+    return Fit(process, later.method, later.seed, later.options)
 
 
 def _effective_draws(process: Process, seed: int) -> float:

@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
+from bayesvol.data.daily import clean
 from bayesvol.evaluation import windows
+from bayesvol.evaluation.backtest import _entry
+from bayesvol.models.registry import families
 
 HAR = {"HAR": bv.HAR()}
 
@@ -47,7 +50,13 @@ def test_risk_and_log_score_are_those_of_a_fit(simulated):
 
 @pytest.mark.parametrize(
     "model",
-    [bv.HAR(), bv.REGARCH(), bv.SV(), pytest.param(bv.RSV(errors="t"), marks=pytest.mark.slow)],
+    [
+        *(bv.HAR(), bv.REGARCH(), bv.SV()),
+        *(
+            pytest.param(model, marks=pytest.mark.slow)
+            for model in (bv.RSV(errors="t"), bv.GARCH(), bv.GARCHX(), bv.RGARCH(), bv.ARFIMA())
+        ),
+    ],
     ids=repr,
 )
 @pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
@@ -76,6 +85,26 @@ def test_a_horizon_sums_the_days_and_shares_the_fit(simulated, assert_same_backt
     # Two simulations of a 5% quantile from 10,000 paths differ by about 1.5%.
     simulated_var = forecast.value_at_risk(0.05, cumulative=True)[5]
     assert week.value_at_risk(0.05).iloc[0, 0] == pytest.approx(simulated_var, rel=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", families().values(), ids=families())
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
+def test_every_model_has_sound_forecasts_at_every_horizon(simulated, family):
+    data = simulated(651)
+    horizons = (1, 2, 22, 250)
+    # No window beyond the first two is needed, and each would cost a 250-day simulation.
+    design = windows.Design(400, False, horizons, (0.05,), True, 1)
+    entry = _entry(family(), None)
+    cleaned, _ = clean(data, entry.model._needs())
+    long, short = (
+        windows.Batch.cut(entry, design._replace(horizons=each), range(400, 402), cleaned).run()
+        for each in (horizons, (1,))
+    )
+    for name in ("variance", "value_at_risk", "expected_shortfall"):
+        assert np.all(np.isfinite(long[name]) & (long[name] > 0))
+        np.testing.assert_array_equal(long[name][:, :1], short[name])
+    assert np.all(np.diff(long["variance"]) > 0)
 
 
 def test_an_unscaled_proxy_is_met_by_forecasts_of_that_measure(simulated):
@@ -185,6 +214,22 @@ def test_a_short_chain_is_run_longer_unless_its_draws_were_given(simulated, monk
     monkeypatch.setattr(windows, "LEAST_EFFECTIVE_DRAWS", 100_000)
     with pytest.warns(bv.ConvergenceWarning, match="variance has only .* effective draws"):
         run(data[:171], bv.RSV())
+
+
+def test_a_stuck_run_is_not_pooled_into_the_forecast(simulated, monkeypatch):
+    data, estimate, runs = simulated(171), windows.estimate, []
+
+    def stuck_at_first(*arguments):
+        runs.append(fit := estimate(*arguments))
+        if len(runs) == 1:
+            fit._process.outcome.params["phi"][:] = 0.95
+            fit._process.outcome.state["last_h"][:] += 3
+        return fit
+
+    expected = run(data, bv.RSV()).forecasts
+    monkeypatch.setattr(windows, "estimate", stuck_at_first)
+    np.testing.assert_allclose(run(data, bv.RSV()).forecasts, expected, rtol=0.06)
+    assert len(runs) > 1
 
 
 def test_a_warm_sampler_forecasts_as_a_full_fit_does(simulated):
