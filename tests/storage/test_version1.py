@@ -1,0 +1,52 @@
+"""Files of format version 1, some written on each stack, which every release must open."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesvol as bv
+from tests.storage.write_version1 import FOLDER, MAKERS, facts
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_file_says_what_it_said_when_it_was_written(name, tmp_path):
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    loaded = bv.load(FOLDER / f"{name}.nc")
+    bv.save(loaded, tmp_path / "again.nc")
+    for found in map(facts, (loaded, bv.load(tmp_path / "again.nc"))):
+        assert found["labels"] == expected["labels"]
+        for key, values in expected["numbers"].items():
+            np.testing.assert_allclose(found["numbers"][key], values, rtol=1e-9, err_msg=key)
+    with xr.open_datatree(FOLDER / f"{name}.nc") as tree:
+        assert tree.load().attrs["format_version"] == 1
+
+
+@pytest.mark.parametrize("name", [name for name in MAKERS if name != "backtest"])
+def test_a_stored_fit_goes_on_working(name):
+    fit = bv.load(FOLDER / f"{name}.nc")
+    assert list(fit.summary().index) == list(fit.params.index)
+    assert fit.method in repr(fit)
+    step = pd.Timedelta(days=1) if isinstance(fit.data.index, pd.DatetimeIndex) else 1
+    later = fit.update(fit.data[-1:].set_axis(fit.data.index[-1:] + step))
+    assert len(later.data) == len(later.residuals()) == len(fit.data) + 1
+    assert (later.forecast(5, paths=500).value_at_risk(0.05) > 0).all()
+
+
+def test_a_stored_fit_starts_a_new_chain():
+    fit = bv.load(FOLDER / "sampled.nc")
+    assert fit.model == bv.RSV(errors="t", priors={"phi": bv.priors.Beta(20, 2)})
+    again = fit.model.fit(fit.data, "transport", start=fit, seed=1, chains=1, draws=20)
+    assert np.isfinite(again.params).all()
+
+
+def test_a_stored_backtest_goes_on_working():
+    result = bv.load(FOLDER / "backtest.nc")
+    assert result.models == {"HAR": bv.HAR(), "GARCH": bv.GARCH()}
+    assert result.summary().notna().all(axis=None)
+    assert result.risk(0.05)["days"].tolist() == [12, 12]
+    assert "rolling window of 100 days" in repr(result)
