@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bayesvol as bv
+
+HORIZON, PATHS = 10, 100_000
+
+
+def assert_mean(paths, expected):
+    """Within 4 Monte Carlo standard errors at every step; ``paths`` is (step, path)."""
+    error = paths.std(axis=1) / np.sqrt(paths.shape[1])
+    assert (np.abs(paths.mean(axis=1) - expected) <= 4 * error + 1e-9).all()
+
+
+def test_the_variance_forecast_does_not_depend_on_the_seed(model, simulated):
+    fit = model.fit(simulated(model, 1000), "qml")
+    first, second = fit.forecast(22, seed=1, paths=100), fit.forecast(22, seed=2, paths=500)
+    assert_array_equal(first.variance, second.variance)
+
+
+def test_the_variance_forecast_matches_a_large_simulation(model, simulated, plain, advance):
+    data, rng = simulated(model, 1000), np.random.default_rng(1)
+    fit = model.fit(data, "qml")
+    p = fit.params.to_dict()
+    past = plain(model, p, data)
+    ratio = data["rv"].sum() / past.variance[:-1].sum() if "rv" in data else 0.0
+
+    def shocks():
+        if "nu" not in p:
+            return rng.normal(size=PATHS), rng.normal(0, p.get("sigma_u", 0), PATHS)
+        if "alpha" in p:
+            return rng.standard_t(p["nu"], PATHS) * np.sqrt(1 - 2 / p["nu"]), 0.0
+        days = rng.integers(len(data), size=PATHS)
+        return past.eps[days], past.u[days]
+
+    paths = [np.full(PATHS, past.variance[-1])]
+    for _ in range(HORIZON - 1):
+        paths.append(advance(model, p, paths[-1], *shocks(), ratio * paths[-1])[0])
+    assert_mean(np.array(paths), fit.forecast(HORIZON, seed=1).variance)
+
+
+def test_the_paths_agree_with_the_closed_form(model, simulated):
+    forecast = model.fit(simulated(model, 1000), "qml").forecast(HORIZON, seed=1, paths=PATHS)
+    draws = forecast.draws
+    assert_mean(draws["variance"].to_numpy().T, forecast.variance)
+    if "mu" not in model.parameters:
+        assert_mean(draws["returns"].to_numpy().T, 0.0)
+        assert_mean(draws["returns"].to_numpy().T ** 2, forecast.variance)
+
+
+def test_tomorrows_risk_comes_from_the_fitted_law(model, simulated):
+    data = simulated(model, 1000)
+    fit = model.fit(data, "qml")
+    p, forecast = fit.params, fit.forecast(seed=1)
+    mean = p.get("mu", 0) + p.get("ar1", 0) * data["returns"].iloc[-1]
+    sd = np.sqrt(forecast.variance[1])
+    law = stats.t(p.nu, mean, sd * np.sqrt(1 - 2 / p.nu)) if "nu" in p else stats.norm(mean, sd)
+    assert forecast.value_at_risk(0.01)[1] == pytest.approx(-law.ppf(0.01))
+    shortfall = -law.expect(ub=law.ppf(0.025), conditional=True)
+    assert forecast.expected_shortfall(0.025)[1] == pytest.approx(shortfall)
+
+
+@pytest.mark.parametrize("family", [bv.REGARCH, bv.RGARCH])
+def test_the_expected_measure_matches_resampled_shocks(family, simulated, plain, advance):
+    model, rng = family(errors="t"), np.random.default_rng(1)
+    data = simulated(model, 1000)
+    fit = model.fit(data, "qml")
+    p = fit.params.to_dict()
+    past = plain(model, p, data)
+    v, measures = past.variance[-1], []
+    for days in rng.integers(len(data), size=(HORIZON, PATHS)):
+        v, x = advance(model, p, v, past.eps[days], past.u[days])
+        measures.append(np.exp(x))
+    assert_mean(np.array(measures), fit._process.predict(HORIZON, 100, rng).measure)
+
+
+def test_an_update_runs_the_same_recursion_on(model, simulated, plain, advance):
+    data = simulated(model, 1001)
+    fit = model.fit(data.iloc[:-1], "qml")
+    p, today, last = fit.params.to_dict(), fit.forecast().variance[1], data.iloc[-1]
+    error = last["returns"] - p.get("mu", 0) - p.get("ar1", 0) * data["returns"].iloc[-2]
+    eps = error / np.sqrt(today)
+    u = np.log(last["rv"]) - advance(model, p, today, eps)[1] if "sigma_u" in p else 0.0
+    expected = advance(model, p, today, eps, u, last.get("rv", 0.0))[0]
+    assert_allclose(fit.update(data).forecast().variance, expected)
+
+
+def test_one_enormous_return_gives_a_warning(simulated):
+    model = bv.EGARCH(errors="t")
+    data = simulated(model, 1001)
+    fit = model.fit(data.iloc[:-1], "qml")
+    data.iloc[-1, 0] = -20 * np.sqrt(fit.forecast().variance[1])
+    with pytest.warns(bv.ForecastWarning, match="explodes"):
+        assert fit.update(data).forecast(5, seed=1).problems
+
+
+def test_an_enormous_return_with_a_negative_coefficient_gives_a_warning():
+    model = bv.EGARCH()
+    data = model.simulate({"omega": 0, "beta": 0.3, "theta": 0, "gamma": -0.05}, 5001, seed=1)
+    fit = model.fit(data.iloc[:-1], "qml")
+    data.iloc[-1, 0] = -15.0
+    with pytest.warns(bv.ForecastWarning, match="collapses"):
+        fit.update(data).forecast(seed=1)
