@@ -12,6 +12,7 @@ from bayesvol.reporting.figures.checks import predictive_checks, residuals
 from bayesvol.reporting.figures.draws import efficiency, prior_posterior, samplers, trace
 from bayesvol.reporting.figures.fits import forecast, news_impact, volatility
 from bayesvol.reporting.figures.measures import autocorrelation, jumps, signature
+from bayesvol.reporting.figures.options import smile
 
 __all__ = [
     "autocorrelation",
@@ -27,6 +28,7 @@ __all__ = [
     "residuals",
     "samplers",
     "signature",
+    "smile",
     "trace",
     "volatility",
 ]

@@ -1,0 +1,39 @@
+"""Option prices, as the volatilities that they imply."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import special
+
+from bayesvol.diagnostics.summary import INTERVAL
+from bayesvol.errors import DataError
+from bayesvol.reporting.figures import style
+
+_COLUMNS = ("log_moneyness", "implied_volatility", "implied_volatility_error")
+
+
+def smile(prices: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Implied volatility by log moneyness, from `pricing.price`, with a line for each expiry.
+
+    The bands are 95% intervals of the Monte Carlo error.
+    """
+    if not isinstance(prices, pd.DataFrame) or not set(_COLUMNS) <= set(prices.columns):
+        raise DataError("prices must be the table that bayesvol.pricing.price gives.")
+    if prices["implied_volatility"].isna().all():
+        raise DataError("No strike has an implied volatility; use strikes nearer the spot.")
+    by_expiry = "days" in prices.index.names
+    expiries = prices.groupby("days") if by_expiry else [(0, prices)]
+    ax = style.axes(ax, style.SQUARE)
+    for position, (days, table) in enumerate(expiries):
+        moneyness, volatility, error = (
+            100 * table.sort_values("log_moneyness")[name].to_numpy() for name in _COLUMNS
+        )
+        look = style.line(position) | {"marker": style.marker(position), "ms": 3}
+        ax.plot(moneyness, volatility, label=f"{days} day{'s' * (days != 1)}", **look)
+        reach = special.ndtri(INTERVAL[1]) * error
+        shade = {"color": style.color(position), "alpha": 0.2, "lw": 0}
+        ax.fill_between(moneyness, volatility - reach, volatility + reach, **shade)
+    ax.axvline(0, color=style.GREY, lw=0.7, zorder=1)
+    ax.set(xlabel="Log of strike over forward (%)", ylabel="Implied volatility (% a year)")
+    if by_expiry:
+        style.legend(ax)
+    return ax
