@@ -86,10 +86,10 @@ def _on_executor(
             keys[future] = key
             future.add_done_callback(done.put)
         while keys:
+            report(0)  # not in the handler, where a Ctrl-C would be shown as caused by Empty
             try:
                 future = done.get(timeout=0.2)
             except Empty:
-                report(0)
                 continue
             key = keys.pop(future)
             finish(key, future.result())
