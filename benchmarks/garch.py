@@ -42,18 +42,22 @@ class ScanREGARCH(bv.REGARCH):
         pm.Normal("log_measure", fitted, sigma_u, observed=x)
 
 
-def quasi_likelihood(data):
+def quasi_likelihood(samples):
+    """The mean over several samples, since the length of a search varies widely among them."""
+
     def by_arch():
-        model = arch_model(data["returns"], mean="Zero", vol="EGARCH", o=1, dist="t")
-        return model.fit(disp="off").std_err
+        for data in samples:
+            model = arch_model(data["returns"], mean="Zero", vol="EGARCH", o=1, dist="t")
+            assert model.fit(disp="off").std_err.notna().all()
 
     def by_qml(model):
-        return model.fit(data, "qml").summary()
+        for data in samples:
+            assert model.fit(data, "qml").summary()["std_error"].notna().any()
 
     calls = {"arch EGARCH-t": by_arch}
     for family in (bv.EGARCH, bv.REGARCH, bv.RGARCH, bv.GARCH, bv.GARCHX):
         calls[f"{family.__name__}-t"] = partial(by_qml, family(errors="t"))
-    times = best_cpu_times(list(calls.values()), repeats=3)
+    times = best_cpu_times(list(calls.values()), repeats=1) / len(samples)
     print("| Fit of 1,000 days, with standard errors | CPU ms | Times faster than arch |")
     print("| --- | ---: | ---: |")
     for name, seconds in zip(calls, times, strict=True):
@@ -77,6 +81,6 @@ def nuts(data):
 
 
 if __name__ == "__main__":
-    days = bv.REGARCH(errors="t").simulate(PARAMS, 1000, seed=1)
-    quasi_likelihood(days)
-    nuts(days)
+    series = [bv.REGARCH(errors="t").simulate(PARAMS, 1000, seed=seed) for seed in range(1, 11)]
+    quasi_likelihood(series)
+    nuts(series[0])

@@ -13,6 +13,7 @@ and nothing depends on units::
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -71,6 +72,23 @@ class Problem:
         return -np.inf, np.zeros(len(point))
 
 
+class _End(NamedTuple):
+    """The highest point of one climb."""
+
+    point: Array
+    value: float
+    unit: Array
+    """Roughly, each coordinate's standard error if the others were known."""
+
+    def covers(self, point: Array, value: float) -> bool:
+        """Whether a point lies so close below this one that a climb from it would end here."""
+        return 0 < self.value - value < 0.5 and bool((abs(point - self.point) < self.unit).all())
+
+
+class _Merged(Exception):
+    """Stops a climb that is about to repeat an earlier one."""
+
+
 class _Summit(NamedTuple):
     """Where a search ended, and the shape of the likelihood there."""
 
@@ -92,15 +110,16 @@ def maximise(problem: Problem, starts: Iterable[Sequence[float] | Array]) -> Opt
     """
     with np.errstate(all="ignore"):
         points = [np.clip(np.asarray(start, dtype=float), *problem.box) for start in starts]
-        ends = [_climb(problem, point) for point in points]
-        point, value = max(ends, key=lambda end: end[1])
-        if value == -np.inf:
+        best = _climb(problem, points[0])
+        for point in points[1:]:
+            best = max(best, _climb(problem, point, best), key=lambda end: end.value)
+        if best.value == -np.inf:
             raise DataError(f"The likelihood is not finite at any starting point. {problem.advice}")
-        summit = _survey(problem, point)
+        summit = _survey(problem, best.point)
         for _ in range(_ROUNDS):  # a fresh scale and curvature often free a stalled search
             if summit.gain < _GAIN:
                 break
-            summit = _survey(problem, _climb(problem, summit.point)[0])
+            summit = _survey(problem, _climb(problem, summit.point).point)
         return _report(problem, summit)
 
 
@@ -125,42 +144,48 @@ def jacobian(
     return np.transpose(rises) / np.diag(above - below)
 
 
-def _climb(problem: Problem, start: Array) -> tuple[Array, float]:
+def _climb(problem: Problem, start: Array, known: _End | None = None) -> _End:
     """SLSQP, which unlike L-BFGS-B backs away from a point where the model is not defined."""
     from scipy import optimize
 
-    first = problem.evaluate(start)[0]
+    first, slope = problem.evaluate(start)
     if first == -np.inf:
-        return start, first
+        return _End(start, first, np.zeros(len(start)))
     # In standard errors the Hessian is near the identity, which is SLSQP's first guess.
     unit = np.clip(np.sum(problem.daily(start)[1] ** 2, axis=0) ** -0.5, 1e-4, 1.0)
     lower, upper = problem.box
-
-    def located(steps: Array) -> Array:
-        return np.minimum(np.maximum(start + unit * steps, lower), upper)
-
-    best = start, first
+    best, origin = _End(start, first, unit), np.zeros(len(start))
+    seen = {origin.tobytes(): (0.0, -unit * slope)}
 
     def loss(steps: Array) -> tuple[float, Array]:
         nonlocal best  # SLSQP gives its last point, which after a failed line search is not this
-        point = located(steps)
+        if (key := steps.tobytes()) in seen:
+            return seen[key]
+        point = np.minimum(np.maximum(start + unit * steps, lower), upper)
         value, gradient = problem.evaluate(point)
-        if value > best[1] and (problem.ceiling is None or problem.ceiling @ point < 1 + _NEAR):
-            best = point, value
-        return min(first - value, 1e10), -unit * gradient
+        if value > best.value and (problem.ceiling is None or problem.ceiling @ point < 1 + _NEAR):
+            best = _End(point, value, unit)
+            if known is not None and known.covers(point, value):
+                raise _Merged
+        seen[key] = min(first - value, 1e10), -unit * gradient
+        return seen[key]
 
     constraints = []
     if (weights := problem.ceiling) is not None:
-        constraints.append(optimize.LinearConstraint(weights * unit, ub=1 - weights @ start))
-    optimize.minimize(
-        loss,
-        np.zeros(len(start)),
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(*(problem.box - start) / unit),
-        constraints=constraints,
-        options={"ftol": 1e-10, "maxiter": 300},
-    )
+        room, row = 1 - weights @ start, -weights * unit
+        constraints.append(
+            {"type": "ineq", "fun": lambda at: room + row @ at, "jac": lambda _: row}
+        )
+    with suppress(_Merged):
+        optimize.minimize(
+            lambda steps: loss(steps)[0],
+            origin,
+            jac=lambda steps: loss(steps)[1],  # scipy's own memo costs a third of an evaluation
+            method="SLSQP",
+            bounds=optimize.Bounds(*(problem.box - start) / unit),
+            constraints=constraints,
+            options={"ftol": 1e-10, "maxiter": 300},
+        )
     return best
 
 

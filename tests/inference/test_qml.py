@@ -78,6 +78,31 @@ def test_the_best_of_several_starts_wins():
     assert maximise(problem, [(-10,), (10,), (-9,)]).params["mu"] > 9
 
 
+def test_a_climb_to_a_known_maximum_is_cut_short():
+    problem, *_ = regression()
+    points = []
+
+    def total(point):
+        points.append(point)
+        return problem.evaluate(point)
+
+    def cost(*starts):
+        points.clear()
+        found = maximise(replace(problem, total=total), starts)
+        return len(points), found.params
+
+    (alone, expected), (both, found) = cost((0, 0)), cost((0, 0), (1, 1))
+    survey = 5  # the value at the maximum, and the differences of the Hessian
+    assert found == expected
+    assert both - alone < cost((1, 1))[0] - survey
+
+
+def test_a_second_peak_that_is_barely_higher_still_wins():
+    y = np.r_[np.linspace(-11, -9, 20), np.linspace(9, 11, 20)]
+    daily = numerical_scores(lambda at: stats.cauchy.logpdf(y, at[0]) + 1e-4 * at[0])
+    assert maximise(Problem(daily=daily, bounds={"mu": FREE}), [(-9,), (9,)]).params["mu"] > 9
+
+
 def test_the_search_backs_away_from_where_the_model_is_not_defined():
     y = np.random.default_rng(3).exponential(0.01, 200)
     daily = numerical_scores(lambda at: -np.log(at[0]) - y / at[0])
