@@ -5,16 +5,16 @@ It reads nikkei225.csv from the folder that BAYESVOL_REFERENCE_DATA names.
 
 import argparse
 import gc
-import shutil
-import subprocess
 import time
 import tracemalloc
 import warnings
+from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
 import bayesvol as bv
-from benchmarks.study import five_models, market, show
+from benchmarks.study import checkpoint_name, five_models, market, show
 
 WINDOW = 1000
 
@@ -25,11 +25,11 @@ def timed(models, data, **options):
     return result, time.perf_counter() - started
 
 
-def scaling(data):
+def scaling(data, checkpoint):
     """The whole study, on two workers and on one. Starting the workers counts."""
     rows, results = {}, []
-    for cores in (2, 1):
-        result, seconds = timed(five_models(), data, cores=cores)
+    for cores, folder in ((2, checkpoint), (1, None)):
+        result, seconds = timed(five_models(), data, cores=cores, checkpoint=folder)
         rows[cores] = seconds
         results.append(result.forecasts)
     table = pd.DataFrame({"Seconds": rows}).rename_axis("Workers")
@@ -44,25 +44,20 @@ def scaling(data):
     )
 
 
-def has_stochvol():
-    check = ["Rscript", "-e", "library(stochvol)"]
-    return shutil.which("Rscript") and subprocess.run(check, capture_output=True).returncode == 0
-
-
 def stochvol(data):
     """One core each, on windows from the start, the middle and the end of the study."""
+    from benchmarks.peers import stochvol_seconds
+
     spare = len(data) - WINDOW
     count = min(spare, 50)
     pieces = [data[i : i + WINDOW + count] for i in (0, (spare - count) // 2, spare - count)]
     model = {"SVt": five_models()["SVt"]}
     ours = sum(timed(model, piece, cores=1)[1] for piece in pieces) / (3 * count)
     rows, note = {"bayesvol, with forecasts and risk": ours}, "R has no stochvol here to compare."
-    if has_stochvol():
-        from benchmarks.peers import stochvol_seconds
-
-        settings = {"leverage": True, "errors": "t", "draws": 10_000, "burnin": 1_000}
-        theirs = sum(stochvol_seconds(x["returns"][:WINDOW], **settings) for x in pieces) / 3
-        rows["stochvol, 11,000 sweeps"] = theirs
+    settings = {"leverage": True, "errors": "t", "draws": 10_000, "burnin": 1_000}
+    seconds = [stochvol_seconds(x["returns"][:WINDOW], **settings) for x in pieces]
+    if None not in seconds:
+        rows["stochvol, 11,000 sweeps"] = theirs = sum(seconds) / len(seconds)
         note = f"bayesvol is {theirs / ours:.1f} times as fast."
     table = pd.DataFrame({"Seconds a window": rows}).rename_axis("Sampler")
     show("The SV-t leg", table.round(3), note)
@@ -84,17 +79,23 @@ def memory(data):
 
 
 def main():
-    parts = {part.__name__: part for part in (scaling, stochvol, memory)}
+    parts = {"scaling": scaling, "stochvol": stochvol, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--windows", type=int, default=922, help="fewer, for a trial")
+    parser.add_argument("--windows", type=int, help="a trial on this many windows")
+    parser.add_argument("--checkpoint", type=Path, help="keep the fits here for benchmarks.study")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"the parts are {', '.join(parts)}; got {', '.join(unknown)}")
+    names, windows = arguments.parts or list(parts), arguments.windows
+    folder = arguments.checkpoint and arguments.checkpoint / checkpoint_name("nikkei", windows)
+    if "scaling" in names and folder and folder.exists():
+        parser.error(f"{folder} holds finished work, which would spoil the timing; remove it")
+    parts["scaling"] = partial(scaling, checkpoint=folder)
     warnings.filterwarnings("ignore", "'rv' is missing", bv.DataWarning)
-    data = market("nikkei225")[: WINDOW + arguments.windows]
+    data = market("nikkei225")[: windows and WINDOW + windows]
     timed(five_models(), data[: WINDOW + 2], cores=1)  # compile
-    for name in arguments.parts or parts:
+    for name in names:
         parts[name](data)
 
 

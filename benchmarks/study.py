@@ -62,6 +62,10 @@ def market(name):
     return pd.read_csv(data_folder() / f"{name}.csv", index_col="date", parse_dates=True)
 
 
+def checkpoint_name(study, windows):
+    return f"{study}-first-{windows}" if windows else study
+
+
 def show(title, table, *notes):
     """Print a table in Markdown, with its index as the first columns."""
     table = table.reset_index()
@@ -120,9 +124,9 @@ class Study:
 
     def run(self, name, models, data, window=1000, **options):
         if self.windows:
-            data = data[: window + self.windows + max(options.get("horizon", [1])) - 1]
-            name = f"{name}-first-{self.windows}"
-        folder = self.checkpoint and self.checkpoint / name
+            longest = max(options.get("horizon", [1]))  # a comparison needs 5 horizons of days
+            data = data[: window + max(self.windows, 5 * longest) + longest - 1]
+        folder = self.checkpoint and self.checkpoint / checkpoint_name(name, self.windows)
         return bv.backtest(
             models, data, window=window, seed=1, cores=self.cores, checkpoint=folder, **options
         )

@@ -28,7 +28,7 @@ from bayesvol.results.forecast import check_level
 from bayesvol.results.seeds import resolve_seed
 
 _SET_BY_BACKTEST = ("cores", "paths", "start")
-_WARM_SAMPLER = {"chains": 1, "draws": 1_200}
+_WARM_SAMPLER = {"chains": 1, "draws": 800}
 """One short chain goes on from window to window, and is run again where it mixes slowly."""
 
 

@@ -23,7 +23,7 @@ from bayesvol.results.seeds import stream
 BATCH_WINDOWS = 25
 """Each batch starts cold. Its length is fixed, so no result depends on who ran which batch."""
 LEAST_EFFECTIVE_DRAWS = 400
-_MOST_RUNS = 5
+_MOST_RUNS = 8
 """A window with too few effective draws is sampled again, up to this many times in all."""
 
 Rows = dict[str, np.ndarray]
