@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.tools.numdiff import approx_fprime
 
 import bayesvol as bv
 
@@ -31,6 +32,25 @@ def test_the_graph_has_the_models_likelihood(model, simulated, plain):
     logp, *values = evaluate(point)
     params = dict(zip(model.parameters, map(float, values), strict=True))
     assert logp == pytest.approx(plain(model, params, data).terms.sum())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ONE_OF_EACH, ids=repr)
+def test_the_compiled_gradient_matches_finite_differences(model, simulated):
+    from bayesvol.inference.density import Density
+
+    graph = model._graph(model._validated(simulated(model, 300, gaps=True)))
+    density = Density(graph, model.parameters)
+    memory, _ = density.memory(graph)
+
+    def evaluate(point):
+        gradient, logp = np.empty(len(point)), np.empty(1)
+        assert density(point.ctypes.data, gradient, logp, memory) == 0
+        return logp[0], gradient
+
+    point = np.array([graph.starts[free.name][0] + 0.01 for free in graph.model.free_RVs])
+    expected = approx_fprime(point, lambda at: evaluate(at)[0], 1e-5, centered=True)
+    assert_allclose(evaluate(point)[1], expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.slow
