@@ -65,13 +65,20 @@ def gradient_method() -> str:
     return "pullback" if _major("pytensor") >= 3 else "L_op"
 
 
-def protect_inputs(graph: Any) -> None:
-    """Keep PyTensor's rewrites from making a ``FunctionGraph`` overwrite its inputs."""
+def rewrite_for_numba(graph: Any) -> None:
+    """Optimise a PyTensor ``FunctionGraph`` in place, so that it never overwrites its inputs."""
     from pytensor import In
+    from pytensor.compile.mode import get_mode
 
+    mode = get_mode("NUMBA")
     if _major("pytensor") >= 3:
         from pytensor.compile.aliasing import add_supervisor_to_fgraph
     else:
         from pytensor.compile.function.types import add_supervisor_to_fgraph
 
+        mode = mode.excluding("inplace")  # these rewrites give SV with t errors a wrong gradient
+
     add_supervisor_to_fgraph(graph, [In(variable, mutable=False) for variable in graph.inputs])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
+        mode.optimizer.rewrite(graph)

@@ -13,7 +13,6 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile.mode import get_mode
 from pytensor.graph import FunctionGraph, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -133,8 +132,7 @@ class Density:
 
 def _to_numba(inputs: list[Tensor], outputs: list[Tensor]) -> tuple[Any, str | None]:
     graph = FunctionGraph(inputs, outputs, clone=True)
-    _compat.protect_inputs(graph)
-    get_mode("NUMBA").optimizer.rewrite(graph)
+    _compat.rewrite_for_numba(graph)
     return numba_funcify_ensure_cache(graph)
 
 

@@ -24,7 +24,9 @@ class Forecast(Displayed):
     Made by `Fit.forecast`. Everything is in the units of the returns that were fitted.
     """
 
-    def __init__(self, process: Process, horizon: int, paths: int, rng: np.random.Generator):
+    def __init__(
+        self, process: Process, horizon: int, paths: int, rng: np.random.Generator
+    ) -> None:
         horizon = check_count("horizon", horizon)
         paths = check_count("paths", paths, least=100)
         check_size("The horizon", horizon, MOST_HORIZON, bytes_each=32 * paths)
