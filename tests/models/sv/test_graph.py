@@ -1,0 +1,94 @@
+"""The PyMC graph of SV and RSV, and NUTS on it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.tools.numdiff import approx_fprime
+
+import bayesvol as bv
+
+pytestmark = pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
+
+
+@pytest.fixture
+def gappy(simulated):
+    def simulate(model, days=40, seed=1):
+        data = simulated(model, days, seed=seed)
+        data.iloc[10, 0] = 0.0
+        if "rv" in data:
+            data.loc[data.index[[3, 10]], "rv"] = np.nan
+        return data
+
+    return simulate
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        bv.SV(errors="t", priors="watanabe-nakajima"),
+        *(
+            pytest.param(model, marks=pytest.mark.slow)
+            for model in (bv.SV(), bv.SV(errors="t", leverage=False), bv.RSV(errors="t"))
+        ),
+    ],
+    ids=repr,
+)
+def test_the_compiled_density_is_pymcs_and_has_its_gradient(model, gappy):
+    from bayesvol.inference.density import Density, free_sizes
+
+    density = Density(model._graph(model._validated(gappy(model, 60, seed=2))), model.parameters)
+    graph = model._graph(model._validated(gappy(model)))  # other data, of another length
+    memory, _ = density.memory(graph)
+
+    def evaluate(point):
+        gradient, logp = np.empty(len(point)), np.empty(1)
+        assert density(point.ctypes.data, gradient, logp, memory) == 0
+        return logp[0], gradient
+
+    rng, sizes = np.random.default_rng(1), free_sizes(graph)
+    parts = [graph.starts.get(k, (0.0,))[0] + rng.uniform(-0.5, 0.5, n) for k, n in sizes.items()]
+    point = np.concatenate(parts)
+    values = zip(graph.model.value_vars, parts, strict=True)
+    named = {value.name: part if value.ndim else part[0] for value, part in values}
+    assert evaluate(point)[0] == pytest.approx(graph.model.compile_logp(mode="FAST_COMPILE")(named))
+    expected = approx_fprime(point, lambda at: evaluate(at)[0], 1e-5, centered=True)
+    assert_allclose(evaluate(point)[1], expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_the_prior_predictive_follows_the_model(gappy):
+    model = bv.RSV(errors="t", priors={"rho": bv.priors.Beta(2, 8)})
+    data = gappy(model)
+    graph = model.to_pymc(data)
+    import pymc as pm
+
+    idata = pm.sample_prior_predictive(3000, model=graph, random_seed=1)
+    p, drawn = idata["prior"], idata["prior_predictive"]
+    assert (p["h"]["date"].to_numpy() == data.index.to_numpy()).all()
+    h, after = p["h"].isel(date=5), p["h"].isel(date=6)
+    eta = (after - p["mu"] - p["phi"] * (h - p["mu"])) / p["sigma"]
+    eps = drawn["returns"].isel(return_date=5) / np.sqrt(p["lam"].isel(return_date=5) * np.exp(h))
+    u = (drawn["log_measure"].isel(measure_date=4) - p["xi"] - h) / p["sigma_u"]
+    for shock in (eta, eps, u):
+        assert stats.kstest(np.ravel(shock), "norm").pvalue > 0.001
+    product = np.ravel(eta * eps)
+    assert product.mean() == pytest.approx(-0.6, abs=4 * stats.sem(product))
+
+
+@pytest.mark.slow
+def test_pymcs_own_sampler_and_posterior_predictive_work(simulated, mean_and_error):
+    model = bv.SV()
+    data = simulated(model, 200)
+    graph = model.to_pymc(data)
+    import pymc as pm
+
+    with graph:
+        idata = pm.sample(600, tune=500, chains=2, cores=1, random_seed=1, progressbar=False)
+        drawn = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)
+    fit = model.fit(data, "transport", seed=1)
+    for name in model.parameters:
+        (one, a), (other, b) = map(mean_and_error, (idata["posterior"][name], fit.posterior[name]))
+        assert one == pytest.approx(other, abs=4 * np.hypot(a, b)), name
+    spread = drawn["posterior_predictive"]["returns"].std("return_date")
+    assert spread.quantile(0.01) < data["returns"].std() < spread.quantile(0.99)

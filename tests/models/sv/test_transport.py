@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+import bayesvol as bv
+from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
+from benchmarks.calibration import name_of, ranks, uniformity, variants
+
+SVT = bv.SV(errors="t")
+HARD = {
+    "nu = 3": (SVT, {"nu": 3.0}),
+    "nu = 4": (SVT, {"nu": 4.0}),
+    "a crash, normal errors": (bv.SV(), {"sigma": 0.1}),
+    "a crash, t errors": (SVT, {"sigma": 0.1}),
+    "a crash, measured": (bv.RSV(), {"sigma": 0.1}),
+    "white noise": (SVT, {"sigma": 1e-6, "nu": 1e6}),
+    "phi = 0.998": (SVT, {"phi": 0.998, "sigma": 0.1}),
+    "rho = -0.95": (bv.SV(), {"rho": -0.95}),
+    "50 days": (SVT, {"days": 50}),
+    "scattered zeros": (SVT, {}),
+    "a run of zeros": (bv.SV(), {}),
+}
+INDICES = ["nikkei225", "sp500", "djia", "ftse100", "dax", "stoxx50"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", list(variants()), ids=name_of)
+def test_ranks_are_calibrated(model):
+    p_values = uniformity(ranks(model, 100, days=100, thin=6))
+    assert p_values.min() > 0.001 / len(p_values), p_values
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*returns are zero:bayesvol.DataWarning")
+@pytest.mark.parametrize("case", HARD)
+def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
+    model, changes = HARD[case]
+    data = simulated(model, **{"days": 500} | changes)
+    if "crash" in case:
+        data.iloc[250, 0] = -25.0
+    if "zeros" in case:
+        data.iloc[slice(200, 250) if "run" in case else slice(0, None, 10), 0] = 0.0
+    methods = {"nuts": {"draws": 2000, "target_accept": 0.95}, "transport": {}}
+    comparison = bv.compare_samplers(model, data, methods, seed=1)
+    assert comparison.agree, comparison
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
+@pytest.mark.parametrize("index", INDICES)
+def test_it_agrees_with_nuts_on_a_whole_index(index, market):
+    methods = {"nuts": {"chains": 2}, "transport": {}}
+    comparison = bv.compare_samplers(bv.RSV(errors="t"), market(index), methods, seed=1)
+    assert comparison.agree, comparison
+
+
+def test_it_agrees_with_gibbs_under_every_family_of_prior(simulated):
+    priors = {
+        "mu": Normal(0.5, 0.3),
+        "phi": Beta(5, 5),
+        "sigma_squared": Gamma(2, 10),
+        "rho": Beta(8, 2),
+        "xi": Normal(-1, 0.1),
+        "sigma_u_squared": InverseGamma(10, 5),
+        "nu": Gamma(3, 0.5),
+    }
+    model = bv.RSV(errors="t", priors=priors)
+    methods = {"gibbs": {"draws": 20_000}, "transport": {}}
+    assert bv.compare_samplers(model, simulated(model, 100), methods, seed=1).agree
+
+
+def test_a_warm_start_is_short_and_gives_the_same_posterior(simulated, mean_and_error):
+    model = bv.RSV(errors="t")
+    data = simulated(model, 520)
+    earlier = model.fit(data[:500], "transport", seed=1)
+    warm = model.fit(data[20:], "transport", start=earlier, seed=2)
+    cold = model.fit(data[20:], "transport", seed=3)
+    assert "after 100," in repr(warm)
+    for name in model.parameters:
+        (one, a), (other, b) = (mean_and_error(fit.posterior[name]) for fit in (warm, cold))
+        assert one == pytest.approx(other, abs=4 * np.hypot(a, b)), name
+
+
+def test_a_chain_that_mixes_badly_warns(simulated):
+    model = bv.SV()
+    earlier = model.fit(simulated(model, 1000, phi=0.99, sigma=0.1, rho=0.6), "transport", seed=1)
+    data = simulated(model, 1000, phi=0.7, sigma=0.7, rho=-0.6) / 100
+    with pytest.warns(bv.ConvergenceWarning):
+        model.fit(data, "transport", start=earlier, tune=0, draws=300, seed=1)
+
+
+def test_a_start_must_fit_the_model(simulated):
+    data = simulated(bv.SV())
+    earlier = bv.SV().fit(data, "transport", seed=1)
+    with pytest.raises(bv.DataError, match="other parameters"):
+        SVT.fit(data, "transport", start=earlier)
+    with pytest.raises(bv.DataError, match="earlier fit"):
+        bv.SV().fit(data, "transport", start=earlier.params)
