@@ -19,7 +19,8 @@ from bayesvol.results.forecast import check_level
 Period = tuple[Any, Any]
 """The first and the last day, both included; None leaves that end open."""
 
-_RISK_LOSSES = ("quantile", "fz0")
+RISK_LOSSES = ("quantile", "fz0")
+LOSSES = (*VARIANCE_LOSSES, "log_score", *RISK_LOSSES)
 
 
 def by_model(record: xr.Dataset, name: str, level: float | None = None) -> pd.DataFrame:
@@ -68,8 +69,8 @@ def within(record: xr.Dataset, period: Period | None) -> xr.Dataset:
 
 def daily_losses(record: xr.Dataset, loss: str, level: float | None = None) -> pd.DataFrame:
     """By date and model; NaN on a day without a forecast, or without its target."""
-    check_choice("loss", loss, (*VARIANCE_LOSSES, "log_score", *_RISK_LOSSES))
-    if loss in _RISK_LOSSES:
+    check_choice("loss", loss, LOSSES)
+    if loss in RISK_LOSSES:
         if level is None:
             raise DataError(f"The {loss} loss needs a tail probability, such as level=0.01.")
         var = by_model(record, "value_at_risk", level).to_numpy()
@@ -79,7 +80,7 @@ def daily_losses(record: xr.Dataset, loss: str, level: float | None = None) -> p
         shortfall = by_model(record, "expected_shortfall", level).to_numpy()
         return _frame(record, fz0_loss(returns, var, shortfall, level))
     if level is not None:
-        raise DataError(f"level= has no effect on {loss}; it is for {' and '.join(_RISK_LOSSES)}.")
+        raise DataError(f"level= has no effect on {loss}; it is for {' and '.join(RISK_LOSSES)}.")
     if loss == "log_score":
         return -by_model(record, "log_score")
     forecasts, proxy = record["forecast"].to_numpy(), record["proxy"].to_numpy()
