@@ -9,7 +9,14 @@ from bayesvol.models.sv import tridiagonal, vector_math
 from bayesvol.models.sv.expansion import block_span, draw_path, excess_by_block, expand
 from bayesvol.models.sv.store import Store, keep
 from bayesvol.models.sv.terms import Params
-from bayesvol.models.sv.transport.target import Frame, Target, cube_shape, frame_at, log_density
+from bayesvol.models.sv.transport.target import (
+    Frame,
+    Target,
+    cube_shape,
+    frame_at,
+    log_density,
+    mixing_scale,
+)
 
 Generator = np.random.Generator
 _FREEDOM = 10.0
@@ -97,12 +104,12 @@ def _log_weights(w: Array, p: Params, h: Array, target: Target) -> Array:
     """By day, the conditional log density of w over the standard normal one."""
     raw, scale, (d, spread) = target.days.y, target.reference.scale, cube_shape(p.nu)
     lean, precision = p.rho * p.sigma, 1 / (p.sigma**2 * (1 - p.rho**2))
-    result, e = np.empty(len(w)), np.empty(len(w))
+    result, e, k = np.empty(len(w)), np.empty(len(w)), mixing_scale(p.nu)
     for t in range(len(w)):
         base = 1 + spread * w[t]
-        inverse_lam = 2 * d * base**3 / (p.nu - 2 + (raw[t] * scale[t]) ** 2)
+        inverse_lam = 2 * d * base**3 / (k + (raw[t] * scale[t]) ** 2)
         e[t] = raw[t] * np.sqrt(inverse_lam) * vector_math.exp(-0.5 * h[t])
-        misfit = (p.nu - 2) * inverse_lam + e[t] ** 2 - w[t] ** 2
+        misfit = k * inverse_lam + e[t] ** 2 - w[t] ** 2
         result[t] = 3 * d * vector_math.log(base) - misfit / 2
     for t in range(len(w) - 1):
         result[t] -= precision * (h[t + 1] - p.mu - p.phi * (h[t] - p.mu) - lean * e[t]) ** 2 / 2

@@ -15,7 +15,13 @@ from bayesvol.models.sv.store import Store
 from bayesvol.models.sv.terms import Days, Params, Priors, days_of, priors_of
 from bayesvol.models.sv.transport import moves
 from bayesvol.models.sv.transport.moves import Record, State, Tuning
-from bayesvol.models.sv.transport.target import constrain, frame_at, target_around, unconstrain
+from bayesvol.models.sv.transport.target import (
+    constrain,
+    frame_at,
+    level_shift,
+    target_around,
+    unconstrain,
+)
 from bayesvol.results.outcome import Chains
 
 _COLD_TUNE, _WARM_TUNE = 1_000, 100
@@ -130,7 +136,17 @@ class _Sampler:
         self.learnt.absorb(self._u(Params(*store.params.T)), weight=200)
         stats = {"acceptance_rate": record.joint_rate, "path_acceptance_rate": record.path_rate}
         tuning = {name: np.array(value, float) for name, value in vars(self.learnt).items()}
+        _undo_level_shift(store)
         return store.trace(names, stats=stats, tuning=tuning)
+
+
+def _undo_level_shift(store: Store) -> None:
+    p = Params(*store.params.T)
+    shift = level_shift(p.nu)
+    p.mu[:] -= shift
+    p.xi[:] += shift
+    store.last_h[:] -= shift
+    store.paths[:] -= shift[:: store.path_step, None]
 
 
 def transport(

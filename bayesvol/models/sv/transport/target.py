@@ -4,12 +4,16 @@
     1 / lam[t] = d (1 + w[t] / sqrt(9 d))³ / rate[t]          Wilson and Hilferty's cube
     h          = reference + colour(gaussian, z)
 
-with d = (nu + 1)/2 - 1/3, rate = (nu - 2 + the squared shock on the reference) / 2, and the
-Gaussian of `expansion` for these parameters and lam. The density is exact, Jacobians included.
+with d = (nu + 1)/2 - 1/3, rate = (k + the squared shock on the reference) / 2, and the Gaussian
+of `expansion` for these parameters and lam. The density is exact, Jacobians included.
+
+Here lam ~ InvGamma(nu/2, k/2), where the model has nu - 2 for k. That is the same model with h
+and mu higher, and xi lower, by `level_shift`. The model's own h would climb away from any fixed
+reference as nu nears 2.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,14 +39,31 @@ def target_around(reference: Reference, days: Days, priors: Priors) -> Target:
 
 
 @kernel
-def _mu_given(phi: float, sigma: float, rho: float, target: Target) -> tuple[float, float]:
+def mixing_scale(nu: float) -> float:
+    """k. With this one, the returns' information about h is orthogonal to that about nu."""
+    return nu**3 / (nu + 1) ** 2
+
+
+def level_shift(nu: Any) -> Any:
+    """log((nu - 2) / k), which is zero for normal errors."""
+    return np.log1p(-2 / nu) + 2 * np.log1p(1 / nu)
+
+
+_level_shift = kernel(level_shift)
+
+
+@kernel
+def _mu_given(
+    phi: float, sigma: float, rho: float, shift: float, target: Target
+) -> tuple[float, float]:
     """Roughly the mean and sd of mu. Standardising by them removes its funnel as phi nears 1."""
     count, (prior_mean, prior_sd) = len(target.days.y), target.priors.mu
     weight = (count - 1) * (1 - phi) ** 2 + 1 - phi**2
     estimate = target.level - rho * sigma * target.mean_shock * count * (1 - phi) / weight
     information = 1 / (sigma**2 * (1 - rho**2 * (1 - (1 - phi**2) / weight)) / weight + 2 / count)
     precision = information + 1 / prior_sd**2
-    return (information * estimate + prior_mean / prior_sd**2) / precision, 1 / np.sqrt(precision)
+    mean = (information * estimate + (prior_mean + shift) / prior_sd**2) / precision
+    return mean, 1 / np.sqrt(precision)
 
 
 @kernel
@@ -50,17 +71,18 @@ def constrain(u: Array, target: Target) -> tuple[Params, float]:
     """The parameters at ``u``, and its log prior. What the model lacks has a ``u`` of zero."""
     priors, free = target.priors, Params(u[0], u[1], u[2], u[3], u[4], u[5], u[6])
     phi, sigma, rho = np.tanh(free.phi), np.exp(free.sigma), np.tanh(free.rho)
-    mean, sd = _mu_given(phi, sigma, rho, target)
     nu = priors.least_nu + np.exp(free.nu) if priors.t_errors else np.inf
+    shift = _level_shift(nu)
+    mean, sd = _mu_given(phi, sigma, rho, shift, target)
     p = Params(mean + sd * free.mu, phi, sigma, rho, free.xi, np.exp(free.sigma_u), nu)
 
-    log_prior = terms.log_normal_prior(p.mu, priors.mu) + np.log(sd)
+    log_prior = terms.log_normal_prior(p.mu - shift, priors.mu) + np.log(sd)
     log_prior += terms.log_correlation_prior(p.phi, priors.phi)
     log_prior += terms.log_scale_prior(p.sigma, priors.sigma_squared)
     if priors.leverage:
         log_prior += terms.log_correlation_prior(p.rho, priors.rho)
     if priors.measure:
-        log_prior += terms.log_normal_prior(p.xi, priors.xi)
+        log_prior += terms.log_normal_prior(p.xi + shift, priors.xi)
         log_prior += terms.log_scale_prior(p.sigma_u, priors.sigma_u_squared)
     if priors.t_errors:
         log_prior += terms.log_nu_prior(p.nu, priors)
@@ -69,7 +91,8 @@ def constrain(u: Array, target: Target) -> tuple[Params, float]:
 
 def unconstrain(p: Params, target: Target) -> Array:
     """The inverse of `constrain`, for one value or for arrays; fields lie on the last axis."""
-    mean, sd = _mu_given.py_func(p.phi, p.sigma, p.rho, target)  # type: ignore[attr-defined]
+    mu_given = _mu_given.py_func  # type: ignore[attr-defined]
+    mean, sd = mu_given(p.phi, p.sigma, p.rho, level_shift(p.nu), target)
     nu = np.log(p.nu - target.priors.least_nu) if target.priors.t_errors else np.zeros_like(p.mu)
     free = Params(
         (p.mu - mean) / sd,
@@ -97,11 +120,11 @@ def _unmix(nu: float, w: Array, target: Target) -> tuple[Array, float]:
     The density is NaN if a cube's base is not positive. A day without a return has w = 0.
     """
     (raw, has_y, _, _), scale = target.days, target.reference.scale
-    d, spread = cube_shape(nu)
+    (d, spread), k = cube_shape(nu), mixing_scale(nu)
     y, base, relative_rate = np.empty(len(w)), np.empty(len(w)), np.empty(len(w))
-    count, inverses, least_rate = 0.0, 0.0, (nu - 2) / 2
+    count, inverses, least_rate = 0.0, 0.0, k / 2
     for t in range(len(w)):
-        base[t], relative_rate[t] = 1 + spread * w[t], 1 + (raw[t] * scale[t]) ** 2 / (nu - 2)
+        base[t], relative_rate[t] = 1 + spread * w[t], 1 + (raw[t] * scale[t]) ** 2 / k
         inverse_lam = d / least_rate * base[t] ** 3 / relative_rate[t]
         y[t] = raw[t] * np.sqrt(inverse_lam)
         count += has_y[t]
