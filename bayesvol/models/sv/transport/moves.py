@@ -19,7 +19,7 @@ from bayesvol.models.sv.transport.target import (
 )
 
 Generator = np.random.Generator
-_FREEDOM = 10.0
+_FREEDOM = 6.0
 """Of the multivariate t that proposes the parameters."""
 _CAUTIOUS = 0.1
 """The share of path steps that are small, so that an awkward day cannot freeze its block."""
