@@ -34,12 +34,16 @@ class _Command(TyperCommand):
         for flag in self.get_params(ctx):
             if record := flag.get_help_record(ctx):
                 plain = "Arguments" if flag.param_type_name == "argument" else "Options"
-                topics.setdefault(getattr(flag, "rich_help_panel", None) or plain, []).append(
-                    record
-                )
+                name = str(flag.metavar).strip("[]") if plain == "Arguments" else record[0]
+                topic = getattr(flag, "rich_help_panel", None) or plain
+                topics.setdefault(topic, []).append((name, record[1]))
         for topic, records in topics.items():
             with formatter.section(topic):
                 formatter.write_dl(records, col_max=24)
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [flag for flag in self.params if flag.param_type_name == "argument"]
+        return ["[OPTIONS]", *(str(flag.metavar) for flag in arguments)]
 
     def invoke(self, ctx: Any) -> Any:
         wording = Wording({name for flag in self.params for name in flag.opts})
@@ -92,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except typer.TyperException as error:
-        return _fail(error.format_message(), _BAD_INPUT)
+        return _fail(error.format_message().replace("Value error, ", ""), _BAD_INPUT)
     except DataError as error:
         return _fail(str(error), _BAD_INPUT)
     except (OSError, MemoryError) as error:

@@ -27,10 +27,16 @@ def save(result: Any, path: Path | None) -> None:
         tell(f"Saved {path}")
 
 
-def report(result: Any, path: Path | None) -> None:
+def report(result: Any, path: Path | None, **options: Any) -> None:
     if path is not None:
-        bv.report(result, path)
+        bv.report(result, path, **options)
         tell(f"Wrote {path}")
+
+
+def labels(subject: str, *files: Path) -> dict[str, str]:
+    """A report's title and units, for data from the readers, which give percent."""
+    names = ", ".join("standard input" if str(file) == "-" else file.name for file in files)
+    return {"title": f"{subject}: {names}", "units": "%"}
 
 
 def _resolved(path: Path) -> Path:

@@ -39,6 +39,12 @@ Progress = Annotated[
 Save = Annotated[Path | None, flag("FILE.nc", "Store the result here.")]
 Report = Annotated[Path | None, flag("FILE.html", "Write a report here.")]
 
+Title = Annotated[str | None, flag("TEXT", "The report's heading.")]
+Units = Annotated[
+    str | None,
+    flag("TEXT", "The returns' units, for the report's labels: % if bayesvol read them."),
+]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Group:

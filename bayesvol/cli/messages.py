@@ -13,6 +13,12 @@ _PHRASES = {
     "Refit with fit.model.fit(fit.data).": "Refit with 'bayesvol fit'.",
     "See .problems for each.": "See --table problems for each.",
     "See .problems, and .select(models=...) to leave some out.": "See --table problems.",
+    "(open, close) pairs, such as [('09:00', '11:30'), ('12:30', '15:00')]": (
+        "hours such as 09:00-11:30,12:30-15:00"
+    ),
+    "needs SV(leverage=False)": "needs --no-leverage",
+    "A key of priors for this model": "The key of a --prior",
+    "A preset of priors": "--priors",
     "An executor has": "A Dask scheduler has",
 }
 _QUOTED = r"""'[^']*'|"[^"]*\""""

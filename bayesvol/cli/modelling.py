@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from bayesvol import priors as prior_families
-from bayesvol.cli.flags import Group, topic
+from bayesvol.cli.flags import Group, listed, topic
 from bayesvol.errors import DataError, check_choice
 
 if TYPE_CHECKING:
@@ -96,6 +96,14 @@ def choose(
         choices.append(Choice(name or repr(model).removesuffix("()"), model, by_method))
     _refuse_others(shared, offered)
     return choices
+
+
+def samplers(texts: Iterable[str] | None, default: Sequence[str]) -> Sequence[str]:
+    """The methods that are to be compared."""
+    names = listed(texts, "--method") or default
+    if len(names) < 2:
+        raise DataError(f"--method must name two or more samplers, such as {','.join(default)}.")
+    return names
 
 
 def merged(*groups: dict[str, Any]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def report(
     units
         The units of the returns, such as ``"%"``. It labels the figures, and rescales nothing.
     horizon
-        For a fit, how many days to forecast; 10 by default.
+        For a fit or a comparison, how many days to forecast; 10 by default.
 
     Returns
     -------
@@ -54,17 +54,15 @@ def report(
     for name, text in (("title", title), ("units", units)):
         if not isinstance(text, str | None):
             raise DataError(f"{name} must be text; got {text!r}.")
-    if horizon is not None and not isinstance(result, Fit):
-        raise DataError("horizon= has an effect only on the report of a fit.")
-    if units is not None and isinstance(result, SamplerComparison):
-        raise DataError("units= has no effect on a comparison of samplers, which shows no returns.")
+    if horizon is not None and isinstance(result, BacktestResult):
+        raise DataError("horizon= has no effect on the report of a backtest, which has its own.")
     horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
 
     with replacing(target) as file:  # opened first, so that a bad path costs no work
         if isinstance(result, Fit):
             page = fit_page(result, horizon, units)
         elif isinstance(result, SamplerComparison):
-            page = samplers_page(result)
+            page = samplers_page(result, horizon, units)
         else:
             page = backtest_page(result, units)
         file.write(render(page._replace(title=title or page.title)).encode(errors="replace"))

@@ -147,8 +147,8 @@ def run(
             **design,
         )
     destinations.save(result, save)
+    destinations.report(result, report, **destinations.labels("Backtest", *files))
     _show(result, table, loss or "qlike", form)
-    destinations.report(result, report)
 
 
 def _check_distinct(names: list[str], what: str, advice: str) -> None:

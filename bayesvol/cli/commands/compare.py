@@ -12,7 +12,6 @@ from bayesvol.cli.flags import (
     Progress,
     Report,
     Seed,
-    listed,
 )
 from bayesvol.cli.modelling import (
     Modelling,
@@ -22,6 +21,7 @@ from bayesvol.cli.modelling import (
     measures_of,
     merged,
     method_flag,
+    samplers,
 )
 from bayesvol.cli.output import show
 from bayesvol.cli.reading import DailyReading, Span
@@ -57,12 +57,14 @@ def run(
     """Fit a model by several samplers, and say whether they agree."""
     destinations.check(report, inputs=[file])
     options = merged(modelling.given(), sampling.given(), {"cores": cores})
-    (choice,) = choose([model], listed(method, "--method") or _METHODS, options)
+    (choice,) = choose([model], samplers(method, _METHODS), options)
     data = span.of(reading.read(file, measures_of([choice])))
 
     comparison = bv.compare_samplers(
         choice.model, data, choice.methods, seed=seed, progress=progress
     )
+    subject = f"Samplers of {type(choice.model).__name__}"
+    destinations.report(comparison, report, **destinations.labels(subject, file))
     title, readable, notes = comparison._view()
     fits = [fit_facts(fit) for fit in comparison.fits.values()]
     show(
@@ -72,4 +74,3 @@ def run(
         notes=notes,
         facts={"agree": comparison.agree, "verdict": comparison.verdict, "fits": fits},
     )
-    destinations.report(comparison, report)

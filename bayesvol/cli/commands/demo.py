@@ -7,9 +7,9 @@ import typer
 
 import bayesvol as bv
 from bayesvol.cli import destinations
-from bayesvol.cli.flags import Cores, Progress, flag, listed
+from bayesvol.cli.flags import Cores, Progress, flag
 from bayesvol.cli.messages import printable, tell
-from bayesvol.cli.modelling import Sampling, choose, merged, method_flag
+from bayesvol.cli.modelling import Sampling, choose, merged, method_flag, samplers
 from bayesvol.cli.output import paragraph, plain, print_table
 from bayesvol.cli.reading import DailyReading
 from bayesvol.cli.tables import forecast_table
@@ -26,6 +26,8 @@ Examples:
 """
 
 _METHODS = ("nuts", "gibbs", "transport")
+_SV_DRAWS = {"nuts": 4_000, "gibbs": 50_000}
+"""Without a measure, an index's strong leverage slows these two past what their defaults cover."""
 _HORIZON = 10
 _LEVEL = 0.01
 
@@ -55,7 +57,7 @@ def run(
     measure.
     """
     destinations.check(report, inputs=[file])
-    methods = listed(method, "--method") or _METHODS
+    methods = samplers(method, _METHODS)
     if file is not None:
         data = reading.read(file, [measure]).tail(last)
     elif unused := reading.given():
@@ -65,23 +67,27 @@ def run(
     realized = measure is not None or _has_realized_measure(data)
     options = merged(sampling.given(), {"errors": "t", "measure": measure, "cores": cores})
     (choice,) = choose(["rsv" if realized else "sv"], methods, options)
+    for name in () if realized else _SV_DRAWS.keys() & choice.methods.keys():
+        choice.methods[name].setdefault("draws", _SV_DRAWS[name])
 
-    tell(f"Sampling by {', '.join(methods)}. A first run also compiles, which takes a while.")
+    from bayesvol.reporting.pages.samplers import best_fit
+
+    tell(f"Sampling by {', '.join(methods)}. This takes a few minutes, and a first run compiles.")
     comparison = bv.compare_samplers(
         choice.model, data, choice.methods, seed=seed, progress=progress
     )
-    fit = max(comparison.fits.values(), key=lambda x: (x.converged, x.summary()["ess_bulk"].min()))
-    days = fit.data.index
+    fit = best_fit(comparison)
+    days, asset = fit.data.index, file.name if file else "S&P 500"
+    family = f"{'Realized stochastic' if realized else 'Stochastic'} volatility"
+    bv.report(comparison, report, title=f"{family}: {asset}", units="%", horizon=_HORIZON)
     paragraph(
-        f"{'Realized stochastic' if realized else 'Stochastic'} volatility with leverage and t "
-        "errors",
-        f"{file.name if file else 'S&P 500'}: {len(days):,} daily returns in percent, "
+        f"{family} with leverage and t errors",
+        f"{asset}: {len(days):,} daily returns in percent, "
         f"{plain(days[0])} to {plain(days[-1])}. Seed {seed}.",
     )
     _print_posteriors(comparison)
     _print_diagnostics(comparison)
     _print_forecast(fit)
-    bv.report(comparison, report)
     print(f"\nReport: {printable(str(report.expanduser().absolute()))}")
 
 

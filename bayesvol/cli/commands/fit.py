@@ -55,8 +55,9 @@ def run(
 
     fit = choice.model.fit(data, method, seed=seed, progress=progress, **options)
     destinations.save(fit, save)
+    subject = f"{type(fit.model).__name__} by {method}"
+    destinations.report(fit, report, **destinations.labels(subject, file))
     title, table, notes = fit._view()
     notes = [note for note in notes if note not in fit.problems]  # those have been warned of
     facts = fit_facts(fit) | {"statistics": fit.statistics.to_dict(), "read": data.attrs["read"]}
     show(table, form, title=title, notes=notes, facts=facts)
-    destinations.report(fit, report)

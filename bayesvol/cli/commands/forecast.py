@@ -7,7 +7,7 @@ import typer
 
 import bayesvol as bv
 from bayesvol.cli import destinations
-from bayesvol.cli.flags import Format, OutputFormat, Report, flag, listed
+from bayesvol.cli.flags import Format, OutputFormat, Report, Title, Units, flag, listed
 from bayesvol.cli.output import show
 from bayesvol.cli.reading import DailyReading
 from bayesvol.cli.tables import fit_facts, forecast_table
@@ -38,6 +38,8 @@ def run(
     update: Annotated[Path | None, flag("FILE", "First take in this file's new days.")] = None,
     save: Annotated[Path | None, flag("FILE.nc", "Store the updated fit here.")] = None,
     report: Report = None,
+    title: Title = None,
+    units: Units = None,
     form: OutputFormat = Format.TABLE,
     reading: DailyReading,
 ) -> None:
@@ -46,6 +48,8 @@ def run(
     destinations.check(report, inputs=[file])
     if update is None and (unused := [*reading.given(), *(["save"] if save else [])]):
         raise DataError(f"{unused[0]}= has no effect without --update.")
+    if report is None and (title, units) != (None, None):
+        raise DataError("--title and --units have no effect without --report.")
     levels = listed(level, "--level", float)
 
     from bayesvol.results.forecast import DEFAULT_PATHS
@@ -63,6 +67,7 @@ def run(
     forecast = fit.forecast(horizon, seed=seed, paths=DEFAULT_PATHS if paths is None else paths)
     table = forecast_table(forecast, levels, cumulative=cumulative, readable=form is Format.TABLE)
     destinations.save(fit, save)
+    destinations.report(fit, report, horizon=horizon, title=title, units=units)
     notes = ["lower and upper bound the volatility with probability 95%."]
     if levels:
         scope = "the return summed up to each day" if cumulative else "each day's return"
@@ -75,4 +80,3 @@ def run(
         "fit": fit_facts(fit),
     }
     show(table, form, title=forecast._view().title, notes=notes, facts=facts)
-    destinations.report(fit, report)

@@ -7,12 +7,12 @@ import typer
 
 import bayesvol as bv
 from bayesvol.cli import destinations
-from bayesvol.cli.flags import flag
+from bayesvol.cli.flags import Title, Units, flag
 
 EXAMPLES = """\b
 Examples:
   bayesvol report fit.nc
-  bayesvol report study.nc --output committee.html
+  bayesvol report study.nc --output committee.html --title 'Nikkei 225' --units %
 """
 
 
@@ -23,8 +23,13 @@ def run(
         Path | None,
         flag("FILE.html", "By default, beside FILE and named like it.", "--output", "-o"),
     ] = None,
+    title: Title = None,
+    units: Units = None,
+    horizon: Annotated[
+        int | None, flag("N", "For a fit, the days to forecast; 10 by default.", min=1)
+    ] = None,
 ) -> None:
     """Write the HTML report of a stored fit or backtest."""
     output = output or file.parent / f"{file.stem}.html"
     destinations.check(output, inputs=[file])
-    destinations.report(bv.load(file), output)
+    destinations.report(bv.load(file), output, title=title, units=units, horizon=horizon)

@@ -45,7 +45,7 @@ def volatility(
     if data.needs.measure:
         factor = hansen_lunde_factor(data.returns, data.measure) if data.has_returns else 1.0
         name = f"√{data.needs.measure_name}" + ", scaled" * data.has_returns
-        dots = {"color": style.ORANGE, "ms": 3.5 if len(days) < 1_500 else 2.5, "mew": 0}
+        dots = {"color": style.ORANGE, "ms": 4 if len(days) < 1_500 else 3, "mew": 0}
         ax.plot(days, np.sqrt(factor * data.measure), ".", label=style.plain(name), **dots)
     ax.set_ylim(bottom=0)
     ax.set_ylabel(quantity)
@@ -84,7 +84,7 @@ def forecast(
     ax.margins(x=0.01)
     if fit is None and forecast.horizon == 1:
         ax.set_xlim(0, 2)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.dataLim.y1)
     style.whole_ticks(ax.xaxis)
     ax.set(xlabel=f"Trading days after {label(forecast.origin)}", ylabel=quantity)
     style.legend(ax)

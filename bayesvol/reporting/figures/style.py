@@ -171,7 +171,7 @@ def whole_ticks(axis: Axis) -> None:
 def log_ticks(axis: Axis) -> None:
     """Plain numbers on a log axis that has its data, at 1, 2 and 5 if the range is short."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
     axis.set_minor_locator(ticker.NullLocator())
 

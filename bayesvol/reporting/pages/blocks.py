@@ -14,8 +14,9 @@ from bayesvol.reporting.figures.style import Panel
 
 Tone = Literal["good", "caution", "bad", "plain"]
 
-COUNT, P_VALUE, SHARE = "{:,.0f}", "{:.3f}", "{:.1%}"
-NUMBER = "{:#.4g}"
+COUNT, SHARE, NUMBER = "{:,.0f}", "{:.1%}", "{:#.4g}"
+P_VALUE = "p-value"
+"""Not a format, so that no other column of three decimals is mistaken for one."""
 
 
 class Finding(NamedTuple):
@@ -126,8 +127,8 @@ def _words(value: object) -> str:
 def number(value: float, pattern: str = NUMBER) -> str:
     if pd.isna(value):
         return "–"
-    if pattern == P_VALUE and value < 0.0005:
-        return "<0.001"
+    if pattern == P_VALUE:
+        return "<0.001" if value < 0.0005 else f"{value:.3f}"
     text = f"{value:,.0f}" if "g" in pattern and 1e3 <= abs(value) < 1e9 else pattern.format(value)
     return text.rstrip(".").replace("-", "−")
 

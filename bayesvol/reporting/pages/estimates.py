@@ -64,9 +64,11 @@ def convergence(fit: Fit) -> Finding:
         what = "The sampler did not converge" if fit.sampled else "The estimation failed a check"
         return Finding("bad", f"{what}: do not rely on these results.", " ".join(problems))
     if not isinstance(outcome, Chains):
-        detail = "They are point estimates, so bands and forecasts leave out their uncertainty."
+        detail = "Bands and forecasts leave out the uncertainty of these point estimates."
         if outcome.at_bound:
-            detail += f" On a bound: {listed(outcome.at_bound)}."
+            headline = f"The estimates by {fit.method} converged, but on a bound."
+            held = f"Held at a limit of the model: {listed(outcome.at_bound)}."
+            return Finding("caution", headline, f"{held} A simpler model may do as well. {detail}")
         return Finding("good", f"The estimates by {fit.method} passed every check.", detail)
     summary: pd.DataFrame = fit.summary()
     chains, draws = outcome.shape

@@ -37,6 +37,7 @@ from bayesvol.results.forecast import Forecast
 
 _VAR_LEVEL, _SHORTFALL_LEVEL = 0.01, 0.025
 _LISTED_STEPS = (*range(1, 11), 15, 22, 44, 66, 125, 250)
+_FEW_DAYS = 250
 _STATISTICS = {
     "loglikelihood": "Log likelihood",
     "aic": "AIC",
@@ -44,37 +45,51 @@ _STATISTICS = {
     "r_squared": "R²",
     "adjusted_r_squared": "Adjusted R²",
     "newey_west_lags": "Newey-West lags",
-    "hansen_lunde_factor": "Hansen-Lunde factor",
+    "hansen_lunde": "Hansen-Lunde factor",
+    "nu": "Degrees of freedom of returns",
 }
 
 
 def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
     process = fit._process
-    with collecting_warnings():  # the verdict has them, as `Forecast.problems`
-        forecast = fit.forecast(horizon)
-    outlook = _outlook(forecast, process.data.has_returns)
-    suitability, check_blocks = _predictive_checks(fit)
-
+    findings, results = implications(fit, horizon, units)
     verdict = [convergence(fit)]
     verdict += [Finding("bad", "The fit is out of date.", text) for text in fit._staleness()]
-    verdict += [_forecast_finding(fit, forecast, outlook, units), suitability]
-    notes = check_sample(process.fitted) + fit.model._notes(process.fitted)
-    verdict += [Finding("caution", "Check the data.", note) for note in notes]
-
+    verdict += findings
     sections = [
         model_section(fit),
         Section("Estimates", [estimates_table(fit), *_statistics(fit)]),
-        Section("Volatility", _volatility(fit, units)),
-        Section("Forecast", _forecast(fit, forecast, outlook, units)),
+        *results,
         Section("Draws", _draws(fit)),
-        Section("Model checks", [*check_blocks, *_residuals(fit)]),
         _reproduce(fit, horizon),
     ]
     subtitle = f"{fit.model!r}, fitted by {fit.method} to {period(process.fitted.index)}"
     if added := len(process.data) - process.fitted_days:
-        subtitle += f", and updated with {counted(added, 'day')} to {label(forecast.origin)}"
+        subtitle += f", and updated with {counted(added, 'day')} to {label(process.data.index[-1])}"
     title = f"{type(fit.model).__name__} by {fit.method}"
     return Page("Fit report", title, subtitle, verdict, [s for s in sections if s.blocks])
+
+
+def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Finding], list[Section]]:
+    """The volatility, the forecast and the checks of the model, whatever method fitted it."""
+    data = fit._process.fitted
+    with collecting_warnings():  # the verdict has them, as `Forecast.problems`
+        forecast = fit.forecast(horizon)
+    outlook = _outlook(forecast, data.has_returns)
+    suitability, check_blocks = _predictive_checks(fit)
+    findings = [_forecast_finding(fit, forecast, outlook, units), suitability]
+    notes = check_sample(data) + fit.model._notes(data)
+    findings += [Finding("caution", "Check the data.", note) for note in notes]
+    if len(data) < _FEW_DAYS:
+        detail = (
+            f"{len(data)} days say little about volatility, and almost any model passes on them."
+        )
+        findings.append(Finding("caution", "The sample is short.", detail))
+    return findings, [
+        Section("Volatility", _volatility(fit, units)),
+        Section("Forecast", _forecast(fit, forecast, outlook, units)),
+        Section("Model checks", [*check_blocks, *_residuals(fit)]),
+    ]
 
 
 def _outlook(forecast: Forecast, has_returns: bool) -> pd.DataFrame:
@@ -208,7 +223,7 @@ def _predictive_checks(fit: Fit) -> tuple[Finding, list[Block]]:
         table(figures, columns, caption, {"reproduced": ~figures["reproduced"]}),
         Panels(
             checks.check_panels(result),
-            "The data (red) against the simulated samples (blue: their median and 95% band).",
+            "The data (orange) against the simulated samples (blue: their median and 95% band).",
             height=2.4,
             legend=True,
         ),

@@ -13,6 +13,7 @@ from bayesvol.reporting.pages.blocks import (
     Panels,
     Plot,
     Section,
+    Text,
     Tone,
     listed,
     number,
@@ -20,33 +21,51 @@ from bayesvol.reporting.pages.blocks import (
     table,
 )
 from bayesvol.reporting.pages.estimates import SAMPLED_CAPTION, convergence, estimates_table
+from bayesvol.reporting.pages.fit import implications
 from bayesvol.reporting.pages.model import model_section
 from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
+from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
 
 _SPEED = "{:,.1f}"
 
 
-def samplers_page(comparison: SamplerComparison) -> Page:
+def best_fit(comparison: SamplerComparison) -> Fit:
+    """The one to forecast from: converged if any is, and with the most effective draws."""
+    return max(
+        comparison.fits.values(),
+        key=lambda fit: (fit.converged, fit.summary()["ess_bulk"].fillna(0).min()),
+    )
+
+
+def samplers_page(comparison: SamplerComparison, horizon: int, units: str | None) -> Page:
     fits, costs = comparison.fits, _costs(comparison)
-    first = next(iter(fits.values()))
+    first, best = next(iter(fits.values())), best_fit(comparison)
+    findings, results = implications(best, horizon, units)
+    results[0].blocks.insert(
+        0, Text(f"This and the next two sections use the {best.method} draws.")
+    )
     lines = [
         f"model = {source(first.model)}",
         "methods = {",
         *(f"    {method!r}: {source(fit.options)}," for method, fit in fits.items()),
         "}",
         call("comparison = bv.compare_samplers", "model", "data", "methods", seed=first.seed),
+        f"forecast = comparison.fits[{best.method!r}].forecast({horizon})",
     ]
     sections = [
         model_section(first),
         Section("Agreement", _agreement(comparison)),
         Section("Efficiency", _efficiency(comparison, costs)),
+        *results,
         *(Section(f"Chains of {method}", _chains(comparison, method)) for method in fits),
         reproduce_section(lines, data_facts(first._process.data), "Timings vary from run to run."),
     ]
     title = f"{type(first.model).__name__} by {listed(fits)}"
     subtitle = f"{first.model!r}, fitted to {period(first.data.index)}"
-    return Page("Sampler comparison", title, subtitle, _verdict(comparison, costs), sections)
+    return Page(
+        "Sampler comparison", title, subtitle, [*_verdict(comparison, costs), *findings], sections
+    )
 
 
 def _costs(comparison: SamplerComparison) -> pd.DataFrame:
@@ -88,7 +107,7 @@ def _verdict(comparison: SamplerComparison, costs: pd.DataFrame) -> list[Finding
             for method, speed in speeds.iloc[1:].items()
         ]
         detail = (
-            f"It gives {number(speeds.iloc[0], _SPEED)} effective draws a second of its slowest "
+            f"It gives {number(speeds.iloc[0], '{:.3g}')} effective draws a second of its slowest "
             f"parameter: {listed(rivals)}."
         )
         if not costs["converged"].all():
