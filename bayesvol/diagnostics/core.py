@@ -33,34 +33,58 @@ def _bandwidth(acf: Array, draws: int) -> float:
     return float(np.clip(1.5 * 2.6614 * (curvature**2 * draws) ** 0.2, 2, len(acf)))
 
 
-def inefficiency(draws: Array, bandwidth: float | None = None) -> float:
-    """1 + 2 Σ parzen(k / bandwidth) acf[k]; NaN if no chain ever moves."""
+def _parzen_sum(draws: Array, bandwidth: float | None) -> tuple[float, float]:
+    """The inefficiency factor, and the bandwidth behind it."""
     if not np.ptp(draws, axis=1).any():
-        return np.nan
+        return np.nan, np.nan
     covariances = autocovariance(draws)
     acf = covariances / covariances[0]
     if bandwidth is None:
         bandwidth = _bandwidth(acf, draws.size)
     lags = np.arange(1, min(int(np.ceil(bandwidth)), len(acf)))
-    return float(1 + 2 * _parzen(lags / bandwidth) @ acf[lags])
+    return float(1 + 2 * _parzen(lags / bandwidth) @ acf[lags]), bandwidth
 
 
-def _variance_of_mean(segment: Array, bandwidth: float | None) -> float:
-    return float(segment.var() * inefficiency(segment[None], bandwidth) / len(segment))
+def inefficiency(draws: Array, bandwidth: float | None = None) -> float:
+    """1 + 2 Σ parzen(k / bandwidth) acf[k]; NaN if no chain ever moves."""
+    return _parzen_sum(draws, bandwidth)[0]
+
+
+def effective_draws(draws: Array) -> float:
+    """A quick count. The chains go end to end, so those that disagree make one slow chain."""
+    if not np.ptp(draws, axis=1).all():
+        return 0.0
+    return draws.size / inefficiency(draws.reshape(1, -1))
+
+
+def _difference_z(early: Array, late: Array, bandwidth: float | None) -> float:
+    lengths, spreads = np.array([len(early), len(late)]), np.array([early.var(), late.var()])
+    # The late segment sets both windows. A transient would widen its own, and hide in it.
+    late_factor, width = _parzen_sum(late[None], bandwidth)
+    if np.isnan(late_factor):
+        return np.nan
+    widths = np.minimum(width * (lengths / len(late)) ** 0.2, lengths)
+    factors = [inefficiency(early[None], bandwidth or widths[0]), late_factor]
+    gap, variances = early.mean() - late.mean(), spreads * factors / lengths
+    if bandwidth is not None:
+        return float(gap / np.sqrt(variances.sum()))
+    # A segment holds few windows, so its variance is biased by the demeaning, and noisy. Take the
+    # ratio as Welch's t. The Parzen window integrates to 3/4, and its square to 151/280.
+    shares = widths / lengths
+    variances /= 1 - 3 / 4 * shares
+    freedom = variances.sum() ** 2 / (151 / 280 * shares @ variances**2)
+    tail = special.stdtr(freedom, -abs(gap) / np.sqrt(variances.sum()))
+    return float(-np.sign(gap) * special.ndtri(tail))
 
 
 def geweke_z(
     draws: Array, first: float = 0.1, last: float = 0.5, bandwidth: float | None = None
 ) -> Array:
-    """Per chain, the early mean less the late mean, in standard errors."""
+    """Per chain, the early mean less the late mean, as a standard normal score."""
     early, late = (int(share * draws.shape[1]) for share in (first, last))
-    z = np.full(len(draws), np.nan)
-    if min(early, late) >= LEAST_SEGMENT:
-        for i, chain in enumerate(draws):
-            start, end = chain[:early], chain[-late:]
-            variance = _variance_of_mean(start, bandwidth) + _variance_of_mean(end, bandwidth)
-            z[i] = (start.mean() - end.mean()) / np.sqrt(variance)
-    return z
+    if min(early, late) < LEAST_SEGMENT:
+        return np.full(len(draws), np.nan)
+    return np.array([_difference_z(chain[:early], chain[-late:], bandwidth) for chain in draws])
 
 
 def geweke_p(z: Array) -> Array:

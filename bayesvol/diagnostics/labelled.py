@@ -37,7 +37,8 @@ def geweke(
     """Test whether the ``first`` share of each chain has the same mean as its ``last`` share.
 
     Each mean gets its Parzen-window long-run variance. ``draws`` is as for `inefficiency`.
-    A segment of under five draws gives NaN.
+    With a ``bandwidth``, ``z`` is the plain ratio that papers print. Without, it is corrected for
+    the shortness of the segments. A segment of under five draws gives NaN.
     """
     if check_number("first", first, above=0) + check_number("last", last, above=0) > 1:
         raise DataError(f"The segments overlap: first + last is {first + last:g}, above 1.")
