@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, ForecastWarning, check_count, check_number, warn
-from bayesvol.evaluation.tables import as_table, complete_days
+from bayesvol.evaluation.tables import as_table, complete_days, oldest_first
 from bayesvol.limits import check_size
 from bayesvol.results.seeds import resolve_seed, stream
 
@@ -158,7 +158,7 @@ def _newey_west(series: Array, lags: int, *, center: bool) -> Array:
 
 
 def _checked(losses: Any, horizon: int) -> pd.DataFrame:
-    given = as_table(losses, "losses")
+    (given,) = oldest_first(as_table(losses, "losses"))
     if given.shape[1] < 2:
         raise DataError(
             f"A comparison needs the losses of at least 2 models, a column each; "

@@ -1,5 +1,6 @@
 """Backtests of anyone's value at risk and expected shortfall."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.losses import fz0_loss, quantile_loss
-from bayesvol.evaluation.tables import as_table, complete_days
+from bayesvol.evaluation.tables import as_table, complete_days, oldest_first
 from bayesvol.results.forecast import check_level
 
 
@@ -45,11 +46,12 @@ def risk_tests(
     """
     level, horizon = check_level(level), check_count("horizon", horizon)
     var = as_table(value_at_risk, "value_at_risk")
-    by_label = isinstance(value_at_risk, pd.Series | pd.DataFrame | dict)
+    by_label = _labelled(value_at_risk)
     tables = [var, _matched(returns, "returns", var, by_label, columns=1)]
     if expected_shortfall is not None:
         name = "expected_shortfall"
         tables.append(_matched(expected_shortfall, name, var, by_label, columns=var.shape[1]))
+    tables = oldest_first(*tables)
     complete = complete_days(*tables)
     if complete.sum() <= horizon:
         raise DataError(
@@ -68,6 +70,12 @@ def risk_tests(
     return result
 
 
+def _labelled(values: Any) -> bool:
+    if isinstance(values, Mapping):
+        return any(map(_labelled, values.values()))
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
 def _matched(
     values: Any, name: str, var: pd.DataFrame, by_label: bool, *, columns: int
 ) -> pd.DataFrame:
@@ -78,7 +86,7 @@ def _matched(
         raise DataError(f"{name} must have {wanted}; it has {list(table)}.")
     if columns > 1:
         table = table[var.columns]
-    if by_label and isinstance(values, pd.Series | pd.DataFrame | dict):
+    if by_label and _labelled(values):
         if table.index.equals(var.index):
             return table
         if not table.index.is_unique or not var.index.isin(table.index).any():

@@ -11,7 +11,7 @@ from bayesvol.errors import DataError, warn
 
 
 def as_table(values: Any, name: str) -> pd.DataFrame:
-    """Floats, each finite or NaN, oldest first if they are dated."""
+    """Floats, each finite or NaN, in the order given."""
     if isinstance(values, str | bytes) or np.isscalar(values) or values is None:
         raise DataError(f"{name} must be a table, with a row a day; got {values!r}.")
     try:
@@ -29,9 +29,15 @@ def as_table(values: Any, name: str) -> pd.DataFrame:
         raise DataError(
             f"Column {table.columns[column]!r} of {name} is infinite on {label(table.index[row])}."
         )
-    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
-        return table.sort_index(kind="stable")
     return table
+
+
+def oldest_first(*tables: pd.DataFrame) -> list[pd.DataFrame]:
+    """Sort tables whose rows correspond, by the first that is dated."""
+    for table in tables:
+        if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
+            return [each.iloc[table.index.argsort(kind="stable")] for each in tables]
+    return list(tables)
 
 
 def complete_days(*tables: pd.DataFrame) -> np.ndarray:

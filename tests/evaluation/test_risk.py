@@ -27,6 +27,17 @@ def test_no_breach_in_250_days():
     assert row["independence"] == 0
 
 
+def test_arrays_are_matched_in_the_order_given():
+    loss = np.linspace(1, 5, 100)
+    returns = pd.Series(0.1 - loss, pd.bdate_range("2020-01-01", periods=100)[::-1])
+    for pair in [
+        (returns, loss),
+        (returns.to_numpy(), pd.Series(loss, returns.index)),
+        (returns.set_axis(range(50, 150)), {"model": loss}),
+    ]:
+        assert bv.risk_tests(*pair, 0.01).iloc[0][["days", "breaches"]].tolist() == [100, 0]
+
+
 def test_independence_is_the_g_test_of_the_transitions():
     row = bv.risk_tests(*with_breaches(200, [10, 11, 12, 50, 90, 91]), 0.05).iloc[0]
     g = stats.chi2_contingency([[190, 3], [3, 3]], correction=False, lambda_="log-likelihood")
