@@ -95,7 +95,7 @@ class _Summit(NamedTuple):
     point: Array
     value: float
     pinned: np.ndarray
-    """Which coordinates press against a bound."""
+    """Which coordinates press against a bound, their own or the ceiling."""
     inverse: Array | None
     """Of minus the Hessian, along the directions that are free; None unless it is a maximum."""
     gain: float
@@ -209,6 +209,7 @@ def _survey(problem: Problem, point: Array) -> _Summit:
     free = np.eye(len(point))[:, ~pinned]
     if weights is not None:
         free = free @ linalg.null_space([weights @ free])
+        pinned |= weights != 0
 
     hessian = jacobian(lambda at: problem.evaluate(at)[1], point, problem.box)
     inverse = _inverse(-free.T @ (hessian + hessian.T) @ free / 2)

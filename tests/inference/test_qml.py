@@ -65,7 +65,8 @@ def test_a_binding_ceiling_gives_restricted_least_squares():
     problem, design, y = regression(truth=(0.9, 0.6))
     found = maximise(replace(problem, ceiling=np.ones(2)), [(0, 0)])
     expected = white(y - design[:, 1], design[:, 0] - design[:, 1])
-    assert found.failures == ()
+    assert (found.failures, found.at_bound) == ((), ("a", "b"))
+    assert found.table["p_value"].isna().all()
     assert_allclose(list(found.params.values()), [*expected.params, 1 - expected.params[0]], 1e-5)
     assert_allclose(found.table["std_error"], expected.bse[0], rtol=1e-5)
 
