@@ -9,7 +9,7 @@ import numpy as np
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.sample import check_sample
-from bayesvol.diagnostics.core import inefficiency
+from bayesvol.diagnostics import core
 from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
 from bayesvol.models.base import Model, estimate
@@ -25,6 +25,8 @@ BATCH_WINDOWS = 25
 LEAST_EFFECTIVE_DRAWS = 400
 _MOST_RUNS = 8
 """A window with too few effective draws is sampled again, up to this many times in all."""
+_LEAST_PATHS_NEAR = 5
+"""A density that rests on fewer paths is noisy, and its log is biased downwards."""
 
 Rows = dict[str, np.ndarray]
 """By quantity, an array whose axes are window, horizon and, for risk, level."""
@@ -174,7 +176,7 @@ def _effective_draws(process: Process, seed: int) -> float:
         return np.nan
     chains, draws = process.outcome.shape
     variance = process.predict(1, chains * draws, stream(seed, "effective draws")).variance[0]
-    return chains * draws / inefficiency(variance.reshape(chains, draws))
+    return core.effective_draws(variance.reshape(chains, draws))
 
 
 def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[dict[str, Any]]:
@@ -196,10 +198,20 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
                 values["measure"] = prediction.measure[:horizon].sum()
             if future is not None and len(future) >= horizon:
                 values |= _risk(prediction, design.levels, future[:horizon])
+                problems += _beyond_paths(prediction, future[:horizon])
         else:
             problems.insert(0, f"The forecast is {variance}.")
         results.append(values | {"problem": " ".join(problems)})
     return results
+
+
+def _beyond_paths(prediction: Prediction, returns: Array) -> list[str]:
+    if len(returns) == 1:
+        return []
+    law = prediction.law(len(returns) - 1, cumulative=True)
+    if law.components_near(returns.sum()) >= _LEAST_PATHS_NEAR:
+        return []
+    return ["Few simulated paths came near the return, so its log score is rough and too harsh."]
 
 
 def _risk(prediction: Prediction, levels: tuple[float, ...], returns: Array) -> dict[str, Any]:

@@ -39,10 +39,17 @@ class ReturnLaw:
     def cdf(self, value: Array | float) -> Array:
         return self._standard_cdf((value - self.mean) / self._scale).mean(axis=0)
 
+    def _log_terms(self, value: Array | float) -> Array:
+        return self._standard_log_density((value - self.mean) / self._scale) - np.log(self._scale)
+
     def log_density(self, value: Array | float) -> Array:
-        terms = self._standard_log_density((value - self.mean) / self._scale) - np.log(self._scale)
+        terms = self._log_terms(value)
         largest = terms.max(axis=0)
         return largest + np.log(np.exp(terms - largest).mean(axis=0))
+
+    def components_near(self, value: float) -> float:
+        """The effective number of components behind the density at ``value``."""
+        return float(1 / np.sum(special.softmax(self._log_terms(value)) ** 2))
 
     def quantile(self, level: float) -> float:
         """For a level below one half: Newton's method on the log cdf, inside a bracket."""

@@ -181,6 +181,14 @@ def test_a_chain_that_mixes_badly_is_flagged_and_kept(simulated):
     assert result.forecasts.notna().all(axis=None)
 
 
+def test_a_log_score_beyond_the_simulated_paths_is_flagged(simulated):
+    data = simulated(175)
+    data.iloc[170:, 0] = -5 * data["returns"].std()
+    with pytest.warns(bv.ConvergenceWarning, match="log score is rough"):
+        result = run(data, bv.GARCH(), horizon=5)
+    assert result.problems["failed"].tolist() == [False]
+
+
 def test_an_exploding_forecast_is_flagged(simulated):
     data = simulated(172)
     data.iloc[169, 0] = -20.0
