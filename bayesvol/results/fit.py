@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 _STALE_SHARE = 0.25
 """A refit is due once updates have added this share of the fitted days."""
-_STALE_DRAWS = 0.1
-"""Or once the new days have left only this share of the posterior draws in play."""
+_STALE_DRAWS = 400
+"""Or once the new days have left only this many posterior draws in play, and under a tenth."""
 
 
 class Fit(Displayed):
@@ -226,9 +226,10 @@ class Fit(Displayed):
     def _staleness(self) -> list[str]:
         process = self._process
         added, size = len(process.data) - process.fitted_days, process.effective_size()
+        draws = len(next(iter(process.params.values())))
         if added > _STALE_SHARE * process.fitted_days:
             reason = f"{added} days have been added to the {process.fitted_days} that were fitted"
-        elif size is not None and size < _STALE_DRAWS * len(next(iter(process.params.values()))):
+        elif size is not None and size < min(_STALE_DRAWS, draws / 10):
             reason = f"the new days leave only {size:.0f} of the posterior draws in play"
         else:
             return []
