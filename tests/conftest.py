@@ -5,6 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+os.environ.setdefault("MPLBACKEND", "agg")
+
 
 @pytest.fixture(scope="session")
 def reference_data():

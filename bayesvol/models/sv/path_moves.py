@@ -77,7 +77,7 @@ def single_move(h: Array, p: Params, days: Days, y: Array, rng: np.random.Genera
 
 @kernel
 def _draw_day(mean: float, variance: float, half_square: float, rng: np.random.Generator) -> float:
-    """From N(mean, variance) exp(-half_square exp(-h)), under the tangent of exp(-h) at the mode."""
+    """From N(mean, variance) exp(-half_square exp(-h)), under exp(-h)'s tangent at the mode."""
     mode, slope = mean, half_square * np.exp(-mean)
     for _ in range(100):
         step = (mean - mode + variance * slope) / (1 + variance * slope)

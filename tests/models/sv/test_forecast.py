@@ -59,6 +59,8 @@ def test_later_steps_match_a_plain_simulation(certain):
         eps = rng.standard_normal(count)
         total = total + eps * np.exp(h / 2) * np.sqrt(6 / rng.chisquare(8, count))
         variance = np.exp(h)
-        assert forecast.variance[step] == pytest.approx(variance.mean(), abs=4 * stats.sem(variance))
+        assert forecast.variance[step] == pytest.approx(
+            variance.mean(), abs=4 * stats.sem(variance)
+        )
     breaches = np.mean(total < -forecast.value_at_risk(0.05, cumulative=True)[5])
     assert breaches == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 * 3 / count))

@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+
+import bayesvol as bv
+from bayesvol.diagnostics import core, geweke, inefficiency
+
+
+def ar1(a, shape, seed=1):
+    noise = np.random.default_rng(seed).standard_normal(shape)
+    noise[..., 0] /= np.sqrt(1 - a**2)
+    return signal.lfilter([1], [1, -a], noise)
+
+
+@pytest.mark.parametrize("a", [-0.5, 0.0, 0.5, 0.9, 0.98])
+def test_the_inefficiency_of_an_ar1_chain(a):
+    factors = [inefficiency(chain) for chain in ar1(a, (40, 50_000))]
+    expected = (1 + a) / (1 - a)
+    # A window of finite width has a bias, which is at most 2% at this length.
+    assert np.mean(factors) == pytest.approx(expected, abs=0.02 * expected + 4 * stats.sem(factors))
+
+
+def test_a_given_bandwidth_gives_the_parzen_sum():
+    from statsmodels.tsa.stattools import acf
+
+    chain, weights = ar1(0.7, 500), signal.windows.parzen(21)[11:]  # of bandwidth 10.5
+    expected = 1 + 2 * weights @ acf(chain, nlags=10)[1:]
+    assert inefficiency(chain, bandwidth=10.5) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("a", [0.0, 0.5, 0.9])
+def test_gewekes_test_has_about_its_size(a):
+    z = geweke(ar1(a, (1000, 10_000))).z
+    rate = np.mean(np.abs(z) > stats.norm.ppf(0.975))
+    assert rate == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 1000))
+
+
+def test_a_given_bandwidth_gives_the_plain_ratio():
+    chain = ar1(0.7, 1000)
+    early, late = chain[:100], chain[500:]
+    variance = sum(x.var() * inefficiency(x, bandwidth=20) / len(x) for x in (early, late))
+    expected = (early.mean() - late.mean()) / np.sqrt(variance)
+    assert geweke(chain, bandwidth=20).z == pytest.approx(expected)
+
+
+def test_gewekes_test_sees_a_start_that_was_not_forgotten():
+    chains = ar1(0.5, (4, 2000))
+    assert geweke(chains).p_value == pytest.approx(stats.chi2.sf(np.sum(geweke(chains).z ** 2), 4))
+    chains[0] += 5 * 0.99 ** np.arange(2000)
+    assert geweke(chains).p_value < 0.01
+
+
+def test_every_container_gives_the_same_numbers():
+    chains = ar1(0.5, (2, 3, 400)).transpose(0, 2, 1)
+    dataset = xr.Dataset({"x": (("chain", "draw", "day"), chains)})
+    assert_allclose(inefficiency(dataset)["x"], [inefficiency(chains[..., i]) for i in range(3)])
+    assert_allclose(geweke(dataset).z["x"], geweke(chains).z)
+    assert_allclose(inefficiency(pd.DataFrame(chains[0])), inefficiency(chains[:1]))
+
+
+def test_chains_that_disagree_or_never_move_have_few_effective_draws():
+    chains = ar1(0.0, (4, 1000))
+    assert core.effective_draws(chains) > 3000
+    assert core.effective_draws(chains + np.array([[0], [0], [10], [10]])) < 10
+    assert core.effective_draws(chains * np.array([[1], [1], [1], [0]])) == 0
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: inefficiency([1.0, 2.0]), "at least 4 draws"),
+        (lambda: inefficiency([1, 2, np.nan, 4]), "NaN"),
+        (lambda: geweke(np.arange(100), first=0.6), "overlap"),
+        (lambda: geweke(xr.DataArray(np.arange(9), name="x")), "no 'draw' dimension"),
+    ],
+)
+def test_bad_draws_are_refused(call, message):
+    with pytest.raises(bv.DataError, match=message):
+        call()

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+import bayesvol as bv
+from bayesvol import _compat
+
+METHODS = {"gibbs": {"draws": 15_000}, "transport": {}}
+
+
+def test_exact_samplers_agree(simulated):
+    comparison = bv.compare_samplers(bv.RSV(), simulated(), METHODS, seed=1)
+    assert comparison.agree
+    assert "The samplers agree" in repr(comparison)
+
+    fits, az = comparison.fits.values(), _compat.arviz()
+    means, errors = ([f.params["phi"] for f in fits], [az.mcse(f.idata)["phi"] for f in fits])
+    row = comparison.table.loc[("phi", "transport")]
+    expected = (means[1] - means[0]) / np.hypot(*map(float, errors))
+    assert row["difference"] == pytest.approx(expected, rel=1e-3)
+    assert row["inefficiency"] < comparison.table.loc[("phi", "gibbs"), "inefficiency"]
+
+
+def test_samplers_of_different_posteriors_disagree(simulated):
+    nudged = bv.RSV(priors={"phi": bv.priors.Beta(200, 20)})
+    fits = {
+        name: m.fit(simulated(), "transport", seed=1) for name, m in enumerate([bv.RSV(), nudged])
+    }
+    comparison = bv.SamplerComparison({str(name): fit for name, fit in fits.items()})
+    assert not comparison.agree
+    assert "disagree" in comparison.verdict
+
+
+def test_short_chains_give_no_verdict(simulated):
+    with pytest.warns(bv.ConvergenceWarning, match="No verdict yet"):
+        assert not bv.compare_samplers(bv.SV(), simulated(), list(METHODS), draws=20, seed=1).agree
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [("gibbs", "two or more"), (("gibbs", "qml"), "not a sampler"), (("gibbs", "nut"), "'nuts'")],
+)
+def test_bad_methods_are_refused(simulated, methods, message):
+    with pytest.raises(bv.DataError, match=message):
+        bv.compare_samplers(bv.SV(leverage=False), simulated(), methods)

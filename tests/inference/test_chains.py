@@ -1,0 +1,140 @@
+"""Running chains: their options, warnings, progress, interruption and memory."""
+
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import bayesvol as bv
+from bayesvol import _compat
+from bayesvol.inference import chains
+
+TRUTH = {"mu": 0.2, "phi": 0.95, "sigma": 0.25, "rho": -0.5}
+NUTS = pytest.param("nuts", marks=pytest.mark.slow)
+
+
+@pytest.fixture(scope="module")
+def data():
+    return bv.SV().simulate(TRUTH, 300, seed=1)
+
+
+@pytest.mark.parametrize("method", ["transport", NUTS])
+def test_arviz_reads_a_fit(data, method):
+    import matplotlib.pyplot as plt
+
+    fit, az = bv.SV().fit(data, method, seed=1), _compat.arviz()
+    table = fit.summary()
+    assert list(az.summary(fit.idata).index) == list(table.index)
+    for name in table.index:
+        assert float(az.rhat(fit.idata)[name]) == pytest.approx(table.loc[name, "r_hat"])
+        assert float(az.ess(fit.idata)[name]) == pytest.approx(table.loc[name, "ess_bulk"])
+    az.plot_trace(fit.idata)
+    assert len(plt.gcf().axes) >= len(table)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("method", ["transport", "gibbs", NUTS])
+def test_paths_are_thinned_and_every_draw_keeps_its_last_state(data, method):
+    with pytest.warns(bv.ConvergenceWarning):
+        idata = bv.SV().fit(data, method, draws=50, chains=2, paths=10, seed=1).idata
+    paths, last = idata["latent"]["h"], idata["last_state"]["last_h"]
+    assert (paths.shape, last.shape) == ((2, 5, 300), (2, 50))
+    assert np.array_equal(paths[..., -1], last.sel(draw=paths["draw"]))
+
+
+def test_the_default_thinning_bounds_the_memory():
+    plan = chains.Plan(days=100_000, draws=40_000, tune=0, chains=4, cores=None)
+    assert 0 < plan.chains * plan.paths_per_chain * plan.days * 8 <= 40e6
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"chains": 1}, "One chain proves little"),
+        ({"draws": 10}, "10 draws per chain prove little"),
+    ],
+)
+def test_a_token_run_gives_a_summary_and_a_warning(data, options, message):
+    with pytest.warns(bv.ConvergenceWarning, match=message):
+        fit = bv.SV().fit(data, "transport", seed=1, **options)
+    assert not fit.converged
+    assert fit.summary()["mean"].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"draws": 0}, "draws must be a whole number of at least 1"),
+        ({"draws": 1e3}, "draws must be a whole number"),
+        ({"cores": -1}, "cores must be"),
+        ({"seed": "one"}, "seed must be"),
+        ({"draws": 10**9}, "would need about 1,000.0 GB"),
+        ({"draws": 10**6, "paths": 10**6}, "paths × days.*GB"),
+        ({"target_accept": 0.9}, "does not take target_accept"),
+    ],
+)
+def test_bad_options_are_refused(data, options, message):
+    with pytest.raises(bv.DataError, match=message):
+        bv.SV().fit(data, "transport", **options)
+
+
+def test_a_picked_seed_reproduces_the_fit(data):
+    with pytest.warns(bv.ConvergenceWarning):
+        first, other = (bv.SV().fit(data, "transport", draws=20) for _ in range(2))
+    with pytest.warns(bv.ConvergenceWarning):
+        again = bv.SV().fit(data, "transport", draws=20, seed=first.seed)
+    assert again.posterior.equals(first.posterior)
+    assert not other.posterior.equals(first.posterior)
+
+
+@pytest.mark.parametrize("progress", [True, False, None])
+def test_progress_goes_to_standard_error_and_unasked_only_to_a_terminal(data, progress, capsys):
+    bv.SV().fit(data, "transport", seed=1, progress=progress)
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert ("SV by transport" in err and "100%" in err) == bool(progress)
+
+
+def test_one_failing_chain_stops_the_others():
+    def sample(chain):
+        if chain.number == 1:
+            raise ZeroDivisionError
+        while True:
+            chain.check()
+            threading.Event().wait(0.01)
+
+    plan = chains.Plan(days=1, draws=1, tune=0, chains=2, cores=2)
+    with pytest.raises(ZeroDivisionError):
+        chains.run_chains(sample, plan, chains.Run("", 1, False), lambda: None)
+
+
+INTERRUPTED = """
+import signal, sys, threading, warnings
+import bayesvol as bv
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+warnings.simplefilter("ignore", bv.ConvergenceWarning)
+data = bv.datasets.sp500()
+short = dict(method=sys.argv[1], draws=10, tune=10, chains=1, seed=1)
+before = bv.SV().fit(data[:100], **short).params
+try:
+    threading.Timer(2, print, ["sampling"], {"flush": True}).start()
+    bv.SV().fit(data, sys.argv[1], draws=1_000_000)
+except KeyboardInterrupt:
+    print("same" if bv.SV().fit(data[:100], **short).params.equals(before) else "changed")
+"""
+
+
+@pytest.mark.parametrize("method", ["transport", pytest.param("gibbs", marks=NUTS.marks), NUTS])
+def test_ctrl_c_ends_a_run_of_hours_and_the_next_fit_works(method):
+    command = [sys.executable, "-c", INTERRUPTED, method]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "sampling\n"
+            process.send_signal(signal.SIGINT)
+            assert (process.communicate(timeout=120)[0], process.returncode) == ("same\n", 0)
+        finally:
+            process.kill()

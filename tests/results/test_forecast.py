@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesvol as bv
+from bayesvol.results.law import ReturnLaw
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return bv.GARCH().fit(bv.datasets.sp500()[-500:], "qml")
+
+
+def test_t_errors_have_unit_variance():
+    law = ReturnLaw(0.0, np.ones(1), np.array([3.0]))
+    assert law.quantile(0.05) == pytest.approx(-1.3587, abs=5e-5)
+
+
+@pytest.mark.parametrize("nu", [None, np.array([2.1, 30.0])])
+@pytest.mark.parametrize("level", [1e-6, 0.01, 0.4])
+def test_a_mixtures_quantile_and_tail_mean(nu, level):
+    mean, variance = np.array([-1.0, 0.5]), np.array([0.01, 400.0])
+    parts = [
+        stats.norm(m, v**0.5) if nu is None else stats.t(nu[i], m, (v * (1 - 2 / nu[i])) ** 0.5)
+        for i, (m, v) in enumerate(zip(mean, variance, strict=True))
+    ]
+    law = ReturnLaw(mean, variance, nu)
+    quantile = law.quantile(level)
+    assert np.mean([part.cdf(quantile) for part in parts]) == pytest.approx(level, rel=1e-4)
+    tail = (
+        np.mean([part.expect(ub=quantile) if part.cdf(quantile) else 0 for part in parts]) / level
+    )
+    assert law.tail_mean(quantile, level) == pytest.approx(tail, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("level", "hint"), [(0.99, "pass 0.01"), (95, "pass 0.05"), (0, "above 0")]
+)
+def test_a_confidence_level_is_refused_with_a_hint(fit, level, hint):
+    with pytest.raises(bv.DataError, match=hint):
+        fit.forecast().value_at_risk(level)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"horizon": 0}, "at least 1"),
+        ({"horizon": 10**6}, "320.0 GB"),
+        ({"horizon": 250, "paths": 10**7}, "80.0 GB"),
+    ],
+)
+def test_a_request_out_of_range_is_refused(fit, options, message):
+    with pytest.raises(bv.DataError, match=message):
+        fit.forecast(**options)
+
+
+def test_editing_a_table_does_not_change_the_result(fit):
+    forecast = fit.forecast(3)
+    before = repr(fit), repr(forecast)
+    for table in (fit.summary(), fit.data, fit.params, forecast.variance, forecast.summary()):
+        table[:] = 0.0
+    assert (repr(fit), repr(forecast)) == before
