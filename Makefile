@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+
+.PHONY: demo test test-slow test-install lint
+
+demo: $(VENV)/installed $(VENV)/kernels
+	$(BIN)/bayesvol demo $(FILE)
+
+test: $(VENV)/installed-dev $(VENV)/kernels
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-dev $(VENV)/kernels
+	$(PYTEST) -m slow
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Build a wheel, and run its demo from a clean environment outside the checkout.
+test-install: $(VENV)/installed-dev
+	work=$$(mktemp -d) && trap 'rm -rf "$$work"' EXIT && \
+	$(BIN)/python -m build --outdir "$$work" . && cd "$$work" && \
+	"$(abspath $(BIN))/python" -m venv env && env/bin/pip install --quiet ./*.whl && \
+	env/bin/bayesvol demo
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("bayesvol needs Python 3.11 or later." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing bayesvol into $(VENV); this takes a minute or two."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	@echo "Installing bayesvol and its test tools into $(VENV); this takes a minute or two."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@ $(VENV)/installed
+
+# numba's cache misses a change to a kernel that a cached one calls from another file.
+$(VENV)/kernels: $(shell grep -rlE --include='*.py' '@(vector_)?kernel' bayesvol) | $(BIN)/python
+	@find bayesvol -name '*.nb[ic]' -delete
+	@touch $@
