@@ -14,7 +14,9 @@ from pathlib import Path
 import pandas as pd
 
 import bayesvol as bv
-from benchmarks.study import checkpoint_name, five_models, market, show
+from benchmarks import peers
+from benchmarks.common import market, show
+from benchmarks.study import checkpoint_name, five_models
 
 WINDOW = 1000
 
@@ -46,8 +48,6 @@ def scaling(data, checkpoint):
 
 def stochvol(data):
     """One core each, on windows from the start, the middle and the end of the study."""
-    from benchmarks.peers import stochvol_seconds
-
     spare = len(data) - WINDOW
     count = min(spare, 50)
     pieces = [data[i : i + WINDOW + count] for i in (0, (spare - count) // 2, spare - count)]
@@ -55,8 +55,8 @@ def stochvol(data):
     ours = sum(timed(model, piece, cores=1)[1] for piece in pieces) / (3 * count)
     rows, note = {"bayesvol, with forecasts and risk": ours}, "R has no stochvol here to compare."
     settings = {"leverage": True, "errors": "t", "draws": 10_000, "burnin": 1_000}
-    seconds = [stochvol_seconds(x["returns"][:WINDOW], **settings) for x in pieces]
-    if None not in seconds:
+    if peers.has_stochvol():
+        seconds = [peers.stochvol(x["returns"][:WINDOW], **settings).seconds for x in pieces]
         rows["stochvol, 11,000 sweeps"] = theirs = sum(seconds) / len(seconds)
         note = f"bayesvol is {theirs / ours:.1f} times as fast."
     table = pd.DataFrame({"Seconds a window": rows}).rename_axis("Sampler")

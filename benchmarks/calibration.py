@@ -14,7 +14,7 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
-from benchmarks.study import show
+from benchmarks.common import show
 
 PRIORS = {
     "mu": (Normal(0, 1), stats.norm(0, 1)),

@@ -5,8 +5,6 @@ All parts but ``size`` read the folder that BAYESVOL_REFERENCE_DATA names.
 
 import argparse
 import json
-import os
-import sys
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -16,6 +14,7 @@ from scipy import signal
 
 import bayesvol as bv
 from bayesvol.evaluation.losses import qlike, squared_error
+from benchmarks.common import data_folder, market, show
 
 PRIORS = "watanabe-nakajima"
 PERIODS = {
@@ -52,27 +51,8 @@ def measure_models(measure):
     }
 
 
-def data_folder():
-    if not (folder := os.environ.get("BAYESVOL_REFERENCE_DATA")):
-        sys.exit("Set BAYESVOL_REFERENCE_DATA to the folder of market data.")
-    return Path(folder)
-
-
-def market(name):
-    return pd.read_csv(data_folder() / f"{name}.csv", index_col="date", parse_dates=True)
-
-
 def checkpoint_name(study, windows):
     return f"{study}-first-{windows}" if windows else study
-
-
-def show(title, table, *notes):
-    """Print a table in Markdown, with its index as the first columns."""
-    table = table.reset_index()
-    print(f"### {title}\n")
-    for row in (table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)):
-        print(f"| {' | '.join(map(str, row))} |")
-    print("", *([" ".join(notes), ""] if notes else []), sep="\n", flush=True)
 
 
 def scores(forecasts, proxy, horizon=1):

@@ -1,0 +1,239 @@
+"""The speed of the SV samplers: python -m benchmarks.samplers [parts]
+
+The data is the first 1,000 days of nikkei225.csv, in the folder that BAYESVOL_REFERENCE_DATA names.
+A rate is the bulk effective draws a second of the slowest parameter, on one core. It counts the
+warm-up and the whole call of ``fit``, but not compilation.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import warnings
+from dataclasses import fields
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import bayesvol as bv
+from bayesvol import _compat
+from benchmarks import peers
+from benchmarks.common import market, show
+
+PRESET = {"priors": "watanabe-nakajima"}
+MODELS = {
+    "SV": bv.SV(**PRESET),
+    "SV-t": bv.SV(errors="t", **PRESET),
+    "SV, no leverage": bv.SV(leverage=False, **PRESET),
+    "RSV": bv.RSV(**PRESET),
+    "RSV-t": bv.RSV(errors="t", **PRESET),
+}
+SEEDS = (1, 2, 3)
+
+
+class Speed(NamedTuple):
+    rate: float
+    inefficiency: float
+    sweep: float
+    """Microseconds."""
+    divergences: int = 0
+
+    @classmethod
+    def of(cls, draws, seconds, sweeps, divergences=0):
+        arrays = [np.atleast_2d(values) for _, values in draws.items()]
+        size = min(_compat.ess(values, "bulk") for values in arrays)
+        factor = max(map(bv.diagnostics.inefficiency, arrays))
+        return cls(size / seconds, factor, 1e6 * seconds / sweeps, divergences)
+
+    @classmethod
+    def median(cls, runs):
+        *figures, divergences = np.array(list(runs)).T
+        return cls(*np.median(figures, axis=1), int(divergences.sum()))
+
+    def __str__(self):
+        return f"{self.rate:,.{int(self.rate < 100)}f} ({self.inefficiency:.{int(self.inefficiency < 20)}f})"
+
+
+def ours(model, data, method, seeds=SEEDS, **options):
+    def once(seed):
+        started = time.perf_counter()
+        fit = model.fit(data, method, seed=seed, cores=1, progress=False, **options)
+        seconds, chains = time.perf_counter() - started, fit._process.outcome
+        sweeps = chains.shape[0] * (chains.shape[1] + chains.tune)
+        return Speed.of(chains.params, seconds, sweeps, np.sum(chains.stats.get("diverging", 0)))
+
+    model.fit(data, method, draws=200, tune=10, chains=1, progress=False)  # compiles
+    return Speed.median(map(once, seeds))
+
+
+def theirs(model, data):
+    settings = {
+        "leverage": model.leverage,
+        "errors": model.errors,
+        "draws": 20_000,
+        "burnin": 2_000,
+    }
+    runs = (peers.stochvol(data["returns"], seed=seed, **settings) for seed in SEEDS)
+    return Speed.median(Speed.of(*run, sweeps=22_000) for run in runs)
+
+
+def changed(model, family=None, **options):
+    given = {field.name: getattr(model, field.name) for field in fields(model)}
+    return (family or type(model))(**given | options)
+
+
+def stochvol(data):
+    """One chain of 20,000 draws each."""
+    found, rows, one_chain = peers.has_stochvol(), {}, {"draws": 20_000, "chains": 1}
+    for name, model in MODELS.items():
+        gibbs, transport = (ours(model, data, m, **one_chain) for m in ("gibbs", "transport"))
+        wide = ours(changed(model, priors=None), data, "transport", **one_chain)
+        peer = theirs(model, data) if found and isinstance(model, bv.SV) else None
+        rows[name] = {
+            "stochvol": peer or "",
+            "gibbs": gibbs,
+            "transport": transport,
+            "transport over stochvol": f"{transport.rate / peer.rate:.0f}" if peer else "",
+            "transport over gibbs": f"{transport.rate / gibbs.rate:.0f}",
+            "transport, default priors": wide,
+            "µs a sweep: stochvol": f"{peer.sweep:.0f}" if peer else "",
+            "µs: gibbs": f"{gibbs.sweep:.0f}",
+            "µs: transport": f"{transport.sweep:.0f}",
+        }
+        rows[name] = {column: str(value) for column, value in rows[name].items()}
+    note = "" if found else "R has no stochvol here, so compare with gibbs."
+    show("Rates, and the largest inefficiency factor", by_row(rows, "Model"), note)
+
+
+class _AsWritten:
+    def _declare(self, graph, data):
+        from bayesvol.models.sv.graph import declare
+
+        declare(graph, data, whiten=False)
+
+
+class SVAsWritten(_AsWritten, bv.SV):
+    pass
+
+
+class RSVAsWritten(_AsWritten, bv.RSV):
+    pass
+
+
+def nuts(data):
+    """Default settings, for the whitened path and for the path as written."""
+    rows = {}
+    for name, model in MODELS.items():
+        if model.leverage:
+            family = SVAsWritten if isinstance(model, bv.SV) else RSVAsWritten
+            plain = ours(changed(model, family), data, "nuts", SEEDS[:1])
+            whitened = ours(model, data, "nuts")
+            rows[name] = {
+                "As written": str(plain),
+                "Whitened": str(whitened),
+                "Ratio": f"{whitened.rate / plain.rate:.0f}",
+                "Divergences, whitened": whitened.divergences,
+            }
+    show("NUTS", by_row(rows, "Model"))
+
+
+def in_new_process(script, *arguments, **variables):
+    command = [sys.executable, "-W", "ignore", "-c", script, *map(str, arguments)]
+    output = subprocess.check_output(command, env=os.environ | variables, text=True)
+    return [float(word) for word in output.split()]
+
+
+FIRST_FIT = """
+import sys, time
+started = time.perf_counter()
+import bayesvol as bv
+data = bv.datasets.sp500()
+for days in (data[-1000:], data[-2000:-1000]):
+    bv.SV(errors="t").fit(days, sys.argv[1], seed=1).summary()
+    print(-started + (started := time.perf_counter()))
+"""
+
+
+def first_fit(_):
+    """Default fits of SV-t on all cores, with imports, from empty caches and from filled ones."""
+    rows = {}
+    for method in ("nuts", "gibbs", "transport"):
+        with tempfile.TemporaryDirectory() as folder:
+            caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+            (cold, _), (cached, second) = (
+                in_new_process(FIRST_FIT, method, **caches) for _ in range(2)
+            )
+        rows[method] = {"First ever": cold, "First of a process": cached, "Later": second}
+    version = ".".join(map(str, sys.version_info[:2]))
+    show(f"Seconds for a fit on Python {version}", by_row(rows, "Method").round(1))
+
+
+LONG_FIT = """
+import resource, sys
+import bayesvol as bv
+model = bv.RSV(errors="t")
+params = dict(mu=0, phi=0.95, sigma=0.25, rho=-0.4, xi=-0.5, sigma_u=0.45, nu=10)
+fit = model.fit(model.simulate(params, int(sys.argv[1]), seed=1), "transport", seed=1)
+print(fit._process.outcome.seconds / 12_000, fit.summary()["ess_bulk"].min())
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
+def scaling(_):
+    """Default transport fits of simulated RSV-t, each in a process of its own."""
+    rows = {}
+    for days in (1_000, 10_000, 100_000):
+        sweep, size, memory = in_new_process(LONG_FIT, days)
+        rows[f"{days:,}"] = {
+            "ns a sweep and day": round(1e9 * sweep / days),
+            "Least ESS": round(size),
+            "Peak MB": round(memory),
+        }
+    show("Longer series", by_row(rows, "Days"))
+
+
+def daily(data):
+    """A default transport fit with its summary, on all cores, against an update by one day."""
+    rows = {}
+    for name, model in MODELS.items():
+
+        def refit(days=data, model=model):
+            fit = model.fit(days, "transport", seed=1, progress=False)
+            return fit, fit.summary()["ess_bulk"].min()
+
+        update = partial(refit(data[:-1])[0].update, data[-1:])
+        whole, step = (min(timeit.repeat(call, number=1, repeat=3)) for call in (refit, update))
+        rows[name] = {
+            "Fit, s": f"{whole:.2f}",
+            "Least ESS": f"{refit()[1]:,.0f}",
+            "Update, ms": f"{1e3 * step:.1f}",
+            "Ratio": f"{whole / step:.0f}",
+        }
+    show("A refit and an update", by_row(rows, "Model"))
+
+
+def by_row(rows, name):
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(name)
+
+
+def main():
+    parts = {part.__name__: part for part in (stochvol, nuts, first_fit, scaling, daily)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    names = parser.parse_args().parts or list(parts)
+    if unknown := set(names) - set(parts):
+        parser.error(f"the parts are {', '.join(parts)}; got {', '.join(unknown)}")
+    warnings.simplefilter("ignore", bv.BayesvolWarning)  # one chain, and one missing measure
+    data = market("nikkei225")[:1000]
+    for name in names:
+        parts[name](data)
+
+
+if __name__ == "__main__":
+    main()
