@@ -159,7 +159,7 @@ def as_frame(data: Any, needs: Needs) -> pd.DataFrame:
 
 def _array_as_series(data: Any) -> pd.Series:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     values = np.asarray(data)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]

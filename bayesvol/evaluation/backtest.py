@@ -113,7 +113,7 @@ def backtest(
     }
     every = {key: batch for leg in batches.values() for key, batch in leg.items()}
     rows = _run(every, store, cores, executor, progress)
-    records = {}
+    records: dict[tuple[Any, int], Any] = {}
     for asset in assets:
         by_model = {name: _joined([rows[key] for key in batches[asset, name]]) for name in entries}
         records |= {(asset, h): record for h, record in assets[asset].records(by_model).items()}

@@ -124,7 +124,7 @@ def _coverage(returns: Array, value_at_risk: Array, level: float) -> dict[str, f
 def _scores(
     returns: Array, value_at_risk: Array, shortfall: Array | None, level: float
 ) -> dict[str, float]:
-    row = {"quantile_loss": quantile_loss(returns, value_at_risk, level).mean()}
+    row = {"quantile_loss": float(quantile_loss(returns, value_at_risk, level).mean())}
     if shortfall is None:
         return row
     breached = -returns > value_at_risk

@@ -64,7 +64,7 @@ class Problem:
         """The log likelihood and its gradient; -inf and zeros where either is not finite."""
         if self.total is None:
             terms, scores = self.daily(point)
-            value, gradient = terms.sum(), scores.sum(axis=0)
+            value, gradient = float(terms.sum()), scores.sum(axis=0)
         else:
             value, gradient = self.total(point)
         if np.isfinite(value + gradient.sum()):

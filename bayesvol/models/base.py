@@ -167,7 +167,9 @@ class Model(ABC):
             columns = self._simulate(checked, n, stream(resolve_seed(seed), "simulate"))
         if not all(np.isfinite(values).all() for values in columns.values()):
             raise DataError("The simulation overflowed: with these parameters the model explodes.")
-        days = np.busday_offset("2000-01-03", np.arange(n)).astype("datetime64[us]")
+        days = np.busday_offset(np.array("2000-01-03", "M8[D]"), np.arange(n)).astype(
+            "datetime64[us]"
+        )
         return pd.DataFrame(columns, index=pd.DatetimeIndex(days, name="date"))
 
 

@@ -39,7 +39,8 @@ def from_plain(plain: Mapping[str, Any]) -> Model:
     """The inverse of `to_plain`, also after a round trip through JSON."""
     known = families()
     check_choice("The model", plain["family"].lower(), known)
-    options = {k: tuple(v) if isinstance(v, list) else v for k, v in plain["options"].items()}
+    given = plain["options"].items()
+    options: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in given}
     if isinstance(options.get("priors"), Mapping):
         options["priors"] = {key: _prior_from_plain(p) for key, p in options["priors"].items()}
     return known[plain["family"].lower()](**options)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ class LinearModel(GarchModel):
     leverage: bool = False
 
     _process = LinearProcess
-    _recursion = linear_recursion
+    _recursion: ClassVar[Any] = linear_recursion
 
     def __post_init__(self) -> None:
         check_choice("mean", self.mean, ("zero", "constant", "ar1"))

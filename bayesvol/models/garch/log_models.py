@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -42,7 +42,7 @@ _ON_SQUARE = (LOCATION, Normal(0, 0.1))
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LogModel(GarchModel):
     _process = LogProcess
-    _recursion = log_recursion
+    _recursion: ClassVar[Any] = log_recursion
 
     @abstractmethod
     def _chain_starts(self, moments: Moments) -> dict[str, float]:

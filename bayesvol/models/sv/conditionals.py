@@ -53,7 +53,7 @@ class _ShockSums(NamedTuple):
     """Over the transitions that have a return; ``alone`` is Σ eta² of the rest and of h[1]."""
 
     days: int
-    count: float
+    paired: float
     eta_eta: float
     eta_e: float
     e_e: float
@@ -83,7 +83,7 @@ def _log_sigma_rho(s: float, r: float, sums: _ShockSums, priors: Priors) -> floa
         terms.log_scale_prior(sigma, priors.sigma_squared)
         + (terms.log_correlation_prior(rho, priors.rho) if priors.leverage else -(r**2) / 2)
         - sums.days * s
-        - sums.count * np.log1p(-(rho**2)) / 2
+        - sums.paired * np.log1p(-(rho**2)) / 2
         - (sums.alone + squares / (1 - rho**2)) / (2 * sigma**2)
     )
 

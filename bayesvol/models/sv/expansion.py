@@ -5,7 +5,7 @@ is expanded to second order, and the shock in the transition to first order: e =
 Throughout, ``y`` is the return over sqrt(lam), so t errors look like normal ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def excess(p: Params, y: Array, reference: Reference, h: Array) -> Array:
 
 
 @kernel
-def block_span(block: int, knots: np.ndarray, count: int) -> tuple[int, int]:
+def block_span(block: Any, knots: np.ndarray, count: int) -> tuple[int, int]:
     """The first day of a block and the day after its last. Block i lies just before knot i."""
     return knots[block - 1] + 1 if block else 0, knots[block] if block < len(knots) else count
 

@@ -123,7 +123,7 @@ class LatentProcess(Process):
             *_, mean, sd = step.before
             law = ReturnLaw(0.0, np.exp(mean + sd * nodes), nu)
             rows.append((0.0, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
-        return OneStep(*np.transpose(rows))
+        return OneStep(*np.array(rows).T)
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
         new_days = days_of(data.take(slice(len(self.data), None)), self.fitted)

@@ -45,7 +45,7 @@ def log(x: float) -> float:
 @vector_kernel
 def _sum_log_of_few(values: Array) -> float:
     """Add the exponents and multiply the mantissas; under 1,024 of them cannot overflow."""
-    exponents, product, invalid = 0, 1.0, 0
+    exponents, product, invalid = np.int64(0), 1.0, 0
     for t in range(len(values)):
         bits = np.float64(values[t]).view(np.int64)
         exponents += (bits >> _MANTISSA_BITS) - _BIAS

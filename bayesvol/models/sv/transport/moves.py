@@ -84,8 +84,8 @@ def path_step(h: Array, frame: Frame, target: Target, block_days: float, rng: Ge
     if cautious:  # an autoregression in z leaves the Gaussian invariant too
         for t, current in enumerate(tridiagonal.whiten(gaussian, deviation)):
             z[t] = 0.8 * current + 0.6 * z[t]
-    for t in knots:
-        z[t] = 0.0
+    for knot in knots:
+        z[knot] = 0.0
     candidate = draw_path(gaussian, reference, z)
 
     before = excess_by_block(p, y, reference, h, knots)

@@ -52,7 +52,7 @@ class _Learnt:
 class _Sampler:
     """One chain. Between stages it is a parameter value, w and h, whatever the tuning."""
 
-    def __init__(self, days: Days, priors: Priors, active: Array, chain: Chain) -> None:
+    def __init__(self, days: Days, priors: Priors, active: np.ndarray, chain: Chain) -> None:
         self.days, self.priors, self.active, self.chain = days, priors, active, chain
 
     def begin(self, earlier: _Learnt | None) -> None:
@@ -167,7 +167,9 @@ def transport(
     plan = Plan(len(data), draws, tune, chains, cores, paths)
     days, priors = days_of(data), priors_of(model._priors(data))
     active = np.isin(Params._fields, model.parameters)
-    earlier = start and _Learnt(**{name: x.mean(axis=0) for name, x in start.tuning.items()})
+    earlier = None
+    if start is not None:
+        earlier = _Learnt(**{name: x.mean(axis=0) for name, x in start.tuning.items()})
 
     def sample(chain: Chain) -> Trace:
         sampler = _Sampler(days, priors, active, chain)
