@@ -54,6 +54,8 @@ class _Command(TyperCommand):
                 return super().invoke(ctx)
             except DataError as error:
                 raise DataError(wording.reword(str(error))) from None
+            except BrokenPipeError:  # which typer would turn into a failure
+                raise typer.Exit(_pipe_closed()) from None
 
 
 def _top(
@@ -92,9 +94,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:  # or Python's last flush would complain of it again
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
+    except BrokenPipeError:
+        return _pipe_closed()
     except typer.TyperException as error:
         return _fail(error.format_message().replace("Value error, ", ""), _BAD_INPUT)
     except DataError as error:
@@ -102,6 +103,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (OSError, MemoryError) as error:
         return _fail(str(error) or "Out of memory.", _FAILED)
     return status or 0
+
+
+def _pipe_closed() -> int:
+    """Send what is left nowhere, or Python's last flush would complain of the pipe again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return _PIPE_CLOSED
 
 
 def _fail(message: str, status: int) -> int:

@@ -56,7 +56,7 @@ class Group:
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each `Group` parameter as parameters of ``command`` itself."""
-    groups, flat = {}, []
+    groups, flat = {}, list[inspect.Parameter]()
     for name, parameter in inspect.signature(command).parameters.items():
         kind = parameter.annotation
         if isinstance(kind, type) and issubclass(kind, Group):

@@ -83,7 +83,7 @@ def choose(
         options, defaults = shared | own, {field.name: field.default for field in fields(family)}
         model = family(**{k: _like(options[k], defaults[k]) for k in defaults if k in options})
         default = model._fastest_method() if fastest else None
-        named = [options["method"]] if "method" in options else methods or [default]
+        named: Sequence[Any] = [options["method"]] if "method" in options else methods or [default]
         settled = dict(settle(model, method, {}) for method in named)
         takes = dict.fromkeys([*defaults, *(key for keys in settled.values() for key in keys)])
         subject = f"{family.__name__} by {' or '.join(settled)}"

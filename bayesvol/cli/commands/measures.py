@@ -50,7 +50,8 @@ def run(
     reading: IntradayReading,
 ) -> None:
     """Turn intraday prices into daily returns and realized measures."""
-    options = measuring.given() | {"sessions": listed(measuring.sessions, "--sessions") or None}
+    options = measuring.given()
+    options["sessions"] = listed(measuring.sessions, "--sessions") or None
     prices = reading.read(file)
     table = bv.realized_measures(prices, **options)
     found = table.attrs["measures"]

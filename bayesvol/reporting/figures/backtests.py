@@ -25,7 +25,7 @@ def backtest(result: BacktestResult, *, units: str | None = None, ax: Axes | Non
     ax = style.axes(ax)
     days = style.days(ax, forecasts.index)
     for position, (name, values) in enumerate(forecasts.items()):
-        look = style.line(position) | {"linewidth": 1.0, "zorder": 3}
+        look = style.line(position, linewidth=1.0, zorder=3)
         ax.plot(days, np.sqrt(values), label=style.plain(name), **look)
     realized = np.sqrt(proxy.where(proxy > 0))
     ax.plot(days, realized, ".", color=style.GREY, alpha=0.55, ms=4, mew=0, label="Proxy")

@@ -56,7 +56,7 @@ def efficiency(comparison: SamplerComparison, *, ax: Axes | None = None) -> Axes
     ax = style.axes(ax, (style.SQUARE[0], 1.3 + 0.32 * len(names)))
     rows = np.arange(len(names))
     for position, (method, values) in enumerate(speeds.items()):
-        dots = {"color": style.color(position), "ms": 6.5, "mew": 0}
+        dots: style.Look = {"color": style.color(position), "ms": 6.5, "mew": 0}
         ax.plot(values, rows, style.marker(position), label=method, **dots)
     ax.set_xscale("log")
     ax.set_xlim(speeds.min().min() / 2, speeds.max().max() * 2)
@@ -117,7 +117,7 @@ def _names(chains: Chains, parameters: Names) -> list[str]:
     if parameters is None:
         return list(chains.params)
     names = list(parameters) if np.ndim(parameters) else [str(parameters)]
-    for name in names or [None]:
+    for name in names or [""]:
         check_choice("Each of parameters", name, chains.params)
     return names
 

@@ -37,15 +37,16 @@ def volatility(
     ax.plot(days, table["volatility"], color=style.BLUE, lw=1.1, zorder=4, label="Volatility")
     lower, upper = table["volatility_lower"], table["volatility_upper"]
     if (upper > lower).any():
-        shade = {"color": style.BLUE, "alpha": 0.28, "lw": 0, "zorder": 3}
-        ax.fill_between(days, lower, upper, label="95% band", **shade)
+        shade = style.shade(style.BLUE, 0.28)
+        ax.fill_between(days, lower, upper, label="95% band", zorder=3, **shade)
     if data.has_returns:
         stems = np.column_stack([np.zeros(len(days)), np.abs(data.returns), np.zeros(len(days))])
-        ax.plot(days.repeat(3), stems.ravel(), color=style.PALE, lw=0.5, label="Absolute return")
+        thin: style.Look = {"color": style.PALE, "lw": 0.45, "snap": False}
+        ax.plot(days.repeat(3), stems.ravel(), label="Absolute return", **thin)
     if data.needs.measure:
         factor = hansen_lunde_factor(data.returns, data.measure) if data.has_returns else 1.0
         name = f"√{data.needs.measure_name}" + ", scaled" * data.has_returns
-        dots = {"color": style.ORANGE, "ms": 4 if len(days) < 1_500 else 3, "mew": 0}
+        dots: style.Look = {"color": style.ORANGE, "ms": 4 if len(days) < 1_500 else 3, "mew": 0}
         ax.plot(days, np.sqrt(factor * data.measure), ".", label=style.plain(name), **dots)
     ax.set_ylim(bottom=0)
     ax.set_ylabel(quantity)
@@ -72,14 +73,14 @@ def forecast(
 
     steps = np.arange(1.0, forecast.horizon + 1)
     expected, paths = np.sqrt(forecast.variance.to_numpy()), forecast._prediction.variance
-    dots = {"marker": "o", "ms": 3.5} if forecast.horizon <= 25 else {}
+    dots: style.Look = {"marker": "o", "ms": 3.5} if forecast.horizon <= 25 else {}
     ax.plot(steps, expected, color=style.BLUE, lw=1.6, zorder=4, label="Forecast", **dots)
     if forecast.horizon == 1:  # a fan over one point would have no width
         steps, paths = np.array([0.7, 1.3]), paths.repeat(2, axis=0)
     for coverage, alpha in reversed(_FAN.items()):
         tails = (1 - coverage) / 2, (1 + coverage) / 2
         lower, upper = np.sqrt(np.quantile(paths, tails, axis=1, method="nearest"))
-        shade = {"color": style.BLUE, "alpha": alpha, "lw": 0}
+        shade = style.shade(style.BLUE, alpha)
         ax.fill_between(steps, lower, upper, label=f"{coverage:.0%}", **shade)
     ax.margins(x=0.01)
     if fit is None and forecast.horizon == 1:

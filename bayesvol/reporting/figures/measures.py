@@ -54,7 +54,7 @@ def autocorrelation(
     """
     check_choice("log", log, (True, False))
     series = {}
-    names: list[Any] = list(measure or []) if np.ndim(measure) else [measure]
+    names: list[Any] = np.array(measure, dtype=object, ndmin=1).tolist()
     for name in names:
         needs = Needs(returns=False, measure=True, measure_name=name)
         daily = clean(_without_returns(data), needs)[0]
@@ -89,7 +89,7 @@ def signature(signature: pd.Series | pd.DataFrame, *, ax: Axes | None = None) ->
     seconds = table.index.total_seconds().to_numpy()
     ax = style.axes(ax, style.SQUARE)
     for position, (name, values) in enumerate(table.items()):
-        look = style.line(position) | {"marker": style.marker(position), "ms": 4}
+        look = style.line(position, marker=style.marker(position), ms=4)
         ax.plot(seconds, values, label=style.plain(name), **look)
     ax.set_xscale("log")
     ticks = [tick for tick in _ROUND_SECONDS if seconds[0] <= tick <= seconds[-1]]

@@ -27,10 +27,10 @@ def smile(prices: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         moneyness, volatility, error = (
             100 * table.sort_values("log_moneyness")[name].to_numpy() for name in _COLUMNS
         )
-        look = style.line(position) | {"marker": style.marker(position), "ms": 3}
+        look = style.line(position, marker=style.marker(position), ms=3)
         ax.plot(moneyness, volatility, label=f"{days} day{'s' * (days != 1)}", **look)
         reach = special.ndtri(INTERVAL[1]) * error
-        shade = {"color": style.color(position), "alpha": 0.2, "lw": 0}
+        shade = style.shade(style.color(position), 0.2)
         ax.fill_between(moneyness, volatility - reach, volatility + reach, **shade)
     ax.axvline(0, color=style.GREY, lw=0.7, zorder=1)
     ax.set(xlabel="Log of strike over forward (%)", ylabel="Implied volatility (% a year)")

@@ -34,6 +34,8 @@ _LETTER_INCHES = 0.07
 
 Panel = Callable[[Axes], object]
 """Draws one small plot. `tile` puts panels in a figure; a report lets the page arrange them."""
+Look = dict[str, Any]
+"""Keywords for a line or a patch."""
 Kind = TypeVar("Kind")
 
 
@@ -52,10 +54,14 @@ def marker(position: int) -> str:
     return _MARKERS[position % len(_MARKERS)]
 
 
-def line(position: int) -> dict[str, Any]:
+def line(position: int, **changes: Any) -> Look:
     """One of several lines. Dashes tell them apart in black and white too."""
     dashes = _DASHES[position % len(_DASHES)]
-    return {"color": color(position), "linestyle": dashes, "linewidth": 1.4}
+    return {"color": color(position), "linestyle": dashes, "linewidth": 1.4, **changes}
+
+
+def shade(color: str, alpha: float) -> Look:
+    return {"color": color, "alpha": alpha, "linewidth": 0}
 
 
 def ink() -> str:
@@ -146,7 +152,7 @@ def legend(ax: Axes) -> None:
 def figure_legend(fig: Figure) -> Figure:
     """One legend for panels that share their lines, taken from the first."""
     handles, labels = fig.axes[0].get_legend_handles_labels()
-    place = "outside upper center" if fig.figure.get_constrained_layout() else "upper center"
+    place: Any = "outside upper center" if fig.figure.get_constrained_layout() else "upper center"
     fig.legend(handles, labels, loc=place, ncols=len(labels), frameon=False, fontsize=_TEXT)
     return fig
 

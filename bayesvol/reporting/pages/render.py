@@ -58,7 +58,7 @@ def _wide_and_narrow(plot: Plot) -> tuple[str, str]:
 
 
 def _images(block: Panels) -> list[Image]:
-    images = []
+    images: list[Image] = []
     for panel in block.panels:
         figure, ax = _blank((_PAGE_INCHES / block.columns, block.height))
         panel(ax)

@@ -1,0 +1,176 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+import bayesvol as bv
+from bayesvol.reporting.predictive import run_checks
+
+MARKUP = '<b id="x">R&D</b> $_{'
+
+
+@pytest.fixture(scope="module")
+def pages(read, sampled, comparison, study):
+    return {
+        "fit": read(sampled, units="%", horizon=5),
+        "comparison": read(comparison),
+        "backtest": read(study),
+    }
+
+
+def rerun(page, data):
+    """Run the page's last section."""
+    names = {"data": data}
+    exec(page.code[-1], names)
+    return names
+
+
+@pytest.mark.parametrize("kind", ["fit", "comparison", "backtest"])
+def test_a_report_needs_nothing_but_itself(pages, kind):
+    page = pages[kind]
+    assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
+    anchors = {f"#{attributes['id']}" for _, attributes in page.tags if "id" in attributes}
+    for _, attributes in page.tags:
+        for target in filter(None, map(attributes.get, ("src", "srcset", "href"))):
+            assert target.startswith("data:") or target in anchors
+    assert "url(" not in page.text
+    assert len(page.pictures()) >= 4
+
+
+def test_the_report_of_a_fit_holds_its_numbers(pages, sampled):
+    page, summary, forecast = pages["fit"], sampled.summary(), sampled.forecast(5)
+    assert page.tone("The sampler converged") == "good"
+    assert page.tone(f"forecast at {np.sqrt(forecast.variance[1]):#.3g}%") == "plain"
+    assert_allclose(page.numbers("Mean"), summary["mean"], rtol=1e-3)
+    assert_allclose(page.numbers("Inefficiency"), summary["inefficiency"], atol=0.051)
+    assert_allclose(page.numbers("1% VaR"), forecast.value_at_risk(0.01), rtol=1e-3)
+    assert page.table("Prior").loc["phi", "Prior"].startswith("Beta(a=20, b=1.5), stretched")
+
+
+def test_a_negative_correlation_is_not_shown_as_a_small_p_value(pages, sampled):
+    observed = run_checks(sampled).table()["observed"]
+    assert observed["Leverage correlation"] < 0
+    assert_allclose(pages["fit"].numbers("Observed"), observed, atol=5.1e-4)
+
+
+def test_the_code_in_a_report_reproduces_its_result(pages, sampled, comparison, study, days):
+    assert rerun(pages["fit"], days)["fit"].params.equals(sampled.params)
+    again = rerun(pages["comparison"], days[:100])["comparison"]
+    assert again.table["mean"].equals(comparison.table["mean"])
+    assert rerun(pages["backtest"], days)["result"].forecasts.equals(study.forecasts)
+
+
+def test_a_fit_that_did_not_converge_opens_with_what_to_do(read, days):
+    model = bv.SV(leverage=False, priors={"phi": bv.priors.Beta(5, 1.25)})
+    with pytest.warns(bv.ConvergenceWarning):
+        fit = model.fit(days[:60], "transport", draws=10, tune=10, chains=1, seed=1)
+    page = read(fit)
+    tone, text = page.verdict[0]
+    assert tone == "bad"
+    assert fit.problems[0] in text
+    assert page.tone("The sample is short") == "caution"
+    assert page.table("Prior").loc["phi", "Source"] == "set by the user"
+    with pytest.warns(bv.ConvergenceWarning):
+        assert rerun(page, days[:60])["model"] == model
+
+
+def test_an_estimated_fit_has_standard_errors_and_says_when_it_is_stale(read):
+    data = bv.datasets.sp500().tail(600)
+    with pytest.warns(bv.ConvergenceWarning, match="stale"):
+        fit = bv.GARCH().fit(data[:400], "qml", seed=1).update(data)
+    page = read(fit)
+    assert_allclose(page.numbers("Standard error"), fit.summary()["std_error"], rtol=1e-3)
+    assert page.tone("out of date") == "bad"
+    assert "Prior" not in page.text
+    assert not pyplot.get_fignums()
+
+
+def test_a_comparison_gives_its_verdict_and_a_forecast(pages, comparison):
+    page = pages["comparison"]
+    assert page.tone("The samplers agree") == "good"
+    assert page.tone("Volatility is forecast at") == "plain"
+    assert_allclose(page.numbers("MCSE"), comparison.table["mcse"], rtol=0.051)
+
+
+def test_samplers_that_differ_are_not_said_to_agree(read, comparison, days):
+    other = comparison.fits["transport"].model.fit(
+        2 * days["returns"][:100], "transport", draws=1_000, chains=2, seed=1
+    )
+    page = read(bv.SamplerComparison({"gibbs": comparison.fits["gibbs"], "transport": other}))
+    assert page.tone("The samplers disagree") == "bad"
+
+
+def test_a_backtest_names_the_best_model_and_counts_breaches(pages, study):
+    page, forecasts = pages["backtest"], study.forecasts
+    qlike = (np.log(forecasts) + forecasts.rdiv(study.proxy, axis=0)).mean().sort_values()
+    assert page.tone(f"{qlike.index[0]} has the lowest QLIKE") == "plain"
+    assert_allclose(page.numbers("QLIKE"), qlike, atol=5.1e-5)
+    breaches = [(-study.value_at_risk(x)).gt(study.returns, axis=0).sum() for x in study.levels]
+    assert_allclose(page.numbers("Breaches"), pd.concat(breaches))
+
+
+def test_understated_risk_fails_the_verdict(read, days):
+    wilder = days.assign(returns=days["returns"] * np.where(np.arange(400) < 350, 1, 5))
+    result = bv.backtest(bv.HAR(), wilder, window=350, levels=0.05, seed=1, cores=1)
+    assert read(result).tone("risk is understated") == "bad"
+
+
+def test_every_asset_and_horizon_has_a_verdict(read, days):
+    assets = {"a": days["rv"][:200], "b": days["rv"][200:]}
+    result = bv.backtest(bv.HAR(), assets, window=190, horizon=[1, 2], seed=1, cores=1)
+    page = read(result)
+    for part in ("a, 1 day", "a, 2 days", "b, 1 day", "b, 2 days"):
+        assert page.tone(f"{part} ahead: HAR") == "plain"
+
+
+def test_users_text_stays_text(read, days):
+    data = days.rename(columns={"rv": MARKUP})[:120]
+    models = {MARKUP: bv.HAR(measure=MARKUP), "other": bv.HAR(lags=(1,), measure=MARKUP)}
+    result = bv.backtest(models, {MARKUP: data}, window=100, seed=1, cores=1)
+    for subject in (result, models[MARKUP].fit(data)):
+        page = read(subject, title=MARKUP, units=MARKUP)
+        assert "b" not in {tag for tag, _ in page.tags}
+        assert MARKUP in page.text
+        picture = page.pictures()[0]
+        assert MARKUP in "".join(picture.itertext())
+        assert not [node for node in picture.iter() if node.get("id") == "x"]
+
+
+def test_bad_input_is_named_and_leaves_an_older_report_alone(tmp_path, estimated, study, days):
+    path = tmp_path / "report.html"
+    path.write_text("older")
+    cases = {
+        "got DataFrame": lambda: bv.report(days, path),
+        "horizon must be": lambda: bv.report(estimated, path, horizon=0),
+        "horizon= has no effect": lambda: bv.report(study, path, horizon=5),
+        "title must be text": lambda: bv.report(estimated, path, title=3),
+        "absent": lambda: bv.report(estimated, tmp_path / "absent" / "report.html"),
+    }
+    for message, call in cases.items():
+        with pytest.raises(bv.DataError, match=message):
+            call()
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        (bv.SV(leverage=False), "qml"),
+        (bv.SV(leverage=False), "gmm"),
+        (bv.EGARCH(errors="t"), "qml"),
+        (bv.REGARCH(), "qml"),
+        (bv.RGARCH(), "qml"),
+        (bv.GARCHX(), "qml"),
+        (bv.GARCH(errors="t", leverage=True), "nuts"),
+        (bv.ARFIMA(ar=1), "gibbs"),
+        (bv.HAR(transform="sqrt"), "ols"),
+    ],
+    ids=str,
+)
+def test_every_family_has_a_report(read, model, method):
+    fit = model.fit(bv.datasets.sp500().tail(1_000), method, seed=1)
+    page = read(fit)
+    assert_allclose(page.numbers("Mean" if fit.sampled else "Estimate"), fit.params, rtol=1e-3)
+    assert "nan" not in page.text.lower().split()
