@@ -28,7 +28,9 @@ def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
     p = _parameters(graph, priors, rough_params(days, priors, rough))
 
     weight = 1 / p.sigma_u**2 if priors.measure else 0.0
-    inputs = [pt.as_tensor(x, dtype="float64") for x in (p.mu, p.phi, p.sigma, p.rho, p.xi, weight)]
+    # A constant zero would send PyTensor 2's rewrites round in circles under pm.sample.
+    rho = p.rho if priors.leverage else graph.data("no_leverage", 0.0)
+    inputs = [pt.as_tensor(x, dtype="float64") for x in (p.mu, p.phi, p.sigma, rho, p.xi, weight)]
     h = pm.CustomDist(
         "h",
         *inputs,
