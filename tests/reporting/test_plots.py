@@ -45,6 +45,11 @@ def test_volatility_keeps_local_dates_and_takes_undated_data(days):
     assert_allclose(heights(undated, "√"), np.sqrt(days["rv"]))
 
 
+def test_every_date_on_the_axis_has_its_year():
+    ax = plot.volatility(bv.HAR().fit(bv.datasets.sp500()["2018":]))
+    assert "Jul\n2018" in [label.get_text() for label in ax.get_xticklabels()]
+
+
 @pytest.mark.parametrize("horizon", [1, 30])
 def test_each_band_of_the_fan_holds_its_share_of_the_paths(sampled, horizon):
     forecast = sampled.forecast(horizon)

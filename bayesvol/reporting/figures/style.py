@@ -166,7 +166,13 @@ def days(ax: Axes, index: pd.Index) -> np.ndarray:
         return index.to_numpy()
     locator = dates.AutoDateLocator(minticks=3, maxticks=8)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    # Each tick has its year, or the days of 2018 could be labelled with 2019 alone.
+    formats = ["%Y", "%b\n%Y", *["%d %b\n%Y"] * 4]
+    ax.xaxis.set_major_formatter(
+        dates.ConciseDateFormatter(
+            locator, formats=formats, zero_formats=formats, show_offset=False
+        )
+    )
     return index.tz_localize(None).to_numpy()
 
 
