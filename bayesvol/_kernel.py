@@ -27,3 +27,8 @@ kernel = _compiler()
 
 vector_kernel = _compiler(fastmath={"contract", "reassoc", "arcp", "nsz"})
 """The same, but free to reorder sums so that loops use SIMD. NaN and inf keep their meaning."""
+
+
+def uncompiled(function: Any) -> Callable[..., Any]:
+    """A kernel as plain Python, for arguments such as arrays of draws or PyTensor variables."""
+    return function.py_func

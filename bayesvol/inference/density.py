@@ -73,6 +73,14 @@ def _recorded(graph: Graph, parameters: Sequence[str]) -> dict[str, Tensor]:
     return {name: graph.model[name] for name in parameters} | graph.state | graph.paths
 
 
+def _sheared(graph: Graph) -> dict[Tensor, Tensor]:
+    values = {free.name: value for free, value in graph.model.rvs_to_values.items()}
+    return {
+        values[name]: values[name] + slope * (values[other] - origin)
+        for name, (other, origin, slope) in graph.shears.items()
+    }
+
+
 class Density:
     """The compiled function. Its user data is one float vector, made by `memory`:
 
@@ -86,8 +94,9 @@ class Density:
         values = [model.rvs_to_values[variable] for variable in model.free_RVs]
         recorded = model.replace_rvs_by_values(list(_recorded(graph, parameters).values()))
         # A parameter out of range gives NaN, which rejects the step as well as a check would.
-        logp = rewrite_graph(
-            model.logp(), include=("local_remove_check_parameter", "canonicalize", "stabilize")
+        rewrites = ("local_remove_check_parameter", "canonicalize", "stabilize")
+        logp, *recorded = rewrite_graph(
+            clone_replace([model.logp(), *recorded], _sheared(graph)), include=rewrites
         )
         outputs = [logp, *pt.grad(logp, values), *recorded]
 

@@ -30,6 +30,9 @@ class Graph:
         self.priors, self.slots = priors, slots
         self.starts: dict[str, tuple[Any, float]] = {}
         """By free variable: the centre and half-width, unconstrained, of where chains start."""
+        self.shears: dict[str, tuple[str, float, float]] = {}
+        """By free scalar: (another, origin, slope). NUTS samples it less slope × (the other less
+        origin), both unconstrained, to undo a correlation that its diagonal metric cannot."""
         self.sizes: dict[str, int] = {}
         """The length of each free vector that has no named dimension."""
         self.state: dict[str, Tensor] = {}

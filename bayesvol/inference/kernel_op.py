@@ -20,8 +20,9 @@ from bayesvol import _compat
 class KernelOp(Op):
     """An Op made of a `kernel` whose arguments and results are floats and float vectors.
 
-    ``like`` has one entry per result: the position of the argument that has the same shape.
-    The kernel returns a tuple, or the result itself if there is one, and never an argument.
+    ``like`` has one entry per result: the position of the argument that has the same shape, or
+    None for a float. The kernel returns a tuple, or the result itself if there is one, and never
+    an argument.
 
     ``pullback(*arguments, *results, *cotangents)`` is a kernel that returns, in the same way,
     the gradients of the first ``differentiable`` arguments.
@@ -30,7 +31,11 @@ class KernelOp(Op):
     __props__ = ("kernel", "like", "pullback_kernel", "differentiable")
 
     def __init__(
-        self, kernel: Any, like: tuple[int, ...], pullback: Any = None, differentiable: int = 0
+        self,
+        kernel: Any,
+        like: tuple[int | None, ...],
+        pullback: Any = None,
+        differentiable: int = 0,
     ) -> None:
         self.kernel, self.like = kernel, like
         self.pullback_kernel, self.differentiable = pullback, differentiable
@@ -40,7 +45,8 @@ class KernelOp(Op):
 
     def make_node(self, *arguments: Any) -> Apply:
         inputs = [pt.as_tensor(argument).astype("float64") for argument in arguments]
-        return Apply(self, inputs, [inputs[i].type() for i in self.like])
+        outputs = [pt.dscalar() if i is None else inputs[i].type() for i in self.like]
+        return Apply(self, inputs, outputs)
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: Sequence[list]) -> None:
         results = self.kernel(*(np.array(x) if x.ndim else float(x) for x in inputs))
@@ -49,7 +55,7 @@ class KernelOp(Op):
 
     def infer_shape(self, *context: Any) -> list:
         shapes = context[-1]  # last on both stacks, which differ in what comes before
-        return [shapes[i] for i in self.like]
+        return [() if i is None else shapes[i] for i in self.like]
 
     def _gradients(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
         filled = [

@@ -13,40 +13,60 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesvol._kernel import Array
+from bayesvol._kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
-from bayesvol.models.sv.start import rough_params, rough_path
-from bayesvol.models.sv.terms import Days, Params, Priors, days_of, priors_of
-from bayesvol.models.sv.whitening import StandardisedMixing, WhitenedPath, guides
+from bayesvol.models.sv.start import rough_mode
+from bayesvol.models.sv.terms import (
+    Days,
+    Params,
+    Priors,
+    days_of,
+    level_shift,
+    mixing_scale,
+    priors_of,
+)
+from bayesvol.models.sv.whitening import PathGuide, StandardisedMixing, WhitenedPath
 
 
 def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
     """``whiten=False`` samples the path as written, which only a benchmark would want."""
     days, priors = days_of(data), priors_of(graph.priors)
-    rough = rough_path(days, priors.t_errors)
-    p = _parameters(graph, priors, rough_params(days, priors, rough))
+    start, reference = rough_mode(days, priors)
+    p = _parameters(graph, priors, start)
+    graph.dimension("return_date", data.index[days.has_y > 0])
+    shocks = days.y * reference.scale
 
-    weight = 1 / p.sigma_u**2 if priors.measure else 0.0
-    # A constant zero would send PyTensor 2's rewrites round in circles under pm.sample.
-    rho = p.rho if priors.leverage else graph.data("no_leverage", 0.0)
-    inputs = [pt.as_tensor(x, dtype="float64") for x in (p.mu, p.phi, p.sigma, rho, p.xi, weight)]
+    lam = None
+    if priors.t_errors and priors.leverage:
+        lam = pm.CustomDist(
+            "lam",
+            p.nu,
+            graph.data("guide_squared_shock", shocks[days.has_y > 0] ** 2, "return_date"),
+            logp=_mixing_logp,
+            random=_draw_mixing,
+            support_point=lambda _variable, _size, _nu, guide: pt.ones_like(guide),
+            signature="(),(t)->(t)",
+            default_transform=StandardisedMixing() if whiten else pm.distributions.transforms.log,
+            dims="return_date",
+        )
     h = pm.CustomDist(
         "h",
-        *inputs,
-        *guides(graph, days, rough, priors.t_errors),
+        p.mu,
+        p.phi,
+        p.sigma,
+        *_guide(graph, days, priors, p, lam, reference.path, shocks),
         logp=_path_logp,
         random=_draw_path,
-        support_point=_path_guess,
-        signature="(),(),(),(),(),(),(t),(t),(t),(t)->(t)",
+        support_point=lambda _variable, _size, *inputs: PathGuide.among(inputs).path,
+        signature="(),(),(),(),(t),(k),(t),(t),(t),(t)->(t)",
         default_transform=WhitenedPath() if whiten else None,
         dims="date",
     )
-    graph.starts["h"] = (0.0, 1.0) if whiten else (rough, 0.3)
+    graph.starts["h"] = (0.0, 1.0) if whiten else (reference.path, 0.3)
     graph.paths["h"], graph.state["last_h"] = h, h[-1]
 
-    graph.dimension("return_date", data.index[days.has_y > 0])
-    _returns(graph, days, priors, p, h, rough, whiten)
+    _returns(graph, days, priors, p, h, lam)
     if priors.measure:
         rows = np.flatnonzero(days.has_x)
         graph.dimension("measure_date", data.index[rows])
@@ -55,12 +75,33 @@ def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
         pm.Normal("log_measure", mean, p.sigma_u, observed=x, dims="measure_date")
 
 
+def _guide(
+    graph: Graph, days: Days, priors: Priors, p: Params, lam: Tensor, path: Array, shocks: Array
+) -> PathGuide:
+    def by_date(name: str, values: np.ndarray) -> Tensor:
+        return graph.data(f"guide_{name}", values, "date")
+
+    e, shift = by_date("shock", shocks), pt.constant(0.0, dtype="float64")
+    if priors.t_errors:
+        shift = uncompiled(level_shift)(p.nu)
+        if lam is None:  # take the mean of 1 / lam
+            e = e * pt.sqrt((p.nu + 1) / (uncompiled(mixing_scale)(p.nu) + e**2))
+        else:
+            nearest = np.maximum(np.cumsum(days.has_y).astype(np.int64) - 1, 0)
+            e = e * pt.exp((shift - pt.log(lam)[by_date("return", nearest)]) / 2)
+    values = pt.stack([p.mu + shift, p.phi, p.sigma, p.rho, p.xi - shift, p.sigma_u])
+    masks = (by_date(name, getattr(days, name)) for name in ("has_y", "x", "has_x"))
+    return PathGuide(shift, e, values, by_date("path", path), *masks)
+
+
 def _parameters(graph: Graph, priors: Priors, start: Params) -> Params:
     p = Params(
         graph.prior("mu", start=start.mu),
         graph.prior("phi", start=start.phi),
         graph.root("sigma", start=start.sigma),
     )
+    # The data pins the variance of h down, so sigma falls as phi rises from a typical 0.93.
+    graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if priors.measure else -0.7)
     if priors.leverage:
         p = p._replace(rho=graph.prior("rho", start=start.rho))
     if priors.measure:
@@ -69,9 +110,7 @@ def _parameters(graph: Graph, priors: Priors, start: Params) -> Params:
     return p._replace(nu=graph.prior("nu", start=start.nu)) if priors.t_errors else p
 
 
-def _returns(
-    graph: Graph, days: Days, priors: Priors, p: Params, h: Tensor, rough: Array, whiten: bool
-) -> None:
+def _returns(graph: Graph, days: Days, priors: Priors, p: Params, h: Tensor, lam: Tensor) -> None:
     rows, last = np.flatnonzero(days.has_y), len(days.y) - 1
 
     def by_return(name: str, values: np.ndarray) -> Tensor:
@@ -87,20 +126,7 @@ def _returns(
             pm.Normal("returns", 0.0, pt.exp(today / 2), **observed)
         return
 
-    scale = pt.exp(today / 2)
-    if priors.t_errors:
-        lam = pm.CustomDist(
-            "lam",
-            p.nu,
-            by_return("guide_squared_shock", (days.y**2 * np.exp(-rough))[rows]),
-            logp=_mixing_logp,
-            random=_draw_mixing,
-            support_point=lambda _variable, _size, _nu, guide: pt.ones_like(guide),
-            signature="(),(t)->(t)",
-            default_transform=StandardisedMixing() if whiten else pm.distributions.transforms.log,
-            dims="return_date",
-        )
-        scale = pt.exp((today + pt.log(lam)) / 2)
+    scale = pt.exp((today if lam is None else today + pt.log(lam)) / 2)
     # The last day has no eta in the path, so its return keeps its marginal law.
     followed = by_return("has_next_day", 1.0 * (rows < last))
     tomorrow = h[by_return("next_day", np.minimum(rows + 1, last))]
@@ -126,10 +152,6 @@ def _draw_path(
     for t in range(1, len(shocks)):
         shocks[t] += phi * shocks[t - 1]
     return np.moveaxis(mu + shocks, 0, -1)
-
-
-def _path_guess(_variable: Tensor, _size: Tensor, *inputs: Tensor) -> Tensor:
-    return WhitenedPath().backward(pt.zeros_like(inputs[-1]), *inputs)
 
 
 def _mixing_logp(lam: Tensor, nu: Tensor, _guide: Tensor) -> Tensor:

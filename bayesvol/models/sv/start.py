@@ -2,28 +2,11 @@
 
 import numpy as np
 
-from bayesvol._kernel import Array
-from bayesvol.models.sv.terms import Days, Params, Priors
+from bayesvol._kernel import Array, uncompiled
+from bayesvol.models.sv.expansion import Reference, at_mode
+from bayesvol.models.sv.terms import Days, Params, Priors, mixing_scale
 
 _WINDOW = 11
-
-
-def _filled(values: Array, known: Array) -> Array:
-    days = np.flatnonzero(known)
-    return np.interp(np.arange(len(values)), days, values[days])
-
-
-def filled_measure(days: Days) -> Array:
-    """The log measure, interpolated where it is missing; zero if there is none."""
-    return _filled(days.x, days.has_x) if days.has_x.any() else days.x
-
-
-def tamed_squares(days: Days, t_errors: bool) -> Array:
-    """Squared returns. With t errors, an outlier says little about h, so it is cut down."""
-    squares = days.y**2
-    if t_errors:
-        squares = np.minimum(squares, (4 * _local_mean(np.abs(days.y), days, 41)) ** 2)
-    return squares
 
 
 def _local_mean(values: Array, days: Days, width: int) -> Array:
@@ -31,12 +14,16 @@ def _local_mean(values: Array, days: Days, width: int) -> Array:
         return np.convolve(terms, np.ones(width))[width // 2 :][: len(terms)]
 
     counts = window_sum(days.has_y)
-    return _filled(window_sum(values) / np.maximum(counts, 1), counts)
+    known = np.flatnonzero(counts)
+    return np.interp(np.arange(len(values)), known, window_sum(values)[known] / counts[known])
 
 
 def rough_path(days: Days, t_errors: bool) -> Array:
     """The log of a centred moving mean of the squared returns."""
-    return np.log(_local_mean(tamed_squares(days, t_errors), days, _WINDOW))
+    squares = days.y**2
+    if t_errors:  # an outlier then says little about h
+        squares = np.minimum(squares, (4 * _local_mean(np.abs(days.y), days, 41)) ** 2)
+    return np.log(_local_mean(squares, days, _WINDOW))
 
 
 def rough_params(days: Days, priors: Priors, path: Array) -> Params:
@@ -49,6 +36,17 @@ def rough_params(days: Days, priors: Priors, path: Array) -> Params:
         excess = np.clip(shift + max(shape - 1, 0) / rate - priors.least_nu, 2, 100)
         start = start._replace(nu=priors.least_nu + float(excess))
     return start
+
+
+def rough_mode(days: Days, priors: Priors) -> tuple[Params, Reference]:
+    """`rough_params`, and the path's mode for them, with lam by EM at nu = 8."""
+    path = rough_path(days, priors.t_errors)
+    p, y = rough_params(days, priors, path), days.y
+    for _ in range(4):
+        if priors.t_errors:
+            y = days.y * np.sqrt(9 / (uncompiled(mixing_scale)(8) + days.y**2 * np.exp(-path)))
+        path, scale = at_mode(p, days, y, path, np.empty(0, np.int64))[0]
+    return p, Reference(path, scale)
 
 
 def scattered(p: Params, priors: Priors, rng: np.random.Generator) -> Params:

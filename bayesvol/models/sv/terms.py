@@ -47,6 +47,21 @@ def changed(
     )
 
 
+@kernel
+def mixing_scale(nu: float) -> float:
+    """The k of lam ~ InvGamma(nu/2, k/2) under which h and nu are orthogonal in information."""
+    return nu**3 / (nu + 1) ** 2
+
+
+@kernel
+def level_shift(nu: float) -> float:
+    """With `mixing_scale` in place of the model's nu - 2, h and mu rise by this and xi falls.
+
+    The model's own h climbs without bound as nu nears 2, away from any fixed reference path.
+    """
+    return np.log1p(-2 / nu) + 2 * np.log1p(1 / nu)
+
+
 class Days(NamedTuple):
     """The returns ``y`` and log measures ``x``. Each is 0 where its mask of ones and zeros is."""
 

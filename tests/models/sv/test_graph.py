@@ -51,6 +51,8 @@ def test_the_compiled_density_is_pymcs_and_has_its_gradient(model, gappy):
     point = np.concatenate(parts)
     values = zip(graph.model.value_vars, parts, strict=True)
     named = {value.name: part if value.ndim else part[0] for value, part in values}
+    other, origin, slope = graph.shears["sigma_squared"]
+    named["sigma_squared_log__"] += slope * (named[f"{other}_logodds__"] - origin)
     assert evaluate(point)[0] == pytest.approx(graph.model.compile_logp(mode="FAST_COMPILE")(named))
     expected = approx_fprime(point, lambda at: evaluate(at)[0], 1e-5, centered=True)
     assert_allclose(evaluate(point)[1], expected, rtol=1e-5, atol=1e-5)

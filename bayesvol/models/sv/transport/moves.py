@@ -8,15 +8,8 @@ from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import tridiagonal, vector_math
 from bayesvol.models.sv.expansion import block_span, draw_path, excess_by_block, expand
 from bayesvol.models.sv.store import Store, keep
-from bayesvol.models.sv.terms import Params
-from bayesvol.models.sv.transport.target import (
-    Frame,
-    Target,
-    cube_shape,
-    frame_at,
-    log_density,
-    mixing_scale,
-)
+from bayesvol.models.sv.terms import Params, mixing_scale
+from bayesvol.models.sv.transport.target import Frame, Target, cube_shape, frame_at, log_density
 
 Generator = np.random.Generator
 _FREEDOM = 6.0

@@ -6,22 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol._kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.models.sv import start as guesses
 from bayesvol.models.sv.expansion import Reference, at_mode, draw_path
 from bayesvol.models.sv.store import Store
-from bayesvol.models.sv.terms import Days, Params, Priors, days_of, priors_of
+from bayesvol.models.sv.terms import Days, Params, Priors, days_of, level_shift, priors_of
 from bayesvol.models.sv.transport import moves
 from bayesvol.models.sv.transport.moves import Record, State, Tuning
-from bayesvol.models.sv.transport.target import (
-    constrain,
-    frame_at,
-    level_shift,
-    target_around,
-    unconstrain,
-)
+from bayesvol.models.sv.transport.target import constrain, frame_at, target_around, unconstrain
 from bayesvol.results.outcome import Chains
 
 _COLD_TUNE, _WARM_TUNE = 1_000, 100
@@ -142,7 +136,7 @@ class _Sampler:
 
 def _undo_level_shift(store: Store) -> None:
     p = Params(*store.params.T)
-    shift = level_shift(p.nu)
+    shift = uncompiled(level_shift)(p.nu)
     p.mu[:] -= shift
     p.xi[:] += shift
     store.last_h[:] -= shift

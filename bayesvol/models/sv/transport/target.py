@@ -7,20 +7,18 @@
 with d = (nu + 1)/2 - 1/3, rate = (k + the squared shock on the reference) / 2, and the Gaussian
 of `expansion` for these parameters and lam. The density is exact, Jacobians included.
 
-Here lam ~ InvGamma(nu/2, k/2), where the model has nu - 2 for k. That is the same model with h
-and mu higher, and xi lower, by `level_shift`. The model's own h would climb away from any fixed
-reference as nu nears 2.
+With t errors, k is `mixing_scale`, and lam, h, mu and xi are on the scale of `level_shift`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol._kernel import Array, kernel, uncompiled, vector_kernel
 from bayesvol.models.sv import terms, tridiagonal, vector_math
 from bayesvol.models.sv.expansion import Reference, expand
-from bayesvol.models.sv.terms import Days, Params, Priors
+from bayesvol.models.sv.terms import Days, Params, Priors, level_shift, mixing_scale
 from bayesvol.models.sv.tridiagonal import Gaussian
 
 
@@ -36,20 +34,6 @@ class Target(NamedTuple):
 def target_around(reference: Reference, days: Days, priors: Priors) -> Target:
     mean_shock = np.clip(days.y * reference.scale, -4, 4).mean()
     return Target(days, priors, reference, float(reference.path.mean()), float(mean_shock))
-
-
-@kernel
-def mixing_scale(nu: float) -> float:
-    """k. With this one, the returns' information about h is orthogonal to that about nu."""
-    return nu**3 / (nu + 1) ** 2
-
-
-def level_shift(nu: Any) -> Any:
-    """log((nu - 2) / k), which is zero for normal errors."""
-    return np.log1p(-2 / nu) + 2 * np.log1p(1 / nu)
-
-
-_level_shift = kernel(level_shift)
 
 
 @kernel
@@ -72,7 +56,7 @@ def constrain(u: Array, target: Target) -> tuple[Params, float]:
     priors, free = target.priors, Params(u[0], u[1], u[2], u[3], u[4], u[5], u[6])
     phi, sigma, rho = np.tanh(free.phi), np.exp(free.sigma), np.tanh(free.rho)
     nu = priors.least_nu + np.exp(free.nu) if priors.t_errors else np.inf
-    shift = _level_shift(nu)
+    shift = level_shift(nu)
     mean, sd = _mu_given(phi, sigma, rho, shift, target)
     p = Params(mean + sd * free.mu, phi, sigma, rho, free.xi, np.exp(free.sigma_u), nu)
 
@@ -91,8 +75,8 @@ def constrain(u: Array, target: Target) -> tuple[Params, float]:
 
 def unconstrain(p: Params, target: Target) -> Array:
     """The inverse of `constrain`, for one value or for arrays; fields lie on the last axis."""
-    mu_given = _mu_given.py_func  # type: ignore[attr-defined]
-    mean, sd = mu_given(p.phi, p.sigma, p.rho, level_shift(p.nu), target)
+    mu_given, shift = uncompiled(_mu_given), uncompiled(level_shift)(p.nu)
+    mean, sd = mu_given(p.phi, p.sigma, p.rho, shift, target)
     nu = np.log(p.nu - target.priors.least_nu) if target.priors.t_errors else np.zeros_like(p.mu)
     free = Params(
         (p.mu - mean) / sd,
