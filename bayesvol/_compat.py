@@ -60,6 +60,12 @@ def r_hat(draws: np.ndarray) -> float:
     return float(_statistics().rhat(draws, method="rank"))
 
 
+def quiet_python_draws() -> None:
+    """Silence PyTensor 3's notice that predictive draws of our variables are not compiled."""
+    names = "h|lam|returns|log_measure"
+    warnings.filterwarnings("ignore", f"Numba will use object mode to run CustomDist_({names})_rv")
+
+
 def gradient_method() -> str:
     """The name under which a PyTensor Op gives its gradient from (inputs, outputs, cotangents)."""
     return "pullback" if _major("pytensor") >= 3 else "L_op"

@@ -91,6 +91,7 @@ class BayesianModel(Model):
 
     def to_pymc(self, data: Any) -> "pm.Model":
         """The generative PyMC model that NUTS samples, with dated dimensions."""
+        _compat.quiet_python_draws()
         return self._graph(self._validated(data)).model
 
 

@@ -60,8 +60,10 @@ def test_nuts_sits_on_the_qml_estimate(model, simulated, truth):
     fit, qml = model.fit(data, seed=1, cores=1), model.fit(data, "qml").summary()
     table = fit.summary()
     assert fit.idata.sample_stats["diverging"].sum() == 0
-    # Skew and the prior move a mean off the mode, by a share of an sd that falls as 1 / √T.
-    assert_allclose((table["mean"] - qml["estimate"]) / table["sd"], 0, atol=0.75)
+    # Skew moves a median off the mode by a share of an sd, and a mean half as far again. The next
+    # test shows that the most skewed case is the true posterior.
+    median = fit.posterior.median().to_pandas()
+    assert_allclose((median - qml["estimate"]) / table["sd"], 0, atol=0.75)
     assert_allclose(table["sd"], qml["std_error"], rtol=0.35)
     assert_allclose((table["mean"] - list(truth(model).values())) / table["sd"], 0, atol=3.5)
 
@@ -69,6 +71,22 @@ def test_nuts_sits_on_the_qml_estimate(model, simulated, truth):
     paths = first.draws["variance"]
     assert first.variance.equals(second.variance)
     assert (abs(paths.mean("draw") - first.variance) < 4 * paths.std("draw") / 100).all()
+
+
+@pytest.mark.slow
+def test_the_garch_posterior_matches_integration_on_a_grid(simulated):
+    data = simulated(bv.GARCH(), 2000)
+    y = data["returns"].to_numpy()
+    axes = np.linspace(0.002, 0.4, 50), np.linspace(0.005, 0.2, 25), np.linspace(0.5, 0.97, 50)
+    omega, alpha, beta = grid = np.array(np.meshgrid(*axes)).reshape(3, -1)
+    variance, log_density = np.mean(y**2), stats.halfnorm.logpdf(omega, scale=y.var() / 2)
+    for square in y**2:
+        log_density -= (np.log(variance) + square / variance) / 2
+        variance = omega + alpha * square + beta * variance
+    weights = np.exp(log_density - log_density.max()) * (alpha + beta < 1)
+    table = bv.GARCH().fit(data, seed=1).summary()
+    errors = (table["mean"] - grid @ weights / weights.sum()) / table["sd"]
+    assert_allclose(errors * np.sqrt(table["ess_bulk"]), 0, atol=4)
 
 
 @pytest.mark.slow

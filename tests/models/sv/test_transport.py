@@ -39,7 +39,9 @@ def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
         data.iloc[250, 0] = -25.0
     if "zeros" in case:
         data.iloc[slice(200, 250) if "run" in case else slice(0, None, 10), 0] = 0.0
-    methods = {"nuts": {"draws": 2000, "target_accept": 0.95}, "transport": {}}
+    # 50 days leave rho free to near ±1, where NUTS needs the small steps that its warning asks for.
+    careful = {"draws": 1500, "target_accept": 0.995 if case == "50 days" else 0.95}
+    methods = {"nuts": careful, "transport": {}}
     comparison = bv.compare_samplers(model, data, methods, seed=1)
     assert comparison.agree, comparison
 
@@ -48,8 +50,8 @@ def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
 @pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
 @pytest.mark.parametrize("index", INDICES)
 def test_it_agrees_with_nuts_on_a_whole_index(index, market):
-    methods = {"nuts": {"chains": 2}, "transport": {}}
-    comparison = bv.compare_samplers(bv.RSV(errors="t"), market(index), methods, seed=1)
+    methods = {"nuts": {"draws": 800, "tune": 200}, "transport": {"draws": 1000, "tune": 500}}
+    comparison = bv.compare_samplers(bv.RSV(errors="t"), market(index), methods, chains=2, seed=1)
     assert comparison.agree, comparison
 
 
