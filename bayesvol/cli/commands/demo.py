@@ -26,8 +26,8 @@ Examples:
 """
 
 _METHODS = ("nuts", "gibbs", "transport")
-_SV_DRAWS = {"nuts": 4_000, "gibbs": 50_000}
-"""Without a measure, an index's strong leverage slows these two past what their defaults cover."""
+_SV_GIBBS_DRAWS = 50_000
+"""Without a measure, gibbs is so slow in nu that its default would only just pass the checks."""
 _HORIZON = 10
 _LEVEL = 0.01
 
@@ -67,12 +67,14 @@ def run(
     realized = measure is not None or _has_realized_measure(data)
     options = merged(sampling.given(), {"errors": "t", "measure": measure, "cores": cores})
     (choice,) = choose(["rsv" if realized else "sv"], methods, options)
-    for name in () if realized else _SV_DRAWS.keys() & choice.methods.keys():
-        choice.methods[name].setdefault("draws", _SV_DRAWS[name])
+    if "gibbs" in methods and not realized:
+        choice.methods["gibbs"].setdefault("draws", _SV_GIBBS_DRAWS)
 
     from bayesvol.reporting.pages.samplers import best_fit
 
-    tell(f"Sampling by {', '.join(methods)}. This takes a few minutes, and a first run compiles.")
+    tell(
+        f"Sampling by {', '.join(methods)}. This takes a minute or two, and longer on a first run."
+    )
     comparison = bv.compare_samplers(
         choice.model, data, choice.methods, seed=seed, progress=progress
     )
