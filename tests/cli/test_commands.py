@@ -135,8 +135,10 @@ def test_the_demo_fits_rsv_to_a_file_with_a_measure(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_demo_fits_the_example_data_by_three_samplers(run):
-    outcome = run("demo --draws 100 --tune 100 --last 200")
-    assert "S&P 500: 200 daily returns" in outcome.out
+def test_the_demo_converges_as_it_stands(run):
+    outcome = run("demo")
+    assert "S&P 500: 1,000 daily returns" in outcome.out
     assert re.search(r"nuts +gibbs +transport", outcome.out)
+    assert "The samplers agree" in outcome.out
+    assert "warning" not in outcome.err
     assert "Forecast of the 10 days after 2018-12-31" in outcome.out
