@@ -82,7 +82,7 @@ def rewrite_for_numba(graph: Any) -> None:
     else:
         from pytensor.compile.function.types import add_supervisor_to_fgraph
 
-        mode = mode.excluding("inplace")  # these rewrites give SV with t errors a wrong gradient
+        mode = mode.excluding("inplace")  # these rewrites can give a wrong gradient
 
     add_supervisor_to_fgraph(graph, [In(variable, mutable=False) for variable in graph.inputs])
     with warnings.catch_warnings():

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import pandas as pd
 
 # The 'watanabe-nakajima' priors, but for nu, whose prior stochvol takes only as an exponential.
+# Without leverage it keeps its own prior on sigma², which its faster sampler needs.
 _SCRIPT = """
 library(stochvol)
 set.seed({seed})
 y <- scan(file("stdin"), quiet = TRUE)
 priors <- specify_priors(
-  mu = sv_normal(0, 1), phi = sv_beta(20, 1.5), sigma2 = sv_inverse_gamma(2.5, 0.025),
-  rho = {rho}, nu = {nu}
+  mu = sv_normal(0, 1), phi = sv_beta(20, 1.5), sigma2 = {sigma2}, rho = {rho}, nu = {nu}
 )
 time <- system.time(
   fit <- svsample(y, {draws}, {burnin}, priorspec = priors, keeptime = "last", quiet = TRUE)
@@ -39,6 +39,7 @@ def has_stochvol():
 def stochvol(returns, *, leverage, errors, draws, burnin, seed=1):
     """One chain that stores no path. The time leaves out starting R."""
     script = _SCRIPT.format(
+        sigma2="sv_inverse_gamma(2.5, 0.025)" if leverage else "sv_gamma(0.5, 0.5)",
         rho="sv_beta(1, 1)" if leverage else "sv_constant(0)",
         nu="sv_exponential(0.1)" if errors == "t" else "sv_infinity()",
         draws=draws,

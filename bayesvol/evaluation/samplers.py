@@ -90,7 +90,7 @@ class SamplerComparison(Displayed):
 
     def _view(self) -> View:
         fit = next(iter(self._fits.values()))
-        title = f"{fit.model!r} on {len(fit.data):,} days, by {' and '.join(self._fits)}"
+        title = f"{fit.model!r} on {len(fit.data):,} days, by {', '.join(self._fits)}"
         return View(title, self.table.drop(columns="mcse"), [self.verdict])
 
 

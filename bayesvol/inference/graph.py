@@ -24,8 +24,14 @@ class Graph:
     """
 
     def __init__(
-        self, dates: pd.Index, priors: Mapping[str, Prior], slots: Mapping[str, Slot]
+        self,
+        dates: pd.Index,
+        priors: Mapping[str, Prior],
+        slots: Mapping[str, Slot],
+        *,
+        for_users: bool,
     ) -> None:
+        self.for_users = for_users
         self.model = pm.Model(coords={"date": naive(dates)})
         self.priors, self.slots = priors, slots
         self.starts: dict[str, tuple[Any, float]] = {}
@@ -47,6 +53,10 @@ class Graph:
 
     def data(self, name: str, values: Any, dims: str | None = None) -> Tensor:
         """A number or a vector, without NaN, that the next fit may replace."""
+        if self.for_users and np.ndim(values) == 0:
+            # After nutpie, PyMC 5 takes scalar Data to have changed, and a posterior predictive
+            # then redraws all that depends on it from the prior.
+            return pt.constant(np.asarray(values), name=name)
         return pm.Data(name, np.asarray(values), dims=dims)
 
     def prior(self, key: str, *, start: float, spread: float = 0.5) -> Tensor:

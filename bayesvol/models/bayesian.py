@@ -71,11 +71,11 @@ class BayesianModel(Model):
             draws[name] = values if name == key else np.sqrt(values)
         return draws
 
-    def _graph(self, data: Daily) -> "Graph":
+    def _graph(self, data: Daily, *, for_users: bool = False) -> "Graph":
         _compat.arviz()
         from bayesvol.inference.graph import Graph
 
-        graph = Graph(data.index, self._priors(data), self._slots())
+        graph = Graph(data.index, self._priors(data), self._slots(), for_users=for_users)
         with graph.model:
             self._declare(graph, data)
         return graph
@@ -92,7 +92,7 @@ class BayesianModel(Model):
     def to_pymc(self, data: Any) -> "pm.Model":
         """The generative PyMC model that NUTS samples, with dated dimensions."""
         _compat.quiet_python_draws()
-        return self._graph(self._validated(data)).model
+        return self._graph(self._validated(data), for_users=True).model
 
 
 def nuts(

@@ -62,6 +62,12 @@ class HARProcess(MeasureProcess):
         persistence = sum(point[f"beta_{lag}"] for lag in self.model.lags)
         return {"persistence": persistence, **super().statistics()}
 
+    def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
+        """Simulated returns have the variance of the measure; real ones have `factor` times it."""
+        if "delta" in params:
+            params = params | {"delta": params["delta"] * self.factor**0.5}
+        return super().replicate(params, rng)
+
     def direct(self, horizon: int) -> Iterator[Regression]:
         """Each step's regression on the fitted days, for as long as they give enough rows."""
         yield self.first_step

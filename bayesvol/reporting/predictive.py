@@ -70,7 +70,7 @@ def run_checks(fit: Fit, seed: int | None = None) -> Checks:
         params = {name: float(values[row]) for name, values in draws.items()}
         with np.errstate(all="ignore"):
             try:
-                columns = fit.model._simulate(params, len(data), rng)
+                columns = process.replicate(params, rng)
             except DataError:  # the model has no stationary law at this draw
                 continue
             if not all(np.isfinite(values).all() for values in columns.values()):

@@ -119,6 +119,10 @@ class Process(ABC):
         """Move on to ``data``, which is ``self.data`` with later days appended."""
         return replace(self, data=data)
 
+    def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
+        """Simulate the fitted days anew, for checks that do not depend on the returns' scale."""
+        return self.model._simulate(params, self.fitted_days, rng)
+
     def effective_size(self) -> float | None:
         """How many posterior draws still count, for a model that reweights them in `advance`."""
         return None

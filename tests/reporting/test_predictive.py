@@ -23,6 +23,14 @@ def test_a_model_of_the_measure_is_checked_on_its_log(days):
     assert "Leverage correlation" not in table.index
 
 
+def test_the_share_of_variance_that_a_measure_sees_does_not_change_the_checks(days):
+    whole, part = (
+        run_checks(bv.HAR().fit(days.assign(returns=k * days["returns"]), seed=1)).table()
+        for k in (1, 2)
+    )
+    assert np.allclose(whole["median"], part["median"])
+
+
 def test_lagged_correlation_runs_from_the_earlier_series_to_the_later():
     noise = np.random.default_rng(1).standard_normal(2_003)
     values = lagged_correlation(noise[3:], -noise[:-3], 5)

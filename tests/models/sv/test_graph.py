@@ -79,18 +79,22 @@ def test_the_prior_predictive_follows_the_model(gappy):
 
 
 @pytest.mark.slow
-def test_pymcs_own_sampler_and_posterior_predictive_work(simulated, mean_and_error):
-    model = bv.SV()
+@pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
+def test_pymcs_own_samplers_and_posterior_predictive_work(sampler, simulated, mean_and_error):
+    model = bv.SV(errors="t")
     data = simulated(model, 200)
     graph = model.to_pymc(data)
     import pymc as pm
 
     with graph:
-        idata = pm.sample(600, tune=500, chains=2, cores=1, random_seed=1, progressbar=False)
+        options = {"tune": 500, "chains": 2, "cores": 1, "nuts_sampler": sampler}
+        idata = pm.sample(600, random_seed=1, progressbar=False, **options)
         drawn = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)
     fit = model.fit(data, "transport", seed=1)
     for name in model.parameters:
         (one, a), (other, b) = map(mean_and_error, (idata["posterior"][name], fit.posterior[name]))
         assert one == pytest.approx(other, abs=4 * np.hypot(a, b)), name
-    spread = drawn["posterior_predictive"]["returns"].std("return_date")
-    assert spread.quantile(0.01) < data["returns"].std() < spread.quantile(0.99)
+    # Given its own draw of the path and lam, each return is a standard normal shock.
+    p, returns = idata["posterior"], drawn["posterior_predictive"]["returns"].to_numpy()
+    shocks = returns / np.sqrt(p["lam"].to_numpy() * np.exp(p["h"].to_numpy()))
+    assert shocks.std() == pytest.approx(1, abs=0.05)

@@ -1,0 +1,87 @@
+"""The examples and links of the manual."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_NUTS = {"README.md", "samplers.md", "models.md"}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run(script, folder):
+    """In a process of its own, where a warning from bayesvol is an error."""
+    strict = "import warnings, bayesvol; warnings.simplefilter('error', bayesvol.BayesvolWarning)\n"
+    command = [sys.executable, "-X", "utf8", "-"]
+    done = subprocess.run(
+        command, input=strict + script, cwd=folder, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in WITH_NUTS))
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
+def test_the_examples_run(page, tmp_path):
+    assert run("".join(blocks(page, "python")) + "print('end')", tmp_path).endswith("end\n")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.S)
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+
+
+USE_THE_NEW_MODEL = """
+import sys
+import bayesvol as bv, bayesvol.models
+from bayesvol.cli import main
+
+bayesvol.models.__path__.append("models")
+from bayesvol.models.ewma import EWMA
+
+data = bv.datasets.sp500()[-1030:]
+fit = EWMA().fit(data[:-1])
+assert 0.9 < fit.params["decay"] < 0.98
+expected = (data["returns"] ** 2).ewm(alpha=1 - fit.params["decay"], adjust=False).mean().iloc[-1]
+bv.save(fit, "fit.nc")
+assert abs(bv.load("fit.nc").update(data).forecast(3).variance[3] / expected - 1) < 1e-9
+
+result = bv.backtest({"EWMA": EWMA(), "HAR": bv.HAR()}, data, cores=1)
+assert result.forecasts.notna().all(axis=None) and len(result.forecasts) == 30
+assert bv.pricing.price(fit, spot=100, strike=100, days=5, units="percent")["call"].iloc[0] > 0
+bv.report(fit, "fit.html")
+assert "decay" in open("fit.html", encoding="utf-8").read()
+
+data.to_csv("data.csv")
+sys.exit(main(["fit", "data.csv", "--model", "ewma"]))
+"""
+
+
+def test_the_model_in_contributing_works_everywhere(tmp_path):
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models/ewma.py").write_text(blocks(PAGES[1], "py")[0], "utf-8")
+    assert "decay" in run(USE_THE_NEW_MODEL, tmp_path)

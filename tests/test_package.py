@@ -1,0 +1,100 @@
+"""The package as a whole: its public names, its layers, and what importing it loads."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from functools import cached_property
+from pathlib import Path
+
+import pytest
+
+import bayesvol as bv
+
+PACKAGE = Path(bv.__file__).parent
+LAYERS = """_version _kernel _compat errors limits measures data priors diagnostics results inference
+models storage evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
+MADE_BY_BAYESVOL = (bv.Fit, bv.Forecast, bv.BacktestResult, bv.SamplerComparison)
+
+
+def signature(function):
+    given = inspect.signature(function)
+    plain = [p.replace(annotation=p.empty) for p in given.parameters.values() if p.name != "self"]
+    return str(given.replace(parameters=plain, return_annotation=given.empty))
+
+
+def described(name, thing):
+    """One line for each public name under this one."""
+    if inspect.ismodule(thing):
+        for member in sorted(thing.__all__):
+            yield from described(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing):
+        built_by_users = not issubclass(thing, (Exception, *MADE_BY_BAYESVOL))
+        yield name + (signature(thing) if built_by_users else "")
+        for member, value in inspect.getmembers(thing):
+            ours = inspect.isfunction(value) or isinstance(value, property | cached_property)
+            if ours and not member.startswith("_"):
+                yield from described(f"{name}.{member}", value)
+    else:
+        yield name + (signature(thing) if callable(thing) else "")
+
+
+def method_options():
+    from bayesvol.models.base import settle
+
+    models = [getattr(bv, name) for name in sorted(bv.__all__) if name.isupper()]
+    for model in [*(family() for family in models), bv.SV(leverage=False)]:
+        for method in model.methods:
+            yield f"bv.{model!r}.fit(method={method!r}): {', '.join(settle(model, method, {})[1])}"
+
+
+def flags():
+    import typer
+
+    from bayesvol.cli.app import _program
+
+    for name, command in sorted(typer.main.get_command(_program()).commands.items()):
+        names = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
+        yield f"bayesvol {name} {' '.join(names)}"
+
+
+def public_api():
+    return [line.rstrip() for line in (*described("bv", bv), *method_options(), *flags())]
+
+
+def test_the_public_names_are_the_pinned_ones():
+    assert public_api() == (Path(__file__).parent / "public_api.txt").read_text().splitlines()
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bayesvol"):
+            yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way_and_only_models_name_a_model(layer):
+    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    assert paths
+    for path in paths:
+        for top, *rest in imports_of(path):
+            assert top in LAYERS[: LAYERS.index(layer) + 1], path
+            if top == "models" != layer and path.name != "demo.py":
+                assert rest[0] in ("base", "bayesian", "registry"), path
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("", "numpy"),
+        ("import bayesvol.cli.app", "numpy"),
+        ("bv.SV().fit(bv.datasets.sp500()[-200:], 'transport', seed=1).summary()", "pymc"),
+    ],
+)
+def test_heavy_libraries_load_only_when_needed(code, absent):
+    script = f"import sys, bayesvol as bv\n{code}\nprint({absent!r} in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+if __name__ == "__main__":
+    print(*public_api(), sep="\n")
