@@ -6,6 +6,8 @@ MOST_DAYS = 1_000_000
 MOST_CHAINS = 256
 MOST_DRAWS = 20_000_000
 """Over all chains."""
+MOST_NUTS_VALUES = 500_000_000
+"""One chain's iterations times its unknowns. nutpie reserves that much, and aborts if it cannot."""
 MOST_HORIZON = 10_000
 MOST_PATH_VALUES = 100_000_000
 """Forecast paths times horizon, or stored latent paths times days."""

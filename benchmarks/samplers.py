@@ -22,6 +22,8 @@ import pandas as pd
 
 import bayesvol as bv
 from bayesvol import _compat
+from bayesvol.models.sv.start import rough_path
+from bayesvol.models.sv.terms import days_of
 from benchmarks import peers
 from benchmarks.common import market, show
 
@@ -56,7 +58,8 @@ class Speed(NamedTuple):
         return cls(*np.median(figures, axis=1), int(divergences.sum()))
 
     def __str__(self):
-        return f"{self.rate:,.{int(self.rate < 100)}f} ({self.inefficiency:.{int(self.inefficiency < 20)}f})"
+        rate, factor = self.rate, self.inefficiency
+        return f"{rate:,.{int(rate < 100)}f} ({factor:.{int(factor < 20)}f})"
 
 
 def ours(model, data, method, seeds=SEEDS, **options):
@@ -112,9 +115,16 @@ def stochvol(data):
 
 class _AsWritten:
     def _declare(self, graph, data):
+        from pymc.logprob.transforms import LogTransform
+
         from bayesvol.models.sv.graph import declare
 
-        declare(graph, data, whiten=False)
+        class VectorLog(LogTransform):
+            def log_jac_det(self, value, *inputs):
+                return value.sum()
+
+        declare(graph, data, (None, VectorLog()))
+        graph.starts["h"], graph.shears = (rough_path(days_of(data), t_errors=False), 0.3), {}
 
 
 class SVAsWritten(_AsWritten, bv.SV):

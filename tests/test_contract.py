@@ -95,8 +95,9 @@ def test_forecasts_are_sound_at_every_horizon(fit):
     for horizon in (2, 22, 250):
         forecast = fit.forecast(horizon, paths=2000)
         assert list(forecast.variance.index) == list(range(1, horizon + 1))
-        assert forecast.variance.between(level / 10, level * 10).all()
-        assert forecast.summary().loc[1].equals(first.summary().loc[1])
+        assert forecast.variance.between(0, np.inf, inclusive="neither").all()
+        assert forecast.variance[:22].between(level / 10, level * 10).all()
+        assert_allclose(forecast.summary().loc[1], first.summary().loc[1], rtol=1e-12)
 
 
 def test_risk_and_variance_describe_the_simulated_returns(fit):

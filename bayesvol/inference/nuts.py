@@ -13,6 +13,7 @@ import numpy as np
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_count
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
+from bayesvol.limits import MOST_NUTS_VALUES, check_size
 from bayesvol.results.outcome import Chains
 
 if TYPE_CHECKING:
@@ -53,8 +54,10 @@ def sample(
             graph = build()
             import nutpie  # noqa: F401  (slow, so it belongs with compilation)
 
-            from bayesvol.inference.density import Density
+            from bayesvol.inference.density import Density, free_sizes
 
+            values = (plan.tune + plan.draws) * sum(free_sizes(graph).values())
+            check_size("(tune + draws) × unknowns", values, MOST_NUTS_VALUES, bytes_each=8)
             if plan.paths is not None and not graph.paths:
                 raise DataError("This model has no latent path, so paths= would have no effect.")
             key = (description, *graph.constants)

@@ -122,7 +122,7 @@ short = dict(method=sys.argv[1], draws=10, tune=10, chains=1, seed=1)
 before = bv.SV().fit(data[:100], **short).params
 try:
     threading.Timer(2, print, ["sampling"], {"flush": True}).start()
-    bv.SV().fit(data, sys.argv[1], draws=1_000_000)
+    bv.SV().fit(data, sys.argv[1], draws=90_000, chains=40)
 except KeyboardInterrupt:
     print("same" if bv.SV().fit(data[:100], **short).params.equals(before) else "changed")
 """

@@ -18,6 +18,11 @@ def test_new_data_in_other_units_compiles_nothing(monkeypatch):
         assert abs(fit.params["mu"] - mu) < 4 * fit.summary().loc["mu", "sd"]
 
 
+def test_a_run_that_nutpie_could_not_hold_is_refused():
+    with pytest.raises(bv.DataError, match=r"unknowns.*40\.3 GB"):
+        bv.SV().fit(bv.datasets.sp500(), draws=1_000_000)
+
+
 def test_divergences_warn():
     with pytest.warns(bv.ConvergenceWarning, match="draws diverged.*target_accept"):
         fit = bv.SV().fit(bv.SV().simulate(TRUTH, 300, seed=1), target_accept=0.05, seed=1)

@@ -29,8 +29,9 @@ from bayesvol.models.sv.terms import (
 from bayesvol.models.sv.whitening import PathGuide, StandardisedMixing, WhitenedPath
 
 
-def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
-    """``whiten=False`` samples the path as written, which only a benchmark would want."""
+def declare(graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None) -> None:
+    """``transforms``, of h and lam, let a benchmark sample them as written."""
+    of_h, of_lam = transforms or (WhitenedPath(), StandardisedMixing())
     days, priors = days_of(data), priors_of(graph.priors)
     start, reference = rough_mode(days, priors)
     p = _parameters(graph, priors, start)
@@ -47,7 +48,7 @@ def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
             random=_draw_mixing,
             support_point=lambda _variable, _size, _nu, guide: pt.ones_like(guide),
             signature="(),(t)->(t)",
-            default_transform=StandardisedMixing() if whiten else pm.distributions.transforms.log,
+            default_transform=of_lam,
             dims="return_date",
         )
     h = pm.CustomDist(
@@ -60,10 +61,9 @@ def declare(graph: Graph, data: Daily, *, whiten: bool = True) -> None:
         random=_draw_path,
         support_point=lambda _variable, _size, *inputs: PathGuide.among(inputs).path,
         signature="(),(),(),(),(t),(k),(t),(t),(t),(t)->(t)",
-        default_transform=WhitenedPath() if whiten else None,
+        default_transform=of_h,
         dims="date",
     )
-    graph.starts["h"] = (0.0, 1.0) if whiten else (reference.path, 0.3)
     graph.paths["h"], graph.state["last_h"] = h, h[-1]
 
     _returns(graph, days, priors, p, h, lam)
