@@ -1,4 +1,4 @@
-"""The forecast studies of docs/backtests.md: python -m benchmarks.study [parts] --checkpoint DIR
+"""The forecast studies of docs/forecast-study.md: python -m benchmarks.study [parts]
 
 All parts but ``size`` read the folder that BAYESVOL_REFERENCE_DATA names.
 """

@@ -17,7 +17,7 @@ from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import DEFAULT_PATHS, Forecast
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
-from bayesvol.results.process import Prediction, Process
+from bayesvol.results.process import Process
 from bayesvol.results.seeds import stream
 
 BATCH_WINDOWS = 25
@@ -197,25 +197,20 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
             if prediction.measure is not None:
                 values["measure"] = prediction.measure[:horizon].sum()
             if future is not None and len(future) >= horizon:
-                values |= _risk(prediction, design.levels, future[:horizon])
-                problems += _beyond_paths(prediction, future[:horizon])
+                law = prediction.law(horizon - 1, cumulative=True)
+                values |= _risk(law, design.levels, future[:horizon])
+                if horizon > 1 and law.components_near(future[:horizon].sum()) < _LEAST_PATHS_NEAR:
+                    problems.append(
+                        "Few simulated paths came near the return, so its log score is rough and "
+                        "too harsh."
+                    )
         else:
             problems.insert(0, f"The forecast is {variance}.")
         results.append(values | {"problem": " ".join(problems)})
     return results
 
 
-def _beyond_paths(prediction: Prediction, returns: Array) -> list[str]:
-    if len(returns) == 1:
-        return []
-    law = prediction.law(len(returns) - 1, cumulative=True)
-    if law.components_near(returns.sum()) >= _LEAST_PATHS_NEAR:
-        return []
-    return ["Few simulated paths came near the return, so its log score is rough and too harsh."]
-
-
-def _risk(prediction: Prediction, levels: tuple[float, ...], returns: Array) -> dict[str, Any]:
-    law = prediction.law(len(returns) - 1, cumulative=True)
+def _risk(law: ReturnLaw, levels: tuple[float, ...], returns: Array) -> dict[str, Any]:
     log_score = law.log_density(returns.sum())
     if len(returns) == 1:
         # The shock of one day is integrated out, so a share of the paths is precise enough, and
