@@ -259,7 +259,7 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
                 )
         return records
     for column in (*candidates, *records.having(None)):
-        cells = pc.utf8_lower(pc.utf8_normalize(trim(table.columns[column]), "NFKC"))
+        cells = pc.utf8_lower(pc.utf8_normalize(trim(table.columns[column]), "NFKD"))
         rows = flags(pc.equal(cells, _folded(wanted)))
         if rows.any():
             table.found["symbol"] = str(wanted)
@@ -278,4 +278,4 @@ def _different(cells: pa.ChunkedArray) -> list[str]:
 
 
 def _folded(symbol: object) -> str:
-    return unicodedata.normalize("NFKC", str(symbol)).lower()
+    return unicodedata.normalize("NFKD", str(symbol)).lower()

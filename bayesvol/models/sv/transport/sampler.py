@@ -104,7 +104,7 @@ class _Sampler:
             self._move_reference(record, length)
             if cold:
                 settled = store.params[length // 3 if done < 200 else 0 :]
-                self.learnt.absorb(self._u(Params(*settled.T)), weight=10)
+                self.learnt.absorb(self._u(_columns(settled)), weight=10)
                 walk_share = 1.0 if done < 100 else 0.3
             self._adjust_steps(record, final=done == tune)
 
@@ -127,16 +127,20 @@ class _Sampler:
     def sample(self, plan: Plan, names: tuple[str, ...]) -> Trace:
         store = Store.empty(plan.draws, plan.days, plan.path_step)
         record = self.run(store, 0.1, adapt=False)
-        self.learnt.absorb(self._u(Params(*store.params.T)), weight=200)
+        self.learnt.absorb(self._u(_columns(store.params)), weight=200)
         stats = {"acceptance_rate": record.joint_rate, "path_acceptance_rate": record.path_rate}
         tuning = {name: np.array(value, float) for name, value in vars(self.learnt).items()}
         _undo_level_shift(store)
         return store.trace(names, stats=stats, tuning=tuning)
 
 
+def _columns(draws: Array) -> Params:
+    """Copies, since how NumPy rounds a function of a strided array can depend on its address."""
+    return Params(*draws.T.copy())
+
+
 def _undo_level_shift(store: Store) -> None:
-    p = Params(*store.params.T)
-    shift = uncompiled(level_shift)(p.nu)
+    p, shift = Params(*store.params.T), uncompiled(level_shift)(_columns(store.params).nu)
     p.mu[:] -= shift
     p.xi[:] += shift
     store.last_h[:] -= shift
