@@ -26,7 +26,7 @@ Examples:
 """
 
 _METHODS = ("nuts", "gibbs", "transport")
-_SV_GIBBS_DRAWS = 50_000
+_SV_GIBBS_DRAWS = 70_000
 """Without a measure, gibbs is so slow in nu that its default would only just pass the checks."""
 _HORIZON = 10
 _LEVEL = 0.01
