@@ -89,14 +89,18 @@ def test_a_seed_fixes_the_result_on_any_cores_and_the_data_is_left_alone(fit, re
     assert data.equals(days[:500])
 
 
+# GARCHX's persistence can pass one in a few draws, which compounds over a year, with a warning.
+@pytest.mark.filterwarnings("ignore:The forecast explodes:bayesvol.ForecastWarning")
 def test_forecasts_are_sound_at_every_horizon(fit):
     first, level = fit.forecast(1, paths=2000), fit.data["returns"].var()
+    largest = (fit.data["returns"] ** 2).max()
     assert first.origin == fit.data.index[-1]
     for horizon in (2, 22, 250):
         forecast = fit.forecast(horizon, paths=2000)
         assert list(forecast.variance.index) == list(range(1, horizon + 1))
         assert forecast.variance.between(0, np.inf, inclusive="neither").all()
         assert forecast.variance[:22].between(level / 10, level * 10).all()
+        assert bool(forecast.problems) == (forecast.variance.max() > 10 * largest)
         assert_allclose(forecast.summary().loc[1], first.summary().loc[1], rtol=1e-12)
 
 
