@@ -59,9 +59,9 @@ class Chains:
     def screen(self) -> list[str]:
         """Only the problems that would spoil a forecast: cheap enough for every backtest window."""
         sizes = {name: core.effective_draws(x) for name, x in self.params.items()}
-        slow = [name for name, size in sizes.items() if size < summary.LEAST_ESS / 4]
+        slow = [name for name, size in sizes.items() if not size >= summary.LEAST_ESS / 4]
         return self._divergences() + [
-            f"The chains mix slowly: {name} has {sizes[name]:.0f} effective draws."
+            f"The chains mix slowly: {name} has {np.nan_to_num(sizes[name]):.0f} effective draws."
             for name in slow[:1]
         ]
 
