@@ -44,8 +44,8 @@ def name_of(model):
     return f"{type(model).__name__}{errors}{leverage}"
 
 
-def draw_truth(model, rng):
-    values = {key: PRIORS[key][1].rvs(random_state=rng) for key in model.priors}
+def draw_truth(model, rng, size=None):
+    values = {key: PRIORS[key][1].rvs(size, random_state=rng) for key in model.priors}
     return {k.removesuffix("_squared"): v**0.5 if "squared" in k else v for k, v in values.items()}
 
 

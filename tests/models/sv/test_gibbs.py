@@ -10,7 +10,7 @@ import pytest
 import bayesvol as bv
 from bayesvol.models.sv import conditionals, gibbs
 from bayesvol.models.sv.terms import Days, Params, priors_of
-from benchmarks.calibration import PRIORS, name_of, variants
+from benchmarks.calibration import draw_truth, name_of, variants
 
 DAYS = 10
 HAS_Y = np.array([1.0, 1, 1, 1, 0, 1, 1, 1, 1, 1])
@@ -19,9 +19,7 @@ MODELS = {name_of(model): model for model in variants()}
 
 
 def prior_draws(model, count, rng):
-    values = {key: PRIORS[key][1].rvs(count, random_state=rng) for key in model.priors}
-    named = {k.removesuffix("_squared"): v**0.5 if "squared" in k else v for k, v in values.items()}
-    p = Params(*np.broadcast_arrays(*Params(**named)))
+    p = Params(*np.broadcast_arrays(*Params(**draw_truth(model, rng, count))))
     h = np.empty((DAYS, count))
     h[0] = rng.normal(p.mu, p.sigma / np.sqrt(1 - p.phi**2))
     for t in range(1, DAYS):

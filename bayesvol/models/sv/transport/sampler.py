@@ -127,10 +127,11 @@ class _Sampler:
     def sample(self, plan: Plan, names: tuple[str, ...]) -> Trace:
         store = Store.empty(plan.draws, plan.days, plan.path_step)
         record = self.run(store, 0.1, adapt=False)
-        self.learnt.absorb(self._u(_columns(store.params)), weight=200)
+        draws = _columns(store.params)
+        self.learnt.absorb(self._u(draws), weight=200)
         stats = {"acceptance_rate": record.joint_rate, "path_acceptance_rate": record.path_rate}
         tuning = {name: np.array(value, float) for name, value in vars(self.learnt).items()}
-        _undo_level_shift(store)
+        _lower(store, uncompiled(level_shift)(draws.nu))
         return store.trace(names, stats=stats, tuning=tuning)
 
 
@@ -139,8 +140,9 @@ def _columns(draws: Array) -> Params:
     return Params(*draws.T.copy())
 
 
-def _undo_level_shift(store: Store) -> None:
-    p, shift = Params(*store.params.T), uncompiled(level_shift)(_columns(store.params).nu)
+def _lower(store: Store, shift: Array) -> None:
+    """Bring the draws back to the model's own level of h, in place."""
+    p = Params(*store.params.T)
     p.mu[:] -= shift
     p.xi[:] += shift
     store.last_h[:] -= shift
