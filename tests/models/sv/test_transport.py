@@ -19,7 +19,7 @@ HARD = {
     "scattered zeros": (SVT, {}),
     "a run of zeros": (bv.SV(), {}),
 }
-INDICES = ["nikkei225", "sp500", "djia", "ftse100", "dax", "stoxx50"]
+INDICES = ["nikkei225_long", "sp500", "djia", "ftse100", "dax", "stoxx50"]
 
 
 @pytest.mark.slow
@@ -47,7 +47,6 @@ def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
 @pytest.mark.parametrize("index", INDICES)
 def test_it_agrees_with_nuts_on_a_whole_index(index, market):
     methods = {"nuts": {"draws": 800, "tune": 200}, "transport": {"draws": 1000, "tune": 500}}
