@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import bayesvol as bv
-from tests.storage.write_version1 import FOLDER, MAKERS, facts
+from tests.storage.write_version1 import FOLDER, FORECASTING, MAKERS, facts, forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
 
@@ -26,13 +26,20 @@ def test_a_file_says_what_it_said_when_it_was_written(name, tmp_path):
         assert tree.load().attrs["format_version"] == 1
 
 
+@pytest.mark.parametrize("name", FORECASTING)
+def test_a_file_forecasts_and_updates_as_it_did(name):
+    found = forecasts(bv.load(FOLDER / f"{name}.nc"))
+    for key, values in json.loads((FOLDER / f"{name}.json").read_text())["forecasts"].items():
+        np.testing.assert_allclose(found[key], values, rtol=1e-6, err_msg=key)
+
+
 @pytest.mark.parametrize("name", [name for name in MAKERS if name != "backtest"])
 def test_a_stored_fit_goes_on_working(name):
     fit = bv.load(FOLDER / f"{name}.nc")
     assert list(fit.summary().index) == list(fit.params.index)
     assert fit.method in repr(fit)
     step = pd.Timedelta(days=1) if isinstance(fit.data.index, pd.DatetimeIndex) else 1
-    later = fit.update(fit.data[-1:].set_axis(fit.data.index[-1:] + step))
+    later = fit.update(fit.data.dropna()[-1:].set_axis(fit.data.index[-1:] + step))
     assert len(later.data) == len(later.residuals()) == len(fit.data) + 1
     assert (later.forecast(5, paths=500).value_at_risk(0.05) > 0).all()
 
