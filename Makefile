@@ -5,13 +5,13 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n aut
 
 .PHONY: demo test test-slow test-install lint
 
-demo: $(VENV)/installed $(VENV)/kernels
+demo: $(VENV)/installed
 	$(BIN)/bayesvol demo $(FILE)
 
-test: $(VENV)/installed-dev $(VENV)/kernels
+test: $(VENV)/installed-dev
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/installed-dev $(VENV)/kernels
+test-slow: $(VENV)/installed-dev
 	$(PYTEST) -m slow
 
 lint: $(VENV)/installed-dev
@@ -39,8 +39,3 @@ $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing bayesvol and its test tools into $(VENV); this takes a minute or two."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	@touch $@ $(VENV)/installed
-
-# numba's cache misses a change to a kernel that a cached one calls from another file.
-$(VENV)/kernels: $(shell grep -rlE --include='*.py' '@(vector_)?kernel' bayesvol) | $(BIN)/python
-	@find bayesvol -name '*.nb[ic]' -delete
-	@touch $@

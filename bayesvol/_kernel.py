@@ -1,23 +1,124 @@
 """The decorators for compiled functions, and the array type that they work on."""
 
-from collections.abc import Callable
+import contextlib
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from enum import Enum
+from numbers import Number
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
+"""numba has its own code for their functions, so their names say enough."""
+
+
+def fingerprint(*kernels: Any) -> str:
+    """A digest of all that is compiled into kernels: the code, constants and tuples they reach.
+
+    It reads loaded objects and no file, so an upgrade under a running process cannot mislabel
+    old code. It does not see the body of a ``numba.extending.overload``.
+    """
+    parts = _reached((numba.__version__, *kernels), (), set())
+    return hashlib.sha256(repr(list(parts)).encode()).hexdigest()
+
+
+def _reached(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
+    """``names`` are those that the code at hand may look up in a module."""
+    inside: Any = ()
+    if isinstance(thing, Number | str | bytes | slice | Enum | np.generic | np.dtype | None):
+        yield repr(thing)
+    elif isinstance(thing, np.ndarray):
+        yield str(thing.dtype), thing.shape, thing.tobytes()
+    elif isinstance(thing, tuple | set | frozenset):
+        inside = type(thing), *(thing if isinstance(thing, tuple) else sorted(thing, key=repr))
+    elif isinstance(thing, CodeType):
+        yield thing.co_code, thing.co_names, thing.co_varnames, thing.co_exceptiontable
+        inside = thing.co_consts
+    elif isinstance(thing, numba.types.BaseTuple):  # the type of an argument
+        inside = getattr(thing, "instance_class", None), *thing.types
+    elif isinstance(thing, numba.types.Type):
+        yield type(thing).__name__, getattr(thing, "bitwidth", None)
+    elif isinstance(thing, ModuleType):
+        yield thing.__name__
+        if _is_new(thing.__name__, (thing, names), seen):
+            inside = [vars(thing)[name] for name in names if name in vars(thing)]
+    elif callable(thing):
+        module = getattr(thing, "__module__", None) or "builtins"
+        yield module, getattr(thing, "__name__", None)
+        if _is_new(module, id(thing), seen):
+            inside, names = _contents(thing)
+    for each in inside:
+        yield from _reached(each, names, seen)
+
+
+def _is_new(module: str, key: Any, seen: set[Any]) -> bool:
+    new = key not in seen and module.partition(".")[0] not in _LIBRARIES
+    seen.add(key)
+    return new
+
+
+def _contents(thing: Any) -> tuple[list[Any], tuple[str, ...]]:
+    """What a kernel, a function or a class is made of, and the names that its code uses."""
+    function = inspect.unwrap(thing)
+    if not isinstance(function, FunctionType):
+        members = thing if isinstance(thing, type) and issubclass(thing, Enum) else ()
+        fields = getattr(thing, "_fields", ())
+        return [fields, *getattr(thing, "_field_defaults", {}).items(), *members], ()
+    names = tuple(_names(function.__code__))
+    return [
+        function.__code__,
+        function.__defaults__,
+        *getattr(thing, "targetoptions", {}).items(),
+        *(cell.cell_contents for cell in function.__closure__ or ()),
+        *(function.__globals__[name] for name in names if name in function.__globals__),
+    ], names
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+class _Cache(FunctionCache):
+    """numba checks only a kernel's own file. Here its `fingerprint` is in the cache's file name."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._dispatcher, self._base = dispatcher, self._impl.filename_base
+        self._stamp = self._impl.locator.get_source_stamp()
+
+    def _choose_file(self, signature: Any) -> None:
+        name = f"{self._base}-{fingerprint(self._dispatcher, signature)[:12]}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._choose_file(signature)
+        return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        self._choose_file(signature)
+        super().save_overload(signature, result)
+
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compile_(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return numba.njit(cache=True, **settings)(function)
-        except RuntimeError:  # numba found no folder that it may write its cache to
-            return numba.njit(**settings)(function)
+        dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        # numba may find no folder to write to, or have changed its cache: then there is none.
+        with contextlib.suppress(RuntimeError, AttributeError):
+            dispatcher._cache = _Cache(dispatcher)
+        return dispatcher
 
     return compile_
 

@@ -19,7 +19,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
 from bayesvol import _compat
-from bayesvol._kernel import Array, kernel
+from bayesvol._kernel import Array, fingerprint, kernel
 from bayesvol.inference.graph import Graph, Tensor
 
 _DOUBLES = numba.types.CPointer(numba.float64)
@@ -108,7 +108,8 @@ class Density:
         function, key = _to_numba(inputs, clone_replace(outputs, plain))
 
         source = _source(inputs, len(values), recorded)
-        key = key and hashlib.sha256((__name__ + key + source).encode()).hexdigest()
+        if key is not None:
+            key = hashlib.sha256(f"{key}{source}{fingerprint(_store)}".encode()).hexdigest()
         scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
         scope["__name__"] = __name__  # numba imports this module to load the function from disk
         entry = compile_numba_function_src(source, "density", scope, cache_key=key)

@@ -1,9 +1,7 @@
 """Put a compiled kernel, with its hand-derived gradient, into a PyTensor graph."""
 
 import hashlib
-import inspect
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesvol import _compat
+from bayesvol._kernel import fingerprint
 
 
 class KernelOp(Op):
@@ -88,8 +87,5 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     )
     scope = {"__name__": __name__, "np": np, "kernel": op.kernel}
     function = compile_numba_function_src(source, str(op), scope)
-    # The key covers the kernel's whole folder, where its callees live.
-    folder = Path(inspect.getfile(op.kernel.py_func)).parent
-    code = [__name__.encode(), inspect.getsource(op.kernel.py_func).encode()]
-    code += [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    return numba_njit(function), hashlib.sha256(source.encode() + b"".join(code)).hexdigest()
+    key = hashlib.sha256((__name__ + source + fingerprint(op.kernel)).encode()).hexdigest()
+    return numba_njit(function), key
