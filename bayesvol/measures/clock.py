@@ -16,6 +16,8 @@ Integers = NDArray[np.int64]
 Duration = str | dt.timedelta
 TimeOfDay = str | dt.time
 Sessions = Sequence[tuple[TimeOfDay, TimeOfDay]] | tuple[TimeOfDay, TimeOfDay] | str
+DATE_UNIT = pd.to_datetime(["2000-01-01"]).unit
+"""The unit that pandas itself gives to parsed dates, which changed in version 3."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Clock:
         return wall.tz_localize(self.tz, ambiguous=summer, nonexistent="shift_forward").asi8
 
     def dates(self, days: Integers) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(days.astype("datetime64[D]"), name="date").as_unit("us")
+        return pd.DatetimeIndex(days.astype("datetime64[D]"), name="date").as_unit(DATE_UNIT)
 
     def duration(self, name: str, value: object) -> int:
         """Read an option such as "5min". A bare number has no unit, so is refused."""

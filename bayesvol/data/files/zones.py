@@ -8,14 +8,13 @@ import pandas as pd
 
 from bayesvol.data.files.stamps import Stamps
 from bayesvol.errors import DataError, warn
+from bayesvol.measures.clock import DATE_UNIT
 
 _MARKET_ZONES = (
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
     *("America/Sao_Paulo", "America/Mexico_City", "America/Santiago", "Europe/London"),
     *("Europe/Berlin", "Europe/Helsinki", "Asia/Jerusalem", "Australia/Sydney", "Pacific/Auckland"),
 )
-# The unit that pandas itself gives to parsed dates, which changed in version 3.
-_UNIT = pd.to_datetime(["2000-01-01"]).unit
 
 Zone = str | datetime.tzinfo
 
@@ -23,7 +22,7 @@ Zone = str | datetime.tzinfo
 def as_index(times: np.ndarray, name: str) -> pd.DatetimeIndex:
     """An index in the usual unit of pandas, unless that would lose nanoseconds."""
     finer = times.dtype == "M8[ns]" and (times.view(np.int64) % 1000).any()
-    return pd.DatetimeIndex(times if finer else times.astype(f"M8[{_UNIT}]"), name=name)
+    return pd.DatetimeIndex(times if finer else times.astype(f"M8[{DATE_UNIT}]"), name=name)
 
 
 def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
