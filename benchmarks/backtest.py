@@ -11,7 +11,9 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayesvol as bv
 from benchmarks import peers
@@ -78,8 +80,26 @@ def memory(data):
     )
 
 
+def shortfall(_, level=0.025, samples=4_000):
+    """The VaR is right. The ES is too, or lies as far beyond it as a normal law's would."""
+    rng, rows = np.random.default_rng(1), {}
+    laws = {"normal": stats.norm(), "t(7)": stats.t(7), "t(4)": stats.t(4)}
+    ratios = {name: x.expect(lb=x.isf(level)) / level / x.isf(level) for name, x in laws.items()}
+    for truth, stated in [*zip(laws, laws, strict=True), ("t(7)", "normal"), ("t(4)", "normal")]:
+        rows[truth, stated] = row = {}
+        for days in (250, 1000, 2500):
+            # Every sample loses 1 a day, so its shock sets the scale of its forecasts.
+            shocks = laws[truth].rvs((days, samples), random_state=rng)
+            var = laws[truth].isf(level) / shocks.clip(0.01)
+            es = var * ratios[stated]
+            tests = bv.risk_tests(-np.ones(days), var, level, expected_shortfall=es)
+            row[f"{days:,} days"] = f"{np.mean(tests['mcneil_frey_p'] < 0.05):.1%}"
+    table = pd.DataFrame(rows).T.rename_axis(["Returns", "Tail of the ES"])
+    show("How often a 5% test rejects the 2.5% ES", table, f"{samples:,} samples each.")
+
+
 def main():
-    parts = {"scaling": scaling, "stochvol": stochvol, "memory": memory}
+    parts = {"scaling": scaling, "stochvol": stochvol, "memory": memory, "shortfall": shortfall}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--windows", type=int, help="a trial on this many windows")

@@ -1,11 +1,12 @@
 """Tests of which forecasts are best, on anyone's daily losses."""
 
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import fft, special
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, ForecastWarning, check_count, check_number, warn
@@ -93,8 +94,8 @@ def giacomini_white(losses: Any, *, horizon: int = 1, lags: int | None = None) -
     horizon
         How many days each loss covers.
     lags
-        Of the Newey-West variances; at least ``horizon`` - 1. By default 3 (horizon - 1), and
-        for the unconditional test floor(4 (days / 100)^(2/9)) more.
+        Use plain Newey-West variances with this many lags, at least ``horizon`` - 1. Over
+        several days they reject too often, so the default differs: see the notes.
 
     Returns
     -------
@@ -102,18 +103,19 @@ def giacomini_white(losses: Any, *, horizon: int = 1, lags: int | None = None) -
     ``p_value``; the chi-square ``conditional_statistic`` and ``conditional_p_value``; and
     ``share_positive``, of the days on which ``model`` was predicted to do worse.
     ``attrs`` counts the ``days`` and those ``left_out``.
+
+    Notes
+    -----
+    At one day, the unconditional test takes floor(4 (days / 100)^(2/9)) Newey-West lags, and the
+    conditional test none. Over several days, the unconditional test estimates its variance from
+    the slowest cosine waves in d, and its statistic has a t law (Lazarus, Lewis, Stock and Watson,
+    2018). The conditional test takes 2 (horizon - 1) lags, and restores the share of the variance
+    that Bartlett's weights take from overlapping sums.
     """
     horizon = check_count("horizon", horizon)
     table = _checked(losses, horizon)
-    days = len(table)
-    if lags is None:
-        # Bartlett's weights shrink the autocovariances of overlapping forecasts: with only
-        # horizon - 1 lags they would miss a third of the variance.
-        conditional_lags = 3 * (horizon - 1)
-        lags = conditional_lags + int(4 * (days / 100) ** (2 / 9))
-    else:
-        lags = check_count("lags", lags, least=horizon - 1, most=days - horizon - 1)
-        conditional_lags = lags
+    if lags is not None:
+        lags = check_count("lags", lags, least=horizon - 1, most=len(table) - horizon - 1)
 
     pairs, rows = list(combinations(table, 2)), []
     for model, against in pairs:
@@ -121,27 +123,40 @@ def giacomini_white(losses: Any, *, horizon: int = 1, lags: int | None = None) -
         scaled = difference / (np.abs(difference).max() or 1.0)
         rows.append(
             {"mean_difference": difference.mean()}
-            | _unconditional(scaled, lags)
-            | _conditional(scaled, horizon, conditional_lags)
+            | _unconditional(scaled, horizon, lags)
+            | _conditional(scaled, horizon, lags)
         )
     result = pd.DataFrame(rows, pd.MultiIndex.from_tuples(pairs, names=["model", "against"]))
     result.attrs = table.attrs
     return result
 
 
-def _unconditional(difference: Array, lags: int) -> dict[str, float]:
-    mean, variance = difference.mean(), _newey_west(difference, lags, center=True).item()
+def _unconditional(difference: Array, horizon: int, lags: int | None) -> dict[str, float]:
+    days, mean = len(difference), difference.mean()
+    if lags is None and horizon > 1:
+        # Waves of six horizons or longer, which overlap damps by 3% on average.
+        freedom = max(2, int(min(0.4 * days ** (2 / 3), days / (3 * horizon))))
+        variance = np.mean(fft.dct(difference, norm="ortho")[1 : freedom + 1] ** 2)
+        cdf = partial(special.stdtr, freedom)
+    else:
+        lags = int(4 * (days / 100) ** (2 / 9)) if lags is None else lags
+        variance, cdf = _newey_west(difference, lags, center=True).item(), special.ndtr
     with np.errstate(divide="ignore"):  # a constant difference
-        statistic = mean / np.sqrt(variance / len(difference)) if mean else 0.0
-    return {"statistic": statistic, "p_value": 2 * special.ndtr(-abs(statistic))}
+        statistic = mean / np.sqrt(variance / days) if mean else 0.0
+    return {"statistic": statistic, "p_value": 2 * cdf(-abs(statistic))}
 
 
-def _conditional(difference: Array, horizon: int, lags: int) -> dict[str, float]:
+def _conditional(difference: Array, horizon: int, lags: int | None) -> dict[str, float]:
+    kept = 1.0
+    if lags is None:
+        # Sums of k days have autocorrelations 1 - j / k; the weights keep this share of their sum.
+        lags = 2 * (horizon - 1)
+        kept -= (horizon**2 - 1) / (3 * horizon * (lags + 1))
     later = difference[horizon:]
     instruments = np.column_stack([np.ones(len(later)), difference[:-horizon]])
     moments = instruments * later[:, None]
     # The moments have mean zero under the hypothesis, and using that keeps the test's size.
-    covariance, mean = _newey_west(moments, lags, center=False), moments.mean(axis=0)
+    covariance, mean = _newey_west(moments, lags, center=False) / kept, moments.mean(axis=0)
     statistic = len(later) * mean @ np.linalg.pinv(covariance, hermitian=True) @ mean
     fitted = instruments @ np.linalg.lstsq(instruments, later)[0]
     return {

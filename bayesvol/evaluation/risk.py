@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.losses import fz0_loss, quantile_loss
 from bayesvol.evaluation.tables import as_table, complete_days, oldest_first
 from bayesvol.results.forecast import check_level
+
+_LEAST_BREACHES = 3
 
 
 def risk_tests(
@@ -42,7 +45,15 @@ def risk_tests(
     right), ``independence`` (breaches do not cluster) and ``christoffersen`` (both), each with
     its ``_p`` value; and the mean ``quantile_loss``. With an expected shortfall, also the mean
     ``fz0_loss``, and ``shortfall_ratio``: the mean of loss over ES on the days of a breach,
-    which should be near 1. ``attrs`` counts the ``days`` and those ``left_out``.
+    which should be near 1. ``mcneil_frey`` and ``mcneil_frey_p`` test that it is, against an ES
+    that is too small; they are NaN with fewer than 3 breaches. ``attrs`` counts the ``days`` and
+    those ``left_out``.
+
+    Notes
+    -----
+    McNeil and Frey (2000) test the mean of the losses beyond the VaR by a bootstrap. Here it is
+    the signed root of a gamma quasi-likelihood ratio, which allows for their skew without random
+    draws, and has a t law.
     """
     level, horizon = check_level(level), check_count("horizon", horizon)
     var = as_table(value_at_risk, "value_at_risk")
@@ -60,11 +71,14 @@ def risk_tests(
         )
     losses, outcomes, *shortfalls = (table.to_numpy()[complete].T for table in tables)
     _check_signs(losses, *shortfalls)
-    rows = [
-        _coverage(outcomes[0, ::horizon], loss[::horizon], level)
-        | _scores(outcomes[0], loss, shortfalls[0][i] if shortfalls else None, level)
-        for i, loss in enumerate(losses)
-    ]
+    rows, apart = [], slice(None, None, horizon)
+    for i, loss in enumerate(losses):
+        shortfall = shortfalls[0][i] if shortfalls else None
+        row = _coverage(outcomes[0, apart], loss[apart], level)
+        row |= _scores(outcomes[0], loss, shortfall, level)
+        if shortfall is not None:
+            row |= _mcneil_frey(outcomes[0, apart], loss[apart], shortfall[apart])
+        rows.append(row)
     result = pd.DataFrame(rows, pd.Index(list(var), name="model", tupleize_cols=False))
     result.attrs = {"days": int(complete.sum()), "left_out": int((~complete).sum())}
     return result
@@ -119,6 +133,24 @@ def _coverage(returns: Array, value_at_risk: Array, level: float) -> dict[str, f
     for name, test in tests.items():
         row |= {name: test.stat, f"{name}_p": test.pval}
     return row
+
+
+def _mcneil_frey(returns: Array, value_at_risk: Array, shortfall: Array) -> dict[str, float]:
+    """Whether a breach goes further beyond the VaR than the ES says, both as shares of the ES."""
+    days = (-returns > value_at_risk) & (shortfall > 0)
+    count, statistic = int(days.sum()), np.nan
+    if count >= _LEAST_BREACHES:
+        found = (-returns - value_at_risk)[days] / shortfall[days]
+        expected = 1 - value_at_risk[days] / shortfall[days]
+        if expected.sum() <= 0:  # an ES that allows no loss beyond the VaR
+            statistic = np.inf
+        else:
+            ratio = found.sum() / expected.sum()
+            variation = np.std(found - ratio * expected, ddof=1) / found.mean()
+            root = np.sign(ratio - 1) * np.sqrt(2 * count * max(ratio - 1 - np.log(ratio), 0))
+            with np.errstate(divide="ignore"):  # breaches that are all alike
+                statistic = root / variation if root else 0.0
+    return {"mcneil_frey": statistic, "mcneil_frey_p": special.stdtr(count - 1, -statistic)}
 
 
 def _scores(

@@ -76,10 +76,20 @@ def test_the_conditional_statistic_at_five_steps_is_its_quadratic_form():
     d = (losses["a"] - losses["b"]).to_numpy()
     z = np.column_stack([d[5:], d[:-5] * d[5:]])
     apart = np.abs(np.subtract.outer(*2 * [np.arange(len(z))]))
-    covariance = z.T @ np.maximum(1 - apart / 13, 0) @ z
+    weights, overlap = np.maximum(1 - apart / 9, 0), np.maximum(1 - apart[100] / 5, 0)
+    covariance = z.T @ weights @ z * overlap.sum() / (weights[100] @ overlap)
     expected = z.sum(axis=0) @ np.linalg.solve(covariance, z.sum(axis=0))
     found = bv.giacomini_white(losses, horizon=5).loc[("a", "b"), "conditional_statistic"]
     assert found == pytest.approx(expected)
+
+
+def test_the_unconditional_test_at_five_steps_is_a_t_test_among_cosines():
+    losses = noise()
+    d = (losses["a"] - losses["b"]).to_numpy()
+    waves = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, 22), np.arange(400) + 0.5) / 400)
+    t = d.sum() / np.sqrt(np.mean((waves @ d) ** 2))
+    row = bv.giacomini_white(losses, horizon=5).loc["a", "b"]
+    np.testing.assert_allclose(row[["statistic", "p_value"]], [t, 2 * stats.t.sf(abs(t), 21)])
 
 
 def test_only_the_conditional_test_sees_models_that_take_turns():
@@ -91,13 +101,13 @@ def test_only_the_conditional_test_sees_models_that_take_turns():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("horizon", [1, 5])
+@pytest.mark.parametrize("horizon", [1, 5, 22])
 def test_the_size_of_both_tests(horizon):
     from benchmarks.study import rejection_rates
 
-    # 2,000 samples have a standard error of half a point; overlap adds up to two points.
+    # 2,000 samples have a standard error of half a point.
     for rate in rejection_rates(days=1000, horizon=horizon, samples=2000, seed=2):
-        assert 0.035 < rate < (0.065 if horizon == 1 else 0.085)
+        assert 0.03 < rate < 0.065
 
 
 @BOTH

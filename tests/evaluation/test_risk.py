@@ -60,6 +60,50 @@ def test_the_losses_have_their_normal_means_and_are_least_at_the_truth():
     assert table["quantile_loss"].idxmin() == table["fz0_loss"].idxmin() == "true"
 
 
+def shortfall_p_values(law, level, days, samples, gap=1.0):
+    """Each sample is a model. All lose 1 a day, so a shock sets the scale of its forecasts."""
+    var = law.isf(level)
+    shortfall = var + gap * (law.expect(lb=var) / level - var)
+    losses = law.rvs((days, samples), random_state=np.random.default_rng(0))
+    scales = 1 / np.maximum(losses, 0.01)
+    table = bv.risk_tests(
+        -np.ones(days), var * scales, level, expected_shortfall=shortfall * scales
+    )
+    return table["mcneil_frey_p"]
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.t(5)], ids=["normal", "t"])
+def test_the_shortfall_test_holds_its_size(law):
+    # 1,000 samples have a standard error of 0.7 points.
+    assert 0.028 < np.mean(shortfall_p_values(law, 0.05, 400, 1000) < 0.05) < 0.072
+
+
+def test_the_shortfall_test_rejects_only_a_shortfall_that_is_too_small():
+    # 50 exponential excesses of twice the stated mean are 3.5 standard errors out.
+    assert np.mean(shortfall_p_values(stats.t(5), 0.05, 1000, 50, gap=0.5) < 0.05) > 0.9
+    assert shortfall_p_values(stats.t(5), 0.05, 1000, 50, gap=2.0).min() > 0.05
+
+
+def test_the_shortfall_statistic_is_the_root_of_a_gamma_deviance():
+    excess = np.random.default_rng(0).exponential(0.7, 30)
+    returns = np.zeros(300)
+    returns[:60:2], returns[1:60:2] = -2 - excess, -9.0
+    row = bv.risk_tests(
+        returns, np.full(300, 2.0), 0.05, expected_shortfall=np.full(300, 2.5), horizon=2
+    ).iloc[0]
+    shape = excess.mean() ** 2 / excess.var(ddof=1)
+    free, null = (stats.gamma.logpdf(excess, shape, scale=x / shape) for x in (excess.mean(), 0.5))
+    root = np.sqrt(2 * np.sum(free - null))
+    np.testing.assert_allclose(row[["mcneil_frey", "mcneil_frey_p"]], [root, stats.t.sf(root, 29)])
+
+
+@pytest.mark.parametrize(("breaches", "p_value"), [(0, np.nan), (2, np.nan), (3, 0.0)])
+def test_the_shortfall_test_with_few_breaches_and_no_room_beyond_the_var(breaches, p_value):
+    returns, var = with_breaches(100, range(breaches))
+    table = bv.risk_tests(returns, var, 0.05, expected_shortfall=var)
+    np.testing.assert_equal(table["mcneil_frey_p"].iloc[0], p_value)
+
+
 def test_overlapping_returns_are_counted_once():
     returns, var = with_breaches(100, range(20, 25))
     row = bv.risk_tests(returns, var, 0.05, horizon=5).iloc[0]

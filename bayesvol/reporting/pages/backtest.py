@@ -61,6 +61,7 @@ _RISK = {
     "independence_p": Column("Indep. p", P_VALUE),
     "christoffersen_p": Column("Joint p", P_VALUE),
     "shortfall_ratio": Column("ES ratio", "{:.2f}"),
+    "mcneil_frey_p": Column("ES p", P_VALUE),
     "quantile_loss": Column("Quantile loss"),
     "fz0_loss": Column("FZ0 loss", "{:.3f}"),
 }
@@ -200,13 +201,13 @@ def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]
         tests = part.risk(level)
         tables[f"{100 * level:g}%"] = tests.assign(expected=level * tests["days"])
     every = pd.concat(tables, names=["level"])
-    flags = {x: every[x] < _TEST_SIZE for x in ("kupiec_p", "independence_p", "christoffersen_p")}
+    flags = {x: every[x] < _TEST_SIZE for x in _RISK if x.endswith("_p")}
     days = counted(int(every["days"].iloc[0]), "day" if part.horizons == (1,) else "separate span")
     caption = (
         f"Coverage over {days}; p-values under {_TEST_SIZE} are marked. Kupiec tests the rate of "
         "breaches, the independence test whether they cluster, and Christoffersen's joint test "
         "both. The ES ratio is the mean of loss over expected shortfall in a breach, and should "
-        "be near 1. Lower losses are better."
+        "be near 1; McNeil and Frey's ES test asks whether it is higher. Lower losses are better."
     )
     (name, lowest), *_ = tables.items()
     plots = [
@@ -229,6 +230,8 @@ def _risk_finding(level: str, tests: pd.DataFrame) -> Finding:
     expected = tests["expected"].iloc[0]
     counts = ", ".join(f"{model} {count:,}" for model, count in tests["breaches"].items())
     detail = f"Breaches, with {expected:,.1f} expected: {counts}."
+    if (shallow := tests["mcneil_frey_p"] < _TEST_SIZE).any():
+        detail += f" Breaches go deeper than the ES says: {listed(tests.index[shallow])}."
     wrong_rate = tests["kupiec_p"] < _TEST_SIZE
     faults = {
         "Too many breaches, so risk is understated": wrong_rate & (tests["breaches"] > expected),
@@ -245,7 +248,7 @@ def _risk_finding(level: str, tests: pd.DataFrame) -> Finding:
     headline = f"No {level} value at risk fails a coverage test."
     if expected < _FEW_BREACHES:
         return Finding("caution", headline, f"{detail} That is too few to prove much.")
-    return Finding("good", headline, detail)
+    return Finding("caution" if shallow.any() else "good", headline, detail)
 
 
 def _problem_finding(problems: pd.DataFrame) -> Finding:
