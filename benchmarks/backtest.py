@@ -80,6 +80,24 @@ def memory(data):
     )
 
 
+def refit(data):
+    """CPU time at 1, 5 and 22 days, against that of REGARCH-t refitted on every window."""
+    models = {name: five_models()[name] for name in ("REGARCHt", "HAR")}
+    models["GARCHt"] = bv.GARCH(errors="t")
+    rows = {}
+    for name, every in [("REGARCHt", 1), *((name, 21) for name in models)]:
+        rows[name, every] = row = {}
+        for column, levels in {"No VaR": (), "Three levels": (0.01, 0.025, 0.05)}.items():
+            options = {"refit": every, "levels": levels, "horizon": (1, 5, 22), "cores": 1}
+            timed(models[name], data[: WINDOW + 22], **options)  # compile
+            started = time.process_time()
+            result, _ = timed(models[name], data[: WINDOW + 420], **options)
+            row[column] = (time.process_time() - started) / len(result.select(horizon=1).proxy)
+    table = 1000 * pd.DataFrame(rows).T.rename_axis(["Model", "refit"])
+    shares = (table / table.iloc[0]).map(" ({:.2f})".format)
+    show("CPU milliseconds a window", table.map("{:.1f}".format) + shares)
+
+
 def shortfall(_, level=0.025, samples=4_000):
     """The VaR is right. The ES is too, or lies as far beyond it as a normal law's would."""
     rng, rows = np.random.default_rng(1), {}
@@ -99,7 +117,7 @@ def shortfall(_, level=0.025, samples=4_000):
 
 
 def main():
-    parts = {"scaling": scaling, "stochvol": stochvol, "memory": memory, "shortfall": shortfall}
+    parts = {x.__name__: x for x in (scaling, stochvol, memory, refit, shortfall)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--windows", type=int, help="a trial on this many windows")

@@ -1,5 +1,6 @@
 """One asset of a backtest: its data for each model, its batches, and what its forecasts aim at."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -55,9 +56,10 @@ class Asset:
         return range(self.design.window, len(self.observed) - self.design.horizons[0] + 1)
 
     def batches(self, name: str, entry: Entry) -> list[Batch]:
+        size = self.design.refit * math.ceil(BATCH_WINDOWS / self.design.refit)
         return [
-            Batch.cut(entry, self.design, self.ends[i : i + BATCH_WINDOWS], self.inputs[name])
-            for i in range(0, len(self.ends), BATCH_WINDOWS)
+            Batch.cut(entry, self.design, self.ends[i : i + size], self.inputs[name])
+            for i in range(0, len(self.ends), size)
         ]
 
     def records(self, rows: Mapping[str, Rows]) -> dict[int, xr.Dataset]:

@@ -16,9 +16,10 @@ from bayesvol.errors import (
     warn,
 )
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
-from bayesvol.evaluation.backtest_result import BacktestResult
+from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
 from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
 from bayesvol.evaluation.execution import check_workers, run_batches
+from bayesvol.evaluation.records import problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.inference.progress import ProgressBar
 from bayesvol.limits import MOST_HORIZON
@@ -38,6 +39,7 @@ def backtest(
     *,
     window: int = 1000,
     expanding: bool = False,
+    refit: int = 1,
     horizon: int | Sequence[int] = 1,
     methods: Mapping[str, str | Mapping[str, Any]] | str | None = None,
     proxy: str | None = None,
@@ -49,7 +51,7 @@ def backtest(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> BacktestResult:
-    """Refit every model on every window, and forecast the variance of the days that follow.
+    """Fit every model on moving windows, and forecast the variance of the days that follow.
 
     No forecast uses anything from after its window. A window that fails or mixes badly is
     recorded in `BacktestResult.problems`, and the rest go on.
@@ -62,6 +64,9 @@ def backtest(
         Daily data, as ``fit`` takes it, or a mapping from asset names to such data.
     window, expanding
         The number of days in each window or, if ``expanding``, in the first.
+    refit
+        Estimate on the first window and every ``refit``-th after it. In between, the latest fit
+        takes in each new day as `Fit.update` does.
     horizon
         The variance is summed over this many days. Several horizons share one fit per window.
     methods
@@ -100,6 +105,7 @@ def backtest(
         levels=tuple(sorted({check_level(level) for level in _several(levels)})),
         scale_proxy=scale_proxy,
         seed=resolve_seed(store.seed if seed is None and store is not None else seed),
+        refit=check_count("refit", refit),
     )
     assets = _assets(data, entries, proxy, design)
     if store is not None:
@@ -121,9 +127,30 @@ def backtest(
     result = BacktestResult(records, entries, design)
     if all(record["forecast"].isnull().all() for record in records.values()):
         raise DataError(f"Every window failed. The first: {result.problems['reason'].iloc[0]}")
-    if notes := result._problem_notes():
+    if notes := problem_notes(result.problems):
         warn(" ".join(notes), ConvergenceWarning)
     return result
+
+
+def arguments_of(result: BacktestResult) -> dict[str, Any]:
+    """The options with which `backtest` gives this result again."""
+    design, proxies = result._design.plain(), proxy_names(result)
+    del design["horizons"]
+    return {
+        "methods": {name: _choice(entry) for name, entry in result._entries.items()},
+        "horizon": result.horizons,
+        "proxy": proxies[0] if len(proxies) == 1 else None,
+        **design,
+    }
+
+
+def _choice(entry: Entry) -> str | dict[str, Any]:
+    """What ``methods=`` must hold to give this entry."""
+    usual = _entry(entry.model, entry.method)
+    given = {name: x for name, x in entry.options.items() if x != usual.options.get(name)}
+    if usual.open_ended and not entry.open_ended:
+        given["draws"] = entry.options["draws"]
+    return {"method": entry.method, **given} if given else entry.method
 
 
 def _run(
@@ -137,9 +164,10 @@ def _run(
     finished = {key: rows for key, rows in kept.items() if rows is not None}
     done = sum(len(batches[key].ends) for key in finished)
     total = sum(len(batch.ends) for batch in batches.values())
+    unit = "fits" if all(batch.design.refit == 1 for batch in batches.values()) else "windows"
 
     def report(running: int) -> None:
-        bar.update(done + running, f"{done + running:,} of {total:,} fits")
+        bar.update(done + running, f"{done + running:,} of {total:,} {unit}")
 
     def finish(key: str, rows: Rows) -> None:
         nonlocal done
@@ -257,5 +285,5 @@ def _description(
             [name, fingerprint([asset.observed, *asset.inputs.values()])]
             for name, asset in assets.items()
         ],
-        **design._asdict(),
+        **design.plain(),
     }

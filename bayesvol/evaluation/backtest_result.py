@@ -11,12 +11,15 @@ from bayesvol.errors import DataError, ForecastWarning, check_choice, check_coun
 from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.comparison import giacomini_white, model_confidence_set
 from bayesvol.evaluation.records import (
+    Key,
     Period,
     by_model,
     common_days,
     criteria,
     daily_losses,
+    problem_notes,
     problem_table,
+    stacked,
     within,
 )
 from bayesvol.evaluation.risk import risk_tests
@@ -25,9 +28,6 @@ from bayesvol.models.base import Model
 from bayesvol.models.registry import from_plain, to_plain
 from bayesvol.results.display import Displayed, View
 from bayesvol.storage.contents import Contents, Storable
-
-Key = tuple[str | None, int]
-"""An asset, or None if the data was not a mapping of assets, and a horizon."""
 
 
 class BacktestResult(Displayed, Storable):
@@ -82,6 +82,16 @@ class BacktestResult(Displayed, Storable):
         return self._design.expanding
 
     @property
+    def refit(self) -> int:
+        """The number of windows from one estimation to the next."""
+        return self._design.refit
+
+    @property
+    def scale_proxy(self) -> bool:
+        """Whether a measure that serves as the `proxy` was brought to close-to-close variance."""
+        return self._design.scale_proxy
+
+    @property
     def seed(self) -> int:
         """The seed that reproduces this result, whether it was given or picked."""
         return self._design.seed
@@ -113,7 +123,7 @@ class BacktestResult(Displayed, Storable):
         A window that failed has no forecast. The others, which mixed badly or exploded, keep
         theirs, since leaving out a model's worst days would flatter it.
         """
-        table = self._stacked({key: problem_table(r) for key, r in self._records.items()})
+        table = stacked({key: problem_table(r) for key, r in self._records.items()})
         return table.reset_index(self._key_names).reset_index(drop=True)
 
     def select(
@@ -166,7 +176,7 @@ class BacktestResult(Displayed, Storable):
         assets, and several horizons.
         """
         if periods is None:
-            return self._stacked({key: criteria(record) for key, record in self._records.items()})
+            return stacked({key: criteria(record) for key, record in self._records.items()})
         if not isinstance(periods, Mapping) or not periods:
             raise DataError("periods must map names to days, as {'2020 on': ('2020-01-01', None)}.")
         tables = {
@@ -176,7 +186,7 @@ class BacktestResult(Displayed, Storable):
             )
             for key, record in self._records.items()
         }
-        return self._stacked(tables)
+        return stacked(tables)
 
     def mcs(
         self,
@@ -243,42 +253,9 @@ class BacktestResult(Displayed, Storable):
             raise DataError(f"The data of this backtest had no {name}.")
         return pd.Series(record[name].to_numpy(), record.indexes["date"], name=name, copy=True)
 
-    def _stacked(self, tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
-        """One table, with an index level for the asset and the horizon if there are several."""
-        names = ["asset", "horizon"]
-        table = pd.concat({(asset or "", h): x for (asset, h), x in tables.items()}, names=names)
-        return table.droplevel([name for name in names if name not in self._key_names])
-
-    def _problem_notes(self) -> list[str]:
-        problems, notes = self.problems, []
-        windows = problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
-        for failed, what in ((True, "failed"), (False, "are doubtful, and kept")):
-            if len(found := windows[windows["failed"] == failed]):
-                counts = found["model"].value_counts(sort=False).items()
-                first = problems.loc[found.index[0]]
-                notes.append(
-                    f"{len(found)} window(s) {what} ({', '.join(f'{m}: {n}' for m, n in counts)}). "
-                    f"{first['model']} for {label(first['date'])}: {first['reason']}"
-                )
-        return [*notes, "See .problems for each."] if notes else []
-
     def _view(self) -> View:
-        kind = "an expanding window from" if self.expanding else "a rolling window of"
-        horizons = ", ".join(map(str, self.horizons))
-        title = f"Backtest on {kind} {self.window:,} days, {horizons} day(s) ahead"
-        if len(self.assets) == 1:
-            title += f", of {self.assets[0]}"
-        if len(self._records) == 1:
-            days = self._record.indexes["date"]
-            title += f": {len(days):,} forecasts, {label(days[0])} to {label(days[-1])}"
-        proxy = ", ".join(dict.fromkeys(record.attrs["proxy"] for record in self._records.values()))
-        if proxy == SQUARED_RETURNS:
-            proxy = "squared returns"
-        elif self._design.scale_proxy and any("returns" in r for r in self._records.values()):
-            proxy += ", scaled to close-to-close variance"
-        methods = ", ".join(f"{name} by {method}" for name, method in self.methods.items())
-        notes = [f"Proxy: {proxy}. {methods}. Seed {self.seed}.", *self._problem_notes()]
-        return View(title, self.summary(), notes)
+        title, note = heading(self)
+        return View(title, self.summary(), [note, *problem_notes(self.problems)])
 
     def _contents(self) -> Contents:
         models = [
@@ -290,13 +267,13 @@ class BacktestResult(Displayed, Storable):
             {"group": name, "asset": asset, "horizon": horizon}
             for name, (asset, horizon) in zip(names, self._records, strict=True)
         ]
-        header = {**self._design._asdict(), "models": models, "parts": parts}
+        header = {**self._design.plain(), "models": models, "parts": parts}
         return Contents(header, dict(zip(names, self._records.values(), strict=True)))
 
     @classmethod
     def _from_contents(cls, contents: Contents) -> Self:
         header, groups = contents
-        settings: dict[str, Any] = {name: header[name] for name in Design._fields}
+        settings: dict[str, Any] = {x: header[x] for x in Design._fields if x in header}
         settings |= {name: tuple(header[name]) for name in ("horizons", "levels")}
         entries = {
             x["name"]: Entry(from_plain(x["model"]), x["method"], x["options"], x["open_ended"])
@@ -304,3 +281,29 @@ class BacktestResult(Displayed, Storable):
         }
         records = {(p["asset"], p["horizon"]): groups[p["group"]] for p in header["parts"]}
         return cls(records, entries, Design(**settings))
+
+
+def proxy_names(result: BacktestResult) -> list[str]:
+    """The columns that the assets were scored against, each once."""
+    return list(dict.fromkeys(record.attrs["proxy"] for record in result._records.values()))
+
+
+def heading(result: BacktestResult) -> tuple[str, str]:
+    """A title, and a line on the proxy, the methods and the seed."""
+    kind = "an expanding window from" if result.expanding else "a rolling window of"
+    title = f"Backtest on {kind} {result.window:,} days, "
+    if result.refit > 1:
+        title += f"refitted every {result.refit:,}, "
+    title += f"{', '.join(map(str, result.horizons))} day(s) ahead"
+    if len(result.assets) == 1:
+        title += f", of {result.assets[0]}"
+    if len(result._records) == 1:
+        days = result._record.indexes["date"]
+        title += f": {len(days):,} forecasts, {label(days[0])} to {label(days[-1])}"
+    proxy = ", ".join(proxy_names(result))
+    if proxy == SQUARED_RETURNS:
+        proxy = "squared returns"
+    elif result.scale_proxy and any("returns" in record for record in result._records.values()):
+        proxy += ", scaled to close-to-close variance"
+    methods = ", ".join(f"{name} by {method}" for name, method in result.methods.items())
+    return title, f"Proxy: {proxy}. {methods}. Seed {result.seed}."

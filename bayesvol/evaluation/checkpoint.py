@@ -41,7 +41,9 @@ class Checkpoint:
                 raise DataError(f"Cannot make the checkpoint {self._folder}: {error}") from error
             with replacing(self._folder / _MANIFEST) as file:
                 file.write(text.encode())
-        elif other := [key for key in wanted if wanted[key] != self._manifest.get(key)]:
+        elif other := [
+            x for x in wanted | self._manifest if wanted.get(x) != self._manifest.get(x)
+        ]:
             raise DataError(
                 f"The checkpoint {self._folder} was made with other {' and '.join(other)}. "
                 "Repeat that call, or give checkpoint= a new folder."

@@ -5,6 +5,7 @@ By date, a record has ``proxy`` and ``returns``; also by model, ``forecast``, ``
 ``expected_shortfall``. Data without returns leaves out all that needs them.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from bayesvol.errors import DataError, check_choice
 from bayesvol.evaluation.losses import ROOTED, VARIANCE_LOSSES, fz0_loss, quantile_loss
 from bayesvol.results.forecast import check_level
 
+Key = tuple[str | None, int]
+"""An asset, or None if the data was not a mapping of assets, and a horizon."""
 Period = tuple[Any, Any]
 """The first and the last day, both included; None leaves that end open."""
 
@@ -119,3 +122,25 @@ def problem_table(record: xr.Dataset) -> pd.DataFrame:
         "reason": pd.array(reasons[days, models].tolist(), dtype=str),
     }
     return pd.DataFrame(columns)
+
+
+def problem_notes(problems: pd.DataFrame) -> list[str]:
+    """A few sentences that sum up `BacktestResult.problems`."""
+    notes = []
+    windows = problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+    for failed, what in ((True, "failed"), (False, "are doubtful, and kept")):
+        if len(found := windows[windows["failed"] == failed]):
+            counts = found["model"].value_counts(sort=False).items()
+            first = problems.loc[found.index[0]]
+            notes.append(
+                f"{len(found)} window(s) {what} ({', '.join(f'{m}: {n}' for m, n in counts)}). "
+                f"{first['model']} for {label(first['date'])}: {first['reason']}"
+            )
+    return [*notes, "See .problems for each."] if notes else []
+
+
+def stacked(tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with an index level for the asset and the horizon if there are several."""
+    names = ["asset", "horizon"]
+    table = pd.concat({(asset or "", h): x for (asset, h), x in tables.items()}, names=names)
+    return table.droplevel([x for i, x in enumerate(names) if len({key[i] for key in tables}) == 1])

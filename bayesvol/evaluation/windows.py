@@ -21,12 +21,17 @@ from bayesvol.results.process import Process
 from bayesvol.results.seeds import stream
 
 BATCH_WINDOWS = 25
-"""Each batch starts cold. Its length is fixed, so no result depends on who ran which batch."""
+"""Each batch starts cold. Its length is fixed, so no result depends on who ran which batch.
+
+It is rounded up to a whole number of refits.
+"""
 LEAST_EFFECTIVE_DRAWS = 400
 _MOST_RUNS = 8
 """A window with too few effective draws is sampled again, up to this many times in all."""
 _LEAST_PATHS_NEAR = 5
 """A density that rests on fewer paths is noisy, and its log is biased downwards."""
+_PATHS_BETWEEN_REFITS = 2_000
+"""For point estimates, where paths cost more than all else. Expected variances need none."""
 
 Rows = dict[str, np.ndarray]
 """By quantity, an array whose axes are window, horizon and, for risk, level."""
@@ -42,6 +47,11 @@ class Design(NamedTuple):
     levels: tuple[float, ...]
     scale_proxy: bool
     seed: int
+    refit: int = 1
+
+    def plain(self) -> dict[str, Any]:
+        """For files, which leave out the default ``refit`` so that every release reads them."""
+        return {name: x for name, x in self._asdict().items() if (name, x) != ("refit", 1)}
 
     def first_row(self, end: int) -> int:
         """Where the window that stops before row ``end`` starts."""
@@ -70,6 +80,7 @@ class _Attempt(NamedTuple):
     fit: Fit
     doubts: list[str]
     effective_draws: float
+    paths: int = DEFAULT_PATHS
 
 
 def _blank_rows(windows: int, design: Design) -> Rows:
@@ -105,25 +116,32 @@ class Batch:
         return cls(entry, design, ends, Daily(data.index[rows], views, data.needs))
 
     def run(self, report: Callable[[int], None] | None = None) -> Rows:
-        """A window that fails keeps its NaN and gets a reason. ``report`` counts the windows."""
+        """A window that fails keeps its NaN and gets a reason, and the next one is fitted afresh.
+
+        ``report`` counts the windows.
+        """
         rows, offset = _blank_rows(len(self.ends), self.design), self.design.first_row(self.ends[0])
-        start = None
+        start = attempt = None
         for i, end in enumerate(self.ends):
-            seen = self.data.take(slice(self.design.first_row(end) - offset, end - offset))
-            future = self.data.returns[end - offset :] if seen.has_returns else None
-            seed = int(stream(self.design.seed, "window", end).integers(2**63))
+            stop = end - offset
+            future = self.data.returns[stop:] if self.data.has_returns else None
             try:
                 with np.errstate(all="ignore"):  # whatever is not finite gets a reason
-                    attempt = _fit(self.entry, seen, seed, start)
+                    if attempt is None or i % self.design.refit == 0:
+                        first = self.design.first_row(end) - offset
+                        seed = int(stream(self.design.seed, "window", end).integers(2**63))
+                        attempt = _fit(self.entry, self.data.take(slice(first, stop)), seed, start)
+                        start = attempt.fit if self.entry.warm and not attempt.doubts else None
+                    else:
+                        attempt = _updated(attempt, self.data.take(slice(first, stop)))
                     for k, values in enumerate(_forecast(attempt, self.design, future)):
                         for name, value in values.items():
                             rows[name][i, k] = value
-                start = attempt.fit if self.entry.warm and not attempt.doubts else None
             except (MemoryError, ImportError, OSError):
                 raise  # faults of the machine, which a checkpoint must not keep as results
             except Exception as error:
                 kind = "" if isinstance(error, DataError) else f"{type(error).__name__}: "
-                rows["problem"][i], start = f"{kind}{error}", None
+                rows["problem"][i], start, attempt = f"{kind}{error}", None, None
             if report is not None:
                 report(i + 1)
         return rows
@@ -150,6 +168,18 @@ def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
         count = np.nan_to_num(attempt.effective_draws)
         attempt.doubts.append(f"The next day's variance has only {count:.0f} effective draws.")
     return attempt
+
+
+def _updated(attempt: _Attempt, seen: Daily) -> _Attempt:
+    """What `Fit.update` gives, for days that are known to be clean. Doubts last until a refit."""
+    fit, doubts, effective_draws, _ = attempt
+    process = fit._process.advance(seen, fit._stream(None, "update"))
+    if (size := process.effective_size()) is not None:
+        effective_draws = min(effective_draws, size)
+        if size < LEAST_EFFECTIVE_DRAWS / 10 and not doubts:
+            doubts = [f"Updates left only {size:.0f} posterior draws in play; refit more often."]
+    paths = DEFAULT_PATHS if fit.sampled else _PATHS_BETWEEN_REFITS
+    return _Attempt(Fit(process, fit.method, fit.seed, fit.options), doubts, effective_draws, paths)
 
 
 def _judged(fit: Fit) -> _Attempt:
@@ -181,10 +211,10 @@ def _effective_draws(process: Process, seed: int) -> float:
 
 def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[dict[str, Any]]:
     """For each horizon, its values in `Rows`. ``future`` serves only to score the density."""
-    fit, doubts, effective_draws = attempt
+    fit, doubts, effective_draws, paths = attempt
 
-    def forecast(horizon: int) -> Forecast:
-        return Forecast(fit._process, horizon, DEFAULT_PATHS, fit._stream(None, "forecast"))
+    def forecast(horizon: int, paths: int = paths) -> Forecast:
+        return Forecast(fit._process, horizon, paths, fit._stream(None, "forecast"))
 
     longest = forecast(design.horizons[-1])
     prediction, results = longest._prediction, []
@@ -198,8 +228,16 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
                 values["measure"] = prediction.measure[:horizon].sum()
             if future is not None and len(future) >= horizon:
                 law = prediction.law(horizon - 1, cumulative=True)
-                values |= _risk(law, design.levels, future[:horizon])
-                if horizon > 1 and law.components_near(future[:horizon].sum()) < _LEAST_PATHS_NEAR:
+                values |= _risk(law, design.levels, horizon)
+                total = future[:horizon].sum()
+                near = np.inf if horizon == 1 else law.components_near(total)
+                if near < 5 * _LEAST_PATHS_NEAR and paths < DEFAULT_PATHS:
+                    # For the score alone: no forecast may depend on what happened next.
+                    more = forecast(horizon, DEFAULT_PATHS)._prediction
+                    law = more.law(horizon - 1, cumulative=True)
+                    near = law.components_near(total)
+                values["log_score"] = law.log_density(total)
+                if near < _LEAST_PATHS_NEAR:
                     problems.append(
                         "Few simulated paths came near the return, so its log score is rough and "
                         "too harsh."
@@ -210,9 +248,8 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
     return results
 
 
-def _risk(law: ReturnLaw, levels: tuple[float, ...], returns: Array) -> dict[str, Any]:
-    log_score = law.log_density(returns.sum())
-    if len(returns) == 1:
+def _risk(law: ReturnLaw, levels: tuple[float, ...], horizon: int) -> dict[str, Any]:
+    if horizon == 1:
         # The shock of one day is integrated out, so a share of the paths is precise enough, and
         # the t cdf of all would take longer than most fits.
         nu = None if law.nu is None else law.nu[::4]
@@ -221,5 +258,4 @@ def _risk(law: ReturnLaw, levels: tuple[float, ...], returns: Array) -> dict[str
     return {
         "value_at_risk": -quantiles,
         "expected_shortfall": -np.array(list(map(law.tail_mean, quantiles, levels))),
-        "log_score": log_score,
     }

@@ -80,6 +80,12 @@ def test_backtest_prints_each_table_and_resumes_from_its_checkpoint(run, data, m
     assert run(f"{line} --table problems").csv().empty
 
 
+def test_backtest_refits_as_often_as_it_is_told(run, data):
+    line = "backtest days.csv --model har --window 290 --refit 4 --table forecasts --format csv"
+    expected = bv.backtest(bv.HAR(), data, window=290, refit=4).forecasts
+    assert_allclose(run(line).csv()["HAR"], expected["HAR"])
+
+
 def test_backtest_takes_several_files_and_horizons(run, data):
     (data * [2, 4]).to_csv("double.csv")
     line = "backtest days.csv double.csv --model har --window 290 --horizon 1,2 --cores 1"

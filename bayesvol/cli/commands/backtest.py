@@ -88,6 +88,7 @@ def run(
     progress: Progress = None,
     window: Annotated[int, _design("N", "The days in each window.", min=1)] = 1_000,
     expanding: Annotated[bool, _design(None, "Keep all earlier days.", "--expanding")] = False,
+    refit: Annotated[int, _design("N", "Estimate every N days; update between.", min=1)] = 1,
     horizon: Annotated[list[str] | None, _design("N,...", "Days ahead; 1 by default.")] = None,
     level: Annotated[
         list[str] | None, _design("P,...", "Of VaR and ES; 0.01,0.025,0.05 by default.")
@@ -136,6 +137,7 @@ def run(
             methods={c.name: {"method": m, **own} for c in choices for m, own in c.methods.items()},
             window=window,
             expanding=expanding,
+            refit=refit,
             horizon=horizons or 1,
             proxy=proxy,
             scale_proxy=scale_proxy,
@@ -200,7 +202,10 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 def _show(result: "bv.BacktestResult", table: Table, loss: str, form: Format) -> None:
-    title, _, notes = result._view()
+    from bayesvol.evaluation.backtest_result import heading
+    from bayesvol.evaluation.records import problem_notes
+
+    title, note = heading(result)
     facts = {
         "models": {name: repr(model) for name, model in result.models.items()},
         "methods": result.methods,
@@ -208,16 +213,19 @@ def _show(result: "bv.BacktestResult", table: Table, loss: str, form: Format) ->
         "horizons": result.horizons,
         "window": result.window,
         "expanding": result.expanding,
+        "refit": result.refit,
         "seed": result.seed,
-        "problems": result._problem_notes(),
+        "problems": problem_notes(result.problems),
     }
-    notes = notes[:1]  # the others have been warned of
+    notes = [note]  # the problems have been warned of
     if table in _OF_A_LOSS:
         facts["loss"], notes = loss, [f"Loss: {loss}.", *notes]
     show(_table(result, table, loss), form, title=title, notes=notes, facts=facts)
 
 
 def _table(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFrame":
+    from bayesvol.evaluation.records import stacked
+
     if table is Table.SUMMARY:
         return result.summary()
     if table is Table.PROBLEMS:
@@ -227,7 +235,7 @@ def _table(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFram
         for asset in result.assets or [None]
         for horizon in result.horizons
     }
-    return result._stacked(parts)
+    return stacked(parts)
 
 
 def _part(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFrame":

@@ -8,9 +8,8 @@ import pandas as pd
 
 from bayesvol.errors import DataError
 from bayesvol.evaluation.assets import SQUARED_RETURNS
-from bayesvol.evaluation.backtest import _entry
-from bayesvol.evaluation.backtest_result import BacktestResult
-from bayesvol.evaluation.windows import Entry
+from bayesvol.evaluation.backtest import arguments_of
+from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
 from bayesvol.reporting.figures import backtests
 from bayesvol.reporting.pages.blocks import (
     COUNT,
@@ -100,17 +99,14 @@ def backtest_page(result: BacktestResult, units: str | None) -> Page:
         verdict.append(Finding("good", "Every window was fitted without a problem.", ""))
     title = f"Backtest of {counted(len(result.models), 'model')}"
     title += f" on {result.assets[0]}" if len(result.assets) == 1 else ""
-    subtitle = f"{listed(result.models)}, refitted daily on {_window(result)}"
+    often = "daily" if result.refit == 1 else f"every {result.refit:,} days"
+    subtitle = f"{listed(result.models)}, refitted {often} on {_window(result)}"
     return Page("Backtest report", title, subtitle, verdict, [*sections, _reproduce(result)])
 
 
 def _window(result: BacktestResult) -> str:
     kind = "an expanding window from" if result.expanding else "a rolling window of"
     return f"{kind} {result.window:,} days"
-
-
-def _proxies(result: BacktestResult) -> list[str]:
-    return list(dict.fromkeys(record.attrs["proxy"] for record in result._records.values()))
 
 
 def _forecast_days(result: BacktestResult) -> dict[str, str]:
@@ -124,13 +120,16 @@ def _forecast_days(result: BacktestResult) -> dict[str, str]:
 
 
 def _design(result: BacktestResult) -> Section:
-    proxy = listed(_proxies(result))
+    proxy = listed(proxy_names(result))
     if proxy == SQUARED_RETURNS:
         proxy = "squared returns"
-    elif result._design.scale_proxy and result.levels:
+    elif result.scale_proxy and result.levels:
         proxy += ", scaled to close-to-close variance by each window's Hansen-Lunde factor"
     facts = {
         "Fitted on": f"{_window(result)}; no forecast uses a later day",
+        "Estimated": "on every window"
+        if result.refit == 1
+        else f"every {result.refit:,} days, and updated with each day between",
         "Days ahead": listed(result.horizons)
         + ", as sums over those days" * (result.horizons != (1,)),
         "Scored against": proxy,
@@ -274,32 +273,8 @@ def _problems(problems: pd.DataFrame) -> Section:
 
 
 def _reproduce(result: BacktestResult) -> Section:
-    design, proxies = result._design, _proxies(result)
+    arguments = arguments_of(result)
     lines = ["models = {", *(f"    {n!r}: {source(m)}," for n, m in result.models.items()), "}"]
-    methods = {name: _choice(entry) for name, entry in result._entries.items()}
-    lines += [f"methods = {source(methods)}"]
-    lines += [
-        call(
-            "result = bv.backtest",
-            "models",
-            "data",
-            "methods=methods",
-            window=design.window,
-            expanding=design.expanding,
-            horizon=result.horizons,
-            proxy=proxies[0] if len(proxies) == 1 else None,
-            scale_proxy=design.scale_proxy,
-            levels=design.levels,
-            seed=design.seed,
-        )
-    ]
+    lines += [f"methods = {source(arguments.pop('methods'))}"]
+    lines += [call("result = bv.backtest", "models", "data", "methods=methods", **arguments)]
     return reproduce_section(lines, _forecast_days(result))
-
-
-def _choice(entry: Entry) -> str | dict[str, Any]:
-    """What ``methods=`` must hold to give this entry."""
-    usual = _entry(entry.model, entry.method)
-    given = {name: x for name, x in entry.options.items() if x != usual.options.get(name)}
-    if usual.open_ended and not entry.open_ended:
-        given["draws"] = entry.options["draws"]
-    return {"method": entry.method, **given} if given else entry.method
