@@ -1,0 +1,50 @@
+"""How long a row of data lasts: a trading day, unless the dates say otherwise."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+TRADING_DAYS = 252
+_CALENDAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
+_YEAR = 365.25
+# Clock changes and half days shorten the step between daily closes, and weekends lengthen it.
+_DAILY_STEPS = (0.75, 4.5)
+
+
+class Period(NamedTuple):
+    """The time from one row to the next."""
+
+    name: str
+    """Such as "day", "week" or "5-minute interval"."""
+    per_year: float | None
+    """The rows in a year. Within a day that depends on the market's hours, so it is None."""
+
+    @property
+    def plural(self) -> str:
+        return f"{self.name}s"
+
+    def count(self, rows: int) -> str:
+        """So many rows, in words: "1,250 weeks"."""
+        return f"{rows:,} {self.name if rows == 1 else self.plural}"
+
+
+DAY = Period("day", TRADING_DAYS)
+
+
+def period_of(index: pd.Index) -> Period:
+    """The period of the median step between rising dates. Numbered rows, and a few, are days."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 4:
+        return DAY
+    days = (index[1:] - index[:-1]).median() / pd.Timedelta(days=1)
+    if days < _DAILY_STEPS[0]:
+        seconds = round(86_400 * days, 3)
+        for unit, size in (("hour", 3600), ("minute", 60)):
+            if seconds >= size and seconds % size == 0:
+                return Period(f"{seconds / size:g}-{unit} interval", None)
+        return Period(f"{seconds:g}-second interval", None)
+    if days < _DAILY_STEPS[1]:
+        return DAY
+    for name, per_year in _CALENDAR.items():
+        if abs(days * per_year / _YEAR - 1) < 0.15:
+            return Period(name, per_year)
+    return Period(f"{days:.0f}-day interval", _YEAR / days)
