@@ -3,16 +3,42 @@
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
+
+from bayesvol.wording import Mention, Message, marked, option, sentences
 
 _PACKAGE = str(Path(__file__).parent)
 
 
 class DataError(ValueError):
-    """The data or an option cannot be used; the message names the cause."""
+    """The data or an option cannot be used; the message names the cause.
+
+    Parameters
+    ----------
+    *args
+        The cause, as text.
+    hint
+        What to try, which follows the cause in the message. An option between backticks, as in
+        ``"Pass `window=250`."``, is shown as a flag on the command line.
+
+    Attributes
+    ----------
+    option : str or None
+        The option at fault, or else the first that the hint suggests.
+    hint : str
+        What to try; empty if the message has no separate advice.
+    """
+
+    def __init__(self, *args: object, hint: str = "") -> None:
+        self.hint = marked(hint)
+        if hint:
+            args = (sentences([*(x if isinstance(x, str) else str(x) for x in args), self.hint]),)
+        super().__init__(*args)
+        named = (part.option for part in message_of(self).parts if isinstance(part, Mention))
+        self.option = next(filter(None, named), None)
 
 
 class BayesvolWarning(UserWarning):
@@ -31,13 +57,33 @@ class ForecastWarning(BayesvolWarning):
     """A forecast, or a test of forecasts, should not be taken at face value."""
 
 
-def warn(message: str, category: type[BayesvolWarning] = DataWarning) -> None:
-    """Warn, pointing at the caller's own line rather than at one inside the package."""
+def message_of(problem: BaseException) -> Message:
+    """The text of an error or a warning, with its mentions of code if it has any."""
+    first = problem.args[0] if len(problem.args) == 1 else None
+    return first if isinstance(first, Message) else Message(str(problem))
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first few items, for a message."""
+    shown = [repr(item) for item in items]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
+
+
+def warn(message: str, category: type[BayesvolWarning] = DataWarning, *, hint: str = "") -> None:
+    """Warn, pointing at the caller's own line rather than at one inside the package.
+
+    ``hint`` is as for `DataError`.
+    """
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(sentences([message, marked(hint)]), category, stacklevel=level)
+
+
+def must(name: str, rule: str) -> DataError:
+    """The error for an option, or for anything else with a name, that breaks a rule."""
+    return DataError((option(name) if name.isidentifier() else marked(name)) + " must " + rule)
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
@@ -46,15 +92,15 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
         return
     close = get_close_matches(str(value).lower(), [c for c in choices if isinstance(c, str)], n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise DataError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.{hint}")
+    raise must(name, f"be one of {', '.join(map(repr, choices))}; got {value!r}.{hint}")
 
 
 def check_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
     """Return ``value`` as an int, or refuse it unless it is a whole number in range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise DataError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+        raise must(name, f"be a whole number of at least {least}; got {value!r}.")
     if most is not None and int(value) > most:
-        raise DataError(f"{name} must be at most {most:,}; got {int(value):,}.")
+        raise must(name, f"be at most {most:,}; got {int(value):,}.")
     return int(value)
 
 
@@ -69,4 +115,4 @@ def check_number(
     bounds = [
         f" {word} {b:g}" for word, b in (("above", above), ("below", below)) if abs(b) < 1e300
     ]
-    raise DataError(f"{name} must be a finite number{' and'.join(bounds)}; got {value!r}.")
+    raise must(name, f"be a finite number{' and'.join(bounds)}; got {value!r}.")

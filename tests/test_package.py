@@ -12,7 +12,7 @@ import pytest
 import bayesvol as bv
 
 PACKAGE = Path(bv.__file__).parent
-LAYERS = """_version _kernel _compat errors limits measures data priors diagnostics results
+LAYERS = """_version _kernel _compat wording errors limits measures data priors diagnostics results
 inference models storage evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
 MADE_BY_BAYESVOL = (bv.Fit, bv.Forecast, bv.BacktestResult, bv.SamplerComparison)
 

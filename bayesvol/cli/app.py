@@ -13,7 +13,7 @@ from bayesvol._version import __version__
 from bayesvol.cli.commands import backtest, compare, demo, fit, forecast, measures, report
 from bayesvol.cli.flags import with_groups
 from bayesvol.cli.messages import Wording, tell
-from bayesvol.errors import BayesvolWarning, DataError
+from bayesvol.errors import BayesvolWarning, DataError, message_of
 
 _FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
@@ -53,7 +53,7 @@ class _Command(TyperCommand):
             try:
                 return super().invoke(ctx)
             except DataError as error:
-                raise DataError(wording.reword(str(error))) from None
+                raise DataError(wording.reword(message_of(error))) from None
             except BrokenPipeError:  # which typer would turn into a failure
                 raise typer.Exit(_pipe_closed()) from None
 

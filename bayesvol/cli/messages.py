@@ -6,16 +6,19 @@ import sys
 from collections.abc import Collection
 from typing import Any
 
+from bayesvol.errors import message_of
+from bayesvol.wording import UNSET, Mention, Message
+
+_COMMANDS = {
+    "read_intraday": "'bayesvol measures'",
+    "read_daily": "'bayesvol fit'",
+    "bayesvol.read_daily": "--price",
+}
 _PHRASES = {
-    "use read_intraday": "use 'bayesvol measures'",
-    "read daily data with read_daily": "give daily data to 'bayesvol fit'",
     " bayesvol.read_daily makes returns from prices.": " Name it with price= or returns=.",
     "Refit with fit.model.fit(fit.data).": "Refit with 'bayesvol fit'.",
     "See .problems for each.": "See --table problems for each.",
     "See .problems, and .select(models=...) to leave some out.": "See --table problems.",
-    "(open, close) pairs, such as [('09:00', '11:30'), ('12:30', '15:00')]": (
-        "hours such as 09:00-11:30,12:30-15:00"
-    ),
     "needs SV(leverage=False)": "needs --no-leverage",
     "A key of priors for this model": "The key of a --prior",
     "A preset of priors": "--priors",
@@ -51,15 +54,30 @@ class Wording:
         self._shown: set[str] = set()
 
     def reword(self, message: str) -> str:
+        if isinstance(message, Message) and any(isinstance(x, Mention) for x in message.parts):
+            return message.worded(self._word)
         for python, ours in _PHRASES.items():
             message = message.replace(python, ours)
         return _MENTION.sub(self._as_flag, message)
 
     def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Stands in for `warnings.showwarning`, and says each thing once."""
-        if (text := str(message)) not in self._shown:
+        if (
+            text := message if isinstance(message, str) else message_of(message)
+        ) not in self._shown:
             self._shown.add(text)
             tell(f"warning: {self.reword(text)}")
+
+    def _word(self, mention: Mention) -> str:
+        python, name, value = mention
+        if name is None:
+            return _COMMANDS.get(python, python)
+        flag = "--" + name.replace("_", "-")
+        if flag not in self._flags:
+            return f"--set {python}" if "--set" in self._flags and "=" in python else python
+        if value is UNSET or value is True:
+            return flag
+        return f"--no-{flag[2:]}" if value is False else f"{flag} {shlex.quote(str(value))}"
 
     def _as_flag(self, match: re.Match[str]) -> str:
         name, value = match["name"], match["value"]

@@ -65,8 +65,8 @@ class DailyReading(_Reading):
         for name in wanted:
             if name is not None and name.strip().lower() not in data.columns.str.lower():
                 raise DataError(
-                    f"{name!r} is not among the columns read ({', '.join(data.columns)}). "
-                    "If the file has it, keep it with measures=."
+                    f"{name!r} is not among the columns read ({', '.join(data.columns)}).",
+                    hint="If the file has it, keep it with `measures=`.",
                 )
         return data
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.index import as_days, label
+from bayesvol.data.period import Period, period_of
 from bayesvol.errors import DataError
 from bayesvol.limits import MOST_DAYS, check_size
 
@@ -59,6 +60,11 @@ class Daily:
     def measure(self) -> Array:
         return self.columns[str(self.needs.measure_name)]
 
+    @property
+    def period(self) -> Period:
+        """How long a row lasts. Weekly, monthly and intraday rows are fitted as days are."""
+        return period_of(self.index)
+
     def take(self, rows: slice | np.ndarray) -> "Daily":
         """Copy some rows out, by position or mask."""
         columns = {name: values[rows].copy() for name, values in self.columns.items()}
@@ -105,8 +111,8 @@ def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure
         return candidates[0]
     if candidates:
         raise DataError(
-            f"Several columns could be the realized measure: {', '.join(candidates)}. "
-            f"Choose one with {option}=."
+            f"Several columns could be the realized measure: {', '.join(candidates)}.",
+            hint=f"Choose one with `{option}=`.",
         )
     raise DataError(
         "A realized measure is needed, such as a column 'rv', and the data has none "
@@ -166,8 +172,8 @@ def _array_as_series(data: Any) -> pd.Series:
     if values.ndim != 1:
         got = f"an array of shape {values.shape}" if values.ndim else type(data).__name__
         raise DataError(
-            f"Daily data must be a DataFrame, a Series or a 1-D array; got {got}. "
-            "To load a file, use bayesvol.read_daily."
+            f"Daily data must be a DataFrame, a Series or a 1-D array; got {got}.",
+            hint="To load a file, use `bayesvol.read_daily`.",
         )
     return pd.Series(values)
 
@@ -175,9 +181,10 @@ def _array_as_series(data: Any) -> pd.Series:
 def _numbers(frame: pd.DataFrame, name: str, index: pd.Index) -> Array:
     position = _find(frame, name)
     if position is None:
-        hint = " bayesvol.read_daily makes returns from prices." if name == "returns" else ""
+        hint = "`bayesvol.read_daily` makes returns from prices." if name == "returns" else ""
         raise DataError(
-            f"The data has no column {name!r}; it has {', '.join(map(str, frame.columns))}.{hint}"
+            f"The data has no column {name!r}; it has {', '.join(map(str, frame.columns))}.",
+            hint=hint,
         )
     column = frame.iloc[:, position]
     if column.dtype.kind in "bcMm":

@@ -22,6 +22,7 @@ from bayesvol.data.files.units import (
 from bayesvol.data.files.zones import Zone, as_index, zoned_index
 from bayesvol.errors import DataError, check_choice, warn
 from bayesvol.measures import parkinson
+from bayesvol.wording import marked
 
 # A column of returns that is this near to the prices' own, in percent, is no rounded copy.
 _SAME_RETURNS = 1e-4
@@ -101,7 +102,7 @@ def read_daily(
     check_choice("measure_units", measure_units, (None, *MEASURE_UNITS))
     check_choice("duplicates", duplicates, (None, "first", "last"))
     if returns is not None:
-        refuse_unused("beside returns=", price=price)
+        refuse_unused("beside `returns=`", price=price)
     options = FileOptions(
         date=date,
         symbol=symbol,
@@ -118,7 +119,7 @@ def read_daily(
     given = {"price": price, "returns": returns, "high": high, "low": low}
     columns = choose_columns(records, given, rv, measures)
     if "returns" not in columns.main:
-        refuse_unused("without a column of returns (returns=)", return_units=return_units)
+        refuse_unused("without a column of returns (`returns=`)", return_units=return_units)
     if not columns.measures:
         refuse_unused("without a realized measure", measure_units=measure_units)
 
@@ -172,7 +173,8 @@ def _prices(records: Records, column: int) -> np.ndarray:
     if (negative := prices < 0).any():
         raise DataError(
             f"{records.table.cell(column, int(negative.argmax()))}, and a negative price has no "
-            "log return. If the column holds returns, name it with returns=."
+            "log return.",
+            hint="If the column holds returns, name it with `returns=`.",
         )
     if (zero := prices == 0).any():
         place = records.table.cell(column, int(zero.argmax()))
@@ -190,7 +192,10 @@ def _calendar_days(records: Records, tz: Zone | None) -> np.ndarray:
     if tz is None and records.stamps.offsets is not None and not records.stamps.offsets.any():
         weekdays = (days.view(np.int64) + 3) % 7
         if (weekdays == 6).any() and not np.isin(weekdays, (4, 5)).any() and len(days) > 10:
-            warn("In UTC the days run from Sunday to Thursday. Pass the market's zone as tz=.")
+            warn(
+                "In UTC the days run from Sunday to Thursday.",
+                hint="Pass the market's zone as `tz=`.",
+            )
     return days
 
 
@@ -209,12 +214,12 @@ def _one_row_a_day(
     differ = ~np.isclose(cells[earlier], cells[later], rtol=0, atol=0, equal_nan=True).all(axis=1)
     if differ.any() and duplicates is None:
         one, other = earlier[differ][0], later[differ][0]
-        hint = "Pass duplicates='first' or duplicates='last'"
+        hint = "Pass `duplicates='first'` or `duplicates='last'`"
         if repeat.mean() > 0.3:
-            hint += "; for several symbols, symbol=; for intraday prices, use read_intraday"
+            hint += "; for several symbols, `symbol=`; for intraday prices, use `read_intraday`"
         raise DataError(
-            f"Lines {lines[one]:,} and {lines[other]:,} give different values for {days[one]}. "
-            f"{hint}."
+            f"Lines {lines[one]:,} and {lines[other]:,} give different values for {days[one]}.",
+            hint=f"{hint}.",
         )
     dropped = np.append(repeat, False) if duplicates == "last" else np.append(False, repeat)
     records.table.note_dropped("repeated date", np.sort(lines[rows[dropped]]))
@@ -244,8 +249,8 @@ def _returns(
         return {}
     if (wild := np.abs(from_prices) > _IMPLAUSIBLE_RETURN).any():
         warn(
-            f"The price moves more than tenfold on {days[wild][0]}. Look for a split, a slip in "
-            "the file, or a wrong decimal mark (decimal=)."
+            f"The price moves more than tenfold on {days[wild][0]}.",
+            hint="Look for a split, a slip in the file, or a wrong decimal mark (`decimal=`).",
         )
     return {"returns": from_prices}
 
@@ -267,8 +272,9 @@ def _return_units(
         return "percent"
     if len(known) >= 20 and (known > 0).all():
         raise DataError(
-            f"Column {name!r} is always positive, so it holds prices or gross returns. Name a "
-            "column of prices with price=; if these are returns, pass return_units=."
+            f"Column {name!r} is always positive, so it holds prices or gross returns.",
+            hint="Name a column of prices with `price=`; if these are returns, pass "
+            "`return_units=`.",
         )
     signs = any("%" in cell for cell in records.table.sample(column, 3))
     crsp = "permno" in map(plain, records.table.names)  # Its returns are simple ones.
@@ -279,8 +285,8 @@ def _converted_returns(days: np.ndarray, values: np.ndarray, units: str) -> np.n
     returns = percent_log_returns(values, units)
     if (lost := np.isnan(returns) & ~np.isnan(values)).any():
         raise DataError(
-            f"With return_units={units!r}, the return of {days[lost][0]} is a loss of 100% or "
-            "more, which has no logarithm."
+            marked(f"With `return_units={units!r}`, the return of {days[lost][0]} is a loss of ")
+            + "100% or more, which has no logarithm."
         )
     return returns
 

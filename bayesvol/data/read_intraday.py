@@ -122,7 +122,9 @@ def _choose_columns(
         if len(bar) == len(BAR):
             return bar
     if bars_wanted:
-        raise DataError("Bars need four columns; name them with open=, high=, low= and price=.")
+        raise DataError(
+            "Bars need four columns.", hint="Name them with `open=`, `high=`, `low=` and `price=`."
+        )
     if close is not None:
         return {"price": close}
     bid, ask = (named_column(records, "price", side) for side in ("bid", "ask"))
@@ -130,7 +132,7 @@ def _choose_columns(
         return {"bid": bid, "ask": ask}
     free = unnamed_columns(records)
     if not free:
-        raise nothing_to_read(records, "price=")
+        raise nothing_to_read(records, "`price=`")
     if len(free) == 1:
         return {"price": free[0]}
     if bars := bars_by_content(records, free):
@@ -138,14 +140,14 @@ def _choose_columns(
     steady = [column for column in free if moves_like_price(records, column)]
     if len(steady) == 1:
         return {"price": steady[0]}
-    raise several(records, steady or free, "price")
+    raise several(records, steady or free, "`price=`")
 
 
 def _check_times_of_day(records: Records) -> None:
     if not records.stamps.has_times:
         raise DataError(
-            f"Column {records.table.names[records.keys['date']]!r} has dates but no times of day. "
-            "Name the column of times with time=, or read daily data with read_daily."
+            f"Column {records.table.names[records.keys['date']]!r} has dates but no times of day.",
+            hint="Name the column of times with `time=`, or give daily data to `read_daily`.",
         )
 
 
@@ -154,6 +156,7 @@ def _check_one_series(prices: np.ndarray) -> None:
     sample = prices[:5000][prices[:5000] > 0]
     if len(sample) > 20 and np.mean(np.abs(np.diff(np.log(sample))) > 0.1) > 0.2:
         warn(
-            "The prices often leap by over 10% from one row to the next. If the file holds several "
-            "symbols, choose one with symbol=; if the column is the wrong one, pass price=."
+            "The prices often leap by over 10% from one row to the next.",
+            hint="If the file holds several symbols, choose one with `symbol=`; if the column is "
+            "the wrong one, pass `price=`.",
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import DataError, must, warn
 from bayesvol.measures.clock import Clock, Integers, time_zone
 from bayesvol.measures.columns import split
 
@@ -40,7 +40,7 @@ class Prices(NamedTuple):
 def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, Any]]:
     """The usable prices, and an account of the others. Clean data is not copied."""
     if not isinstance(drop_bad_prints, bool):
-        raise DataError(f"drop_bad_prints must be True or False; got {drop_bad_prints!r}.")
+        raise must("drop_bad_prints", f"be True or False; got {drop_bad_prints!r}.")
     stamps, columns = split(data, time_zone(tz))
     columns = {name: read_only(values) for name, values in columns.items()}
     prices = Prices(read_only(stamps.asi8), columns, Clock(stamps.unit, stamps.tz))
@@ -62,7 +62,8 @@ def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, 
     if len(bad) and drop_bad_prints:
         warn(
             f"Dropped {len(bad):,} bad print(s), far from the prices on both sides; the first "
-            f"is at {listed[0]}. Pass drop_bad_prints=False to keep them."
+            f"is at {listed[0]}.",
+            hint="Pass `drop_bad_prints=False` to keep them.",
         )
         keep = np.ones(len(prices.times), dtype=bool)
         keep[bad] = False

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, must
+from bayesvol.wording import option
 
 Integers = NDArray[np.int64]
 Duration = str | dt.timedelta
@@ -70,9 +71,8 @@ class Clock:
             except ValueError:
                 length = pd.NaT
         if not pd.Timedelta(1, "ms") <= length <= pd.Timedelta(1, "D"):
-            raise DataError(
-                f"{name} must be a duration from 1ms to 24h, such as '5min' or '30s'; "
-                f"got {value!r}."
+            raise must(
+                name, f"be a duration from 1ms to 24h, such as '5min' or '30s'; got {value!r}."
             )
         return int(length // pd.Timedelta(1, self.unit))
 
@@ -83,7 +83,7 @@ class Clock:
             time = (60 * hours + minutes) * self.minute + seconds * self.second
             if time <= self.day:
                 return time
-        raise DataError(f"{name} takes times of day such as '09:30'; got {value!r}.")
+        raise DataError(option(name) + f" takes times of day such as '09:30'; got {value!r}.")
 
     def spell_duration(self, length: int) -> str:
         for size, name in ((self.minute, "min"), (self.second, "s")):
@@ -108,5 +108,5 @@ def time_zone(tz: Any) -> dt.tzinfo | None:
     except (KeyError, ValueError, OSError):
         zone = None
     if zone is None:
-        raise DataError(f"tz must name a time zone, such as 'America/New_York'; got {tz!r}.")
+        raise must("tz", f"name a time zone, such as 'America/New_York'; got {tz!r}.")
     return zone

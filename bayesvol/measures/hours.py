@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvol._kernel import kernel
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import must, warn
 from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Clock, Integers
 
@@ -83,7 +83,7 @@ def given_hours(sessions: Any, clock: Clock) -> Hours:
     opens %= clock.day
     closes = opens + (closes - opens - 1) % clock.day + 1  # equal times mean 24 hours
     if (_pauses(opens, closes, clock) < 0).any():
-        raise DataError(f"sessions must not overlap; got {sessions!r}.")
+        raise must("sessions", f"not overlap; got {sessions!r}.")
     return _as_trading_day(opens, closes, clock, given=True)
 
 
@@ -97,9 +97,9 @@ def _as_pairs(sessions: Any) -> list[Any]:
         pairs = [item.split("-") if isinstance(item, str) else item for item in items]
         if all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
             return pairs
-    raise DataError(
-        "sessions must be (open, close) pairs, such as [('09:00', '11:30'), ('12:30', '15:00')]; "
-        f"got {sessions!r}."
+    raise must(
+        "sessions",
+        f"be hours such as '09:00-11:30,12:30-15:00', or (open, close) pairs; got {sessions!r}.",
     )
 
 
@@ -188,6 +188,7 @@ def guess_stamps(bars: Prices, bar: int, hours: Hours | None) -> str:
     if at_start == at_end:
         warn(
             "Cannot tell whether the bars are stamped at their start or their end, and took the "
-            "start. Pass stamps='start' or stamps='end'."
+            "start.",
+            hint="Pass `stamps='start'` or `stamps='end'`.",
         )
     return "start" if at_start >= at_end else "end"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.errors import DataError, check_choice, check_number, warn
+from bayesvol.errors import DataError, check_choice, check_number, must, warn
 from bayesvol.measures.cleaning import Prices, clean
 from bayesvol.measures.clock import Duration, Sessions, TimeOfDay
 from bayesvol.measures.days import Sampling, measure_days, total_variance
@@ -22,6 +22,7 @@ from bayesvol.measures.hours import (
     guess_stamps,
 )
 from bayesvol.measures.segments import Market, Segments, dates_left_out, find_segments, short_days
+from bayesvol.wording import option
 
 # For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
 _JUMP_TESTS = {"bv": ("tq", math.pi**2 / 4 + math.pi - 5), "medrv": ("medrq", 0.96)}
@@ -157,7 +158,7 @@ def volatility_signature(
         listed = list(intervals) if several else [intervals]
         steps = sorted({_grid_step(market, "intervals", interval) for interval in listed})
     if not steps:
-        raise DataError("intervals must hold at least one duration.")
+        raise must("intervals", "hold at least one duration.")
     means = []
     for step in steps:
         segments, left_out = find_segments(market, step)
@@ -174,18 +175,23 @@ def _read_market(
     clock, spacing = prices.clock, find_spacing(prices.times)
     if spacing.step > clock.day // 2:
         raise DataError(
-            "The prices are a day or more apart, but realized measures need intraday prices. "
-            "For daily prices use bv.read_daily or bv.measures.parkinson."
+            "The prices are a day or more apart, but realized measures need intraday prices.",
+            hint="Give daily prices to `read_daily`.",
         )
     check_choice("stamps", stamps, ("start", "end", None))
     if stamps is not None and not prices.are_bars:
-        raise DataError("stamps applies only to bars, with open, high, low and close columns.")
+        raise DataError(
+            option("stamps") + " applies only to bars, with open, high, low and close columns."
+        )
     if sessions is not None and cutoff is not None:
-        raise DataError("sessions already says when the day ends; pass it or cutoff, not both.")
+        raise DataError(
+            option("sessions") + " already says when the day ends;",
+            hint="pass it or `cutoff=`, not both.",
+        )
     longest = None if max_gap is None else clock.duration("max_gap", max_gap)
     if longest is not None and longest < max(clock.minute, spacing.regular * spacing.step):
-        raise DataError(
-            f"max_gap must be at least a minute, and the spacing of the prices; got {max_gap!r}."
+        raise must(
+            "max_gap", f"be at least a minute, and the spacing of the prices; got {max_gap!r}."
         )
     guessed = ["sessions"] * (sessions is None) + ["stamps"] * (prices.are_bars and stamps is None)
     hours = None if sessions is None else given_hours(sessions, clock)
@@ -219,11 +225,14 @@ def _grid_step(market: Market, name: str, value: object) -> int:
     step = clock.duration(name, value)
     if (regular and (step < spacing or (market.bar and step % spacing))) or step < market.bar:
         raise DataError(
-            f"The prices are {clock.spell_duration(spacing)} apart, so {name} must be a multiple "
-            f"of that; got {value!r}."
+            f"The prices are {clock.spell_duration(spacing)} apart, so "
+            + option(name)
+            + f" must be a multiple of that; got {value!r}."
         )
     if (hours.closes - hours.opens).sum() // step > _MOST_RETURNS_A_DAY:
-        raise DataError(f"{name}={value!r} gives more than {_MOST_RETURNS_A_DAY:,} returns a day.")
+        raise DataError(
+            option(name, value) + f" gives more than {_MOST_RETURNS_A_DAY:,} returns a day."
+        )
     return step
 
 
@@ -231,9 +240,9 @@ def _sampling(market: Market, interval: object, subsample: object, theta: float)
     step = _grid_step(market, "interval", interval)
     shift = 0 if subsample is None else _grid_step(market, "subsample", subsample)
     if shift and (shift >= step or step % shift):
-        raise DataError(
-            f"subsample must divide interval into 2 or more equal parts; got {subsample!r} "
-            f"and {interval!r}."
+        raise must(
+            "subsample",
+            f"divide interval into 2 or more equal parts; got {subsample!r} and {interval!r}.",
         )
     minute = market.clock.minute
     kernel_step = max(minute, market.spacing.regular * market.spacing.step)
@@ -244,7 +253,8 @@ def _warn_of_left_out(left_out: dict[str, int], market: Market, segments: Segmen
     if left_out["outside_sessions"] > len(market.times) / 2:
         warn(
             "Most prices lie outside sessions, which are read on the clock of the timestamps "
-            f"({market.clock.tz or 'no zone'}). If that is not the market's clock, pass tz=."
+            f"({market.clock.tz or 'no zone'}).",
+            hint="If that is not the market's clock, pass `tz=`.",
         )
     elif left_out["outside_sessions"] and len(dates := dates_left_out(market, segments)):
         warn(

@@ -59,7 +59,8 @@ def find_segments(market: Market, interval: int) -> tuple[Segments, dict[str, in
     if len(windows.day) == 0:
         raise DataError(
             "No prices fall within sessions. They are read on the clock of the timestamps "
-            f"({market.clock.tz or 'no zone'}); tz= names the market's zone."
+            f"({market.clock.tz or 'no zone'}).",
+            hint="`tz=` names the market's zone.",
         )
     halts = _shortest_halts(market, windows)
     breaks, broken = _breaks(market, windows, halts, days)

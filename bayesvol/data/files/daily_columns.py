@@ -16,12 +16,13 @@ from bayesvol.data.files.prices import (
     unnamed_columns,
 )
 from bayesvol.data.files.records import Records
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, must
 
 # Names of the plain realized variance, the usual five-minute one first.
 _USUAL_RV = ("rv", "rv5", "rv5min", "rv5m", "realizedvariance", "realisedvariance")
 # From day to day a variance typically moves by half, and no price by a fifth.
 _RESTLESS = 0.2
+_ANY = "`price=`, `returns=` or `rv=`"
 
 
 class DailyColumns(NamedTuple):
@@ -47,7 +48,7 @@ def choose_columns(
         free = [i for i in unnamed_columns(records) if i not in chosen.values()]
         main = _by_content(records, free, chosen)
     if not main and not chosen:
-        raise nothing_to_read(records, "price=, returns= or rv=")
+        raise nothing_to_read(records, _ANY)
 
     extremes = {**main, **bar_columns(records, {k: given[k] for k in ("high", "low")})}
     if "high" in extremes and "low" in extremes:
@@ -57,7 +58,7 @@ def choose_columns(
         elif "parkinson" not in chosen:
             main = extremes
     elif given["high"] is not None or given["low"] is not None:
-        raise DataError("The range needs both a high and a low; pass high= and low=.")
+        raise DataError("The range needs both a high and a low.", hint="Pass `high=` and `low=`.")
     return DailyColumns(main, chosen)
 
 
@@ -85,7 +86,7 @@ def _by_content(records: Records, free: list[int], measures: dict[str, int]) -> 
         ]
         return {"returns": changes[0]} if len(changes) == 1 else {}
     if len(free) > 1:
-        raise several(records, free, "price=, returns= or rv")
+        raise several(records, free, _ANY)
     values = records.numbers(free[0])[np.argsort(records.stamps.wall, kind="stable")]
     values = values[np.abs(values) > 0]
     if np.count_nonzero(values < 0) > len(values) / 10:
@@ -111,12 +112,14 @@ def _measures(
             table.find("measures", n) for n in ([listed] if isinstance(listed, str) else listed)
         ]
     else:
-        raise DataError(f"measures must be a list of column names; got {listed!r}.")
+        raise must("measures", f"be a list of column names; got {listed!r}.")
     measures: dict[str, int] = {}
     for column in columns:
         name = plain(table.names[column])
         if name == "returns" or measures.setdefault(name, column) != column:
-            raise DataError(f"Two columns would be named {name!r}. Choose with measures=.")
+            raise DataError(
+                f"Two columns would be named {name!r}.", hint="Choose with `measures=`."
+            )
     if rv is not None:
         usual = table.find("rv", rv)
     else:

@@ -5,6 +5,7 @@ import re
 
 from bayesvol.data.files.names import FOREIGN_WORDS
 from bayesvol.errors import DataError
+from bayesvol.wording import option
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,7 +33,8 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
             text = data.decode(chosen, "strict" if encoding else "replace")
             data = (text.translate(NARROW) if re.search("[０-９]", text) else text).encode()
         except (LookupError, UnicodeError) as error:
-            raise DataError(f"Cannot read the file with encoding={encoding!r}: {error}.") from error
+            cause = "Cannot read the file with " + option("encoding", encoding) + f": {error}."
+            raise DataError(cause) from error
     while data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)
     return data.rstrip(b"\0\x1a"), chosen

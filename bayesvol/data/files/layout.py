@@ -14,6 +14,7 @@ from bayesvol.data.files.numbers import looks_like_number
 from bayesvol.data.files.spellings import looks_like_date
 from bayesvol.data.files.table import PADDING, Table, distinct
 from bayesvol.errors import DataError
+from bayesvol.wording import option
 
 _ROWS_SEARCHED = 1000
 _CONVINCING_RUN = 4
@@ -52,8 +53,9 @@ class Layout(NamedTuple):
 def no_table() -> DataError:
     """The error for a file in which no layout is found."""
     return DataError(
-        f"Found no rows with a date and a number in the first {_ROWS_SEARCHED:,} lines. If there "
-        "are some, say how to read them with separator=, encoding=, header= or date_format=."
+        f"Found no rows with a date and a number in the first {_ROWS_SEARCHED:,} lines.",
+        hint="If there are some, say how to read them with `separator=`, `encoding=`, `header=` "
+        "or `date_format=`.",
     )
 
 
@@ -82,7 +84,7 @@ def find_layout(rows: Iterable[Row], header: int | None) -> Layout | None:
     if header:
         chosen = next((row for row in above if row[0] == header), None)
         if chosen is None:
-            raise DataError(f"header={header} is a blank line; lines count from 1.")
+            raise DataError(option("header", header) + " is a blank line; lines count from 1.")
     elif header is None and headings:
         chosen = max(reversed(headings), key=lambda row: _header_score(row[1], example))
         # Downloads that were pasted together repeat their header.
@@ -145,8 +147,9 @@ def _aligned(cells: list[str], example: list[str], width: int) -> list[str]:
         names.pop()
     if len(names) < width and any(example[len(names) :]):
         raise DataError(
-            f"The header has {len(names)} names, but the rows under it have {width} cells. If "
-            "numbers hold the separator, they need quotes; header=0 reads the file without names."
+            f"The header has {len(names)} names, but the rows under it have {width} cells.",
+            hint="If numbers hold the separator, they need quotes; `header=0` reads the file "
+            "without names.",
         )
     return names + [""] * (width - len(names))
 

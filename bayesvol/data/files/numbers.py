@@ -84,7 +84,8 @@ def _spelt_floats(table: Table, column: int, mark: str) -> pa.ChunkedArray:
         if garbled.any():
             raise DataError(
                 f"{table.cell(column, int(garbled.argmax()))}, which is not a finite number with "
-                f"the decimal mark {mark!r}. Mend the cell, or set the mark with decimal=."
+                f"the decimal mark {mark!r}.",
+                hint="Mend the cell, or set the mark with `decimal=`.",
             )
         warn(f"{table.cell(column, int(odd.argmax()))}; {odd.sum():,} such cells count as missing.")
     digits = pc.replace_substring(pc.replace_substring(bare, _OTHER[mark], ""), mark, ".")
@@ -110,7 +111,8 @@ def _decimal_mark(table: Table, column: int) -> str | None:
         return "."
     raise DataError(
         f"Column {table.names[column]!r} has only values such as {example!r}, whose mark may stand "
-        "for decimals or for thousands. Pass decimal='.' or decimal=','."
+        "for decimals or for thousands.",
+        hint="Pass `decimal='.'` or `decimal=','`.",
     )
 
 

@@ -5,8 +5,7 @@ import pyarrow as pa
 
 from bayesvol.data.files.names import words
 from bayesvol.data.files.records import Records
-from bayesvol.data.files.table import listing
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, listing
 
 BAR = ("open", "high", "low", "close")
 _ROWS_EXAMINED = 2000
@@ -36,14 +35,14 @@ def _one_of(records: Records, columns: list[int], option: str) -> list[int]:
     repeated = any(words(table.names[i])[-1].isdigit() for i in columns)
     if len(bare) == 1 and not repeated:
         return bare
-    raise several(records, columns, option)
+    raise several(records, columns, f"`{option}=`")
 
 
-def several(records: Records, columns: list[int], option: str) -> DataError:
+def several(records: Records, columns: list[int], options: str) -> DataError:
     """The error for columns that could each be the one."""
     names = listing(records.table.names[i] for i in columns)
     return DataError(
-        f"Any of the columns {names} could be the one to read. Name it with {option}=."
+        f"Any of the columns {names} could be the one to read.", hint=f"Name it with {options}."
     )
 
 
@@ -111,6 +110,6 @@ def bars_by_content(records: Records, columns: list[int]) -> dict[str, int] | No
 def nothing_to_read(records: Records, options: str) -> DataError:
     """The error for a file with dates but no column of use."""
     return DataError(
-        f"None of the columns {listing(records.table.names)} is known to hold prices. "
-        f"Name the one to read with {options}."
+        f"None of the columns {listing(records.table.names)} is known to hold prices.",
+        hint=f"Name the one to read with {options}.",
     )

@@ -16,10 +16,11 @@ from bayesvol.data.files.parquet import read_parquet
 from bayesvol.data.files.source import Source, load
 from bayesvol.data.files.spellings import looks_like_date, looks_like_time
 from bayesvol.data.files.stamps import Stamps, add_times, parse_stamps
-from bayesvol.data.files.table import FileOptions, Table, distinct, flags, listing, trim
+from bayesvol.data.files.table import FileOptions, Table, distinct, flags, trim
 from bayesvol.data.files.text import read_text
 from bayesvol.data.files.workbook import read_workbook
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import DataError, listing, warn
+from bayesvol.wording import option
 
 _READERS = {"text": read_text, "xlsx": read_workbook, "parquet": read_parquet}
 
@@ -145,8 +146,8 @@ def _date_column(table: Table, options: FileOptions) -> int:
     if timed or options.date_format:
         return timed[0] if timed else 0
     raise DataError(
-        f"None of the columns {listing(table.names)} holds dates in a known spelling. Name one "
-        "with date=, and give its spelling with date_format=."
+        f"None of the columns {listing(table.names)} holds dates in a known spelling.",
+        hint="Name one with `date=`, and give its spelling with `date_format=`.",
     )
 
 
@@ -197,8 +198,9 @@ def _dated_rows(records: Records) -> Records:
     if lost.any() or not len(dated):
         raise DataError(
             f"{rest.cell(date, int(lost.argmax()))}, which is not a date"
-            f" ({table.found.get('dates', 'stored dates')}). Mend the cell, or say how to read the "
-            "dates with date=, dayfirst= or date_format=."
+            f" ({table.found.get('dates', 'stored dates')}).",
+            hint="Mend the cell, or say how to read the dates with `date=`, `dayfirst=` or "
+            "`date_format=`.",
         )
     doubtful = has_number & ~a_note & ~flags(pc.match_substring_regex(labels, r"\pL"))
     if doubtful.any():
@@ -229,11 +231,15 @@ def _choose_symbol(symbols: list[str], wanted: str | None) -> str:
     if wanted is None:
         if len(symbols) == 1:
             return symbols[0]
-        raise DataError(f"The file holds the symbols {listing(symbols)}. Choose one with symbol=.")
+        raise DataError(
+            f"The file holds the symbols {listing(symbols)}.", hint="Choose one with `symbol=`."
+        )
     for symbol in symbols:
         if _folded(symbol) == _folded(wanted):
             return symbol
-    raise DataError(f"symbol={wanted!r} is not in the file, which holds {listing(symbols)}.")
+    raise DataError(
+        option("symbol", wanted) + f" is not in the file, which holds {listing(symbols)}."
+    )
 
 
 def _columns_of_symbol(table: Table, wanted: str | None) -> Table:
@@ -254,8 +260,9 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
             symbols = _different(table.columns[column])
             if len(symbols) > 1:
                 raise DataError(
-                    f"Column {table.names[column]!r} holds the symbols {listing(symbols)}. Choose "
-                    "one with symbol=, or pass symbol='*' if the rows are all one series."
+                    f"Column {table.names[column]!r} holds the symbols {listing(symbols)}.",
+                    hint="Choose one with `symbol=`, or pass `symbol='*'` if the rows are all one "
+                    "series.",
                 )
         return records
     for column in (*candidates, *records.having(None)):
@@ -268,7 +275,8 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
     if candidates:
         _choose_symbol(_different(table.columns[candidates[0]]), wanted)
     raise DataError(
-        f"No row has the symbol {wanted!r}. If each symbol has a column, name that with price=."
+        f"No row has the symbol {wanted!r}.",
+        hint="If each symbol has a column, name that with `price=`.",
     )
 
 

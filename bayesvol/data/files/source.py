@@ -14,8 +14,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from bayesvol.data.files.limits import LIMITS, check_limit
-from bayesvol.data.files.table import FileOptions, listing
-from bayesvol.errors import DataError
+from bayesvol.data.files.table import FileOptions
+from bayesvol.errors import DataError, listing
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -125,7 +125,9 @@ def _open_member(archive: zipfile.ZipFile, wanted: str | None, found: dict[str, 
         beside = ("readme", "license", "licence")
         matches = [n for n in names if not PurePosixPath(n).name.lower().startswith(beside)]
     if len(matches) != 1:
-        raise DataError(f"The archive holds {listing(names) or 'nothing'}. Name one with member=.")
+        raise DataError(
+            f"The archive holds {listing(names) or 'nothing'}.", hint="Name one with `member=`."
+        )
     found["member"] = matches[0]
     check_limit("bytes unpacked", archive.getinfo(matches[0]).file_size)
     try:

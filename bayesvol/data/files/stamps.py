@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from bayesvol.data.files.spellings import BARE_DIGITS, CLOCK, EXPANSIONS, STAMP, ZONE, month_number
 from bayesvol.data.files.table import FileOptions, Table, flags, trim
 from bayesvol.errors import DataError
+from bayesvol.wording import option
 
 _SECOND = 10**9
 _NAT = np.datetime64("NaT", "ns")
@@ -87,8 +88,8 @@ def add_times(table: Table, column: int, days: Stamps) -> Stamps:
         clock, valid, table.found["times"] = counted
     if (wrong := ~valid[codes]).any():
         raise DataError(
-            f"{table.cell(column, int(wrong.argmax()))}, which is not a time of day. Mend the "
-            "cell, or name the column of times with time=."
+            f"{table.cell(column, int(wrong.argmax()))}, which is not a time of day.",
+            hint="Mend the cell, or name the column of times with `time=`.",
         )
     offsets = _offsets(fields, matched)
     wall = days.wall.astype("M8[D]").astype("M8[ns]") + clock.view("m8[ns]")[codes]
@@ -124,7 +125,8 @@ def _with_format(cells: pa.ChunkedArray, date_format: str) -> Stamps:
         parsed = pd.to_datetime(trim(cells).to_pandas(), format=date_format, errors="coerce")
         return _from_index(pd.DatetimeIndex(parsed))
     except (ValueError, TypeError) as error:
-        raise DataError(f"Cannot use date_format={date_format!r}: {error}") from error
+        cause = "Cannot use " + option("date_format", date_format) + f": {error}"
+        raise DataError(cause) from error
 
 
 def _iso(cells: pa.ChunkedArray) -> Stamps | None:
@@ -241,7 +243,8 @@ def _order(readings: dict[str, np.ndarray], example: str) -> str:
         return orders[0]
     raise DataError(
         f"Dates such as {example!r} may have the day or the month first, and no day past the 12th "
-        "tells which. Pass dayfirst=True or dayfirst=False."
+        "tells which.",
+        hint="Pass `dayfirst=True` or `dayfirst=False`.",
     )
 
 

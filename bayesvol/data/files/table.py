@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvol.data.files.names import words
-from bayesvol.errors import DataError, check_choice, check_count
+from bayesvol.errors import DataError, check_choice, check_count, listing, must
+from bayesvol.wording import marked, option
 
 # What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces.
 PADDING = " \t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
@@ -39,7 +40,7 @@ class FileOptions:
             check_count("header", self.header, least=0)
         for name in ("date_format", "separator", "encoding", "sheet", "member"):
             if not isinstance(value := getattr(self, name), str | None):
-                raise DataError(f"{name} must be a string; got {value!r}.")
+                raise must(name, f"be a string; got {value!r}.")
         if self.date_format is not None:
             self.refuse("beside date_format", "dayfirst")
 
@@ -52,13 +53,9 @@ def refuse_unused(where: str, **options: object) -> None:
     """Refuse any of the options that is not ``None``."""
     for name, value in options.items():
         if value is not None:
-            raise DataError(f"{name}={value!r} has no effect {where}; leave it out.")
-
-
-def listing(items: Iterable[object], most: int = 12) -> str:
-    """The first few items, for a message."""
-    shown = [repr(item) for item in items]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
+            raise DataError(
+                option(name, value) + " has no effect " + marked(where) + "; leave it out."
+            )
 
 
 def trim(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -104,7 +101,7 @@ class Table:
         first = (cells.drop_null() if cells.null_count else cells).slice(0, count).to_pylist()
         return [text for cell in first if (text := str(cell).strip(PADDING))]
 
-    def find(self, option: str, name: object) -> int:
+    def find(self, purpose: str, name: object) -> int:
         """The position of the column that an option names, in any letter case or spacing."""
         wanted = str(name)
         matches = [i for i, known in enumerate(self.names) if known == wanted] or [
@@ -114,7 +111,8 @@ class Table:
             return matches[0]
         close = get_close_matches(wanted, self.names, n=1)
         raise DataError(
-            f"{option}={name!r} is not a column; the file has {listing(self.names, 30)}."
+            option(purpose, name)
+            + f" is not a column; the file has {listing(self.names, 30)}."
             + (f" Did you mean {close[0]!r}?" if close else "")
         )
 

@@ -14,7 +14,7 @@ from bayesvol.data.files.decoding import to_utf8
 from bayesvol.data.files.layout import Layout, Row, find_layout, gather, no_table
 from bayesvol.data.files.limits import LIMITS, check_shape
 from bayesvol.data.files.table import FileOptions, Table
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, must
 
 # The comma and the space come last, as they also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -48,7 +48,7 @@ def _find_separator(data: bytes, options: FileOptions) -> tuple[str, Layout]:
     else:
         candidates = [options.separator.replace("\\t", "\t")]
         if len(candidates[0].encode()) != 1 or candidates[0] in '"\r\n':
-            raise DataError(f"separator must be one ASCII character; got {options.separator!r}.")
+            raise must("separator", f"be one ASCII character; got {options.separator!r}.")
     for separator in candidates:
         if layout := find_layout(_rows(data, separator), options.header):
             return separator, layout

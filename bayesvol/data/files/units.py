@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvol.data.files.names import words
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import DataError, listing, warn
 
 RETURN_UNITS = ("percent", "decimal", "simple-percent", "simple-decimal")
 _TRADING_DAYS = 252
@@ -69,7 +69,8 @@ def guess_return_units(values: np.ndarray, name: str, *, percent_signs: bool, si
     if doubtful and not percent_signs:
         warn(
             f"Returns in column {name!r} are about {size:.2g} a day, which may be percent or "
-            f"decimals. They were read with return_units={units!r}; pass it, or the other."
+            "decimals.",
+            hint=f"They were read with `return_units={units!r}`; pass it, or the other.",
         )
     return units
 
@@ -79,8 +80,8 @@ def guess_measure_units(values: np.ndarray, name: str, returns: np.ndarray | Non
     known = values[~np.isnan(values)]
     if np.count_nonzero(known < 0) > len(known) / 4:
         raise DataError(
-            f"Column {name!r} is often negative, so it is not a variance; is it a logarithm? "
-            "Leave it out with measures=, or write the variances to the file."
+            f"Column {name!r} is often negative, so it is not a variance; is it a logarithm?",
+            hint="Leave it out with `measures=`, or write the variances to the file.",
         )
     known = known[known > 0]
     if not len(known):
@@ -109,18 +110,19 @@ def guess_measure_units(values: np.ndarray, name: str, returns: np.ndarray | Non
     if compared and not 1 / _LARGEST_MISMATCH < ratios[best] < _LARGEST_MISMATCH:
         raise DataError(
             f"Column {name!r} does not match the returns: at best, as a {best.replace('-', ' ')}, "
-            f"it is {ratios[best]:.2g} times their square. Pass measure_units= (one of "
-            f"{', '.join(map(repr, MEASURE_UNITS))}), or leave it out with measures=."
+            f"it is {ratios[best]:.2g} times their square.",
+            hint=f"Pass `measure_units=` (one of {listing(MEASURE_UNITS)}), or leave it out with "
+            "`measures=`.",
         )
     if compared and not _USUAL_RATIOS[0] < ratios[best] < _USUAL_RATIOS[1]:
         warn(
-            f"Column {name!r}, read with measure_units={best!r}, is {ratios[best]:.2g} times the "
-            "squared returns. Pass those units if they are right, or else the right ones."
+            f"Column {name!r} is {ratios[best]:.2g} times the squared returns.",
+            hint=f"It was read with `measure_units={best!r}`; pass that, or the right units.",
         )
     elif best == "percent-volatility":
         warn(
-            f"Column {name!r} was squared because of its name, but its size also fits a variance. "
-            "Pass measure_units='percent-volatility' or 'percent-variance'."
+            f"Column {name!r} was squared because of its name, but its size also fits a variance.",
+            hint="Pass `measure_units='percent-volatility'` or 'percent-variance'.",
         )
     return best
 

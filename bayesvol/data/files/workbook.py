@@ -11,8 +11,9 @@ from typing import Any
 from bayesvol.data.files.decoding import NARROW
 from bayesvol.data.files.layout import Row, find_layout, gather, no_table
 from bayesvol.data.files.limits import check_limit
-from bayesvol.data.files.table import FileOptions, Table, listing
-from bayesvol.errors import DataError
+from bayesvol.data.files.table import FileOptions, Table
+from bayesvol.errors import DataError, listing
+from bayesvol.wording import option
 
 
 def read_workbook(data: bytes, options: FileOptions, found: dict[str, Any]) -> Table:
@@ -40,7 +41,7 @@ def _read_sheet(sheets: dict[str, Any], options: FileOptions, found: dict[str, A
     else:
         titles = [title for title in sheets if title.casefold() == options.sheet.casefold()]
         if not titles:
-            raise DataError(f"sheet={options.sheet!r} is not one of {listing(sheets)}.")
+            raise DataError(option("sheet", options.sheet) + f" is not one of {listing(sheets)}.")
     layouts = {
         title: layout
         for title in titles
@@ -51,7 +52,9 @@ def _read_sheet(sheets: dict[str, Any], options: FileOptions, found: dict[str, A
     if not layouts:
         raise no_table()
     if len(layouts) > 1:
-        raise DataError(f"The sheets {listing(layouts)} all hold data. Name one with sheet=.")
+        raise DataError(
+            f"The sheets {listing(layouts)} all hold data.", hint="Name one with `sheet=`."
+        )
     ((title, layout),) = layouts.items()
     table = gather(_rows(sheets[title], options), layout, {**found, "sheet": title})
     # Cells have fixed places in a sheet, so a short or long row shifts nothing.

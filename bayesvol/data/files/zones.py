@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.files.stamps import Stamps
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import DataError, must, warn
 from bayesvol.measures.clock import DATE_UNIT
 
 _MARKET_ZONES = (
@@ -41,8 +41,8 @@ def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
         return index.tz_localize(zone, ambiguous="infer")
     except Exception as error:  # pandas 2 raises the errors of pytz, pandas 3 a ValueError.
         raise DataError(
-            f"The time {index[local.isna()][0]} is skipped or repeated by a clock change in {zone}."
-            " tz= must be the zone that the file's times are written in, which may be 'UTC'."
+            f"The time {index[local.isna()][0]} is skipped or repeated by a clock change in {zone}.",
+            hint="`tz=` must be the zone that the times are written in, which may be 'UTC'.",
         ) from error
 
 
@@ -54,7 +54,7 @@ def _time_zone(tz: Zone) -> datetime.tzinfo:
             return pd.Timestamp(0, tz=tz).tzinfo
         return datetime.UTC if tz.upper() == "UTC" else ZoneInfo(tz)
     except (ZoneInfoNotFoundError, ValueError, AttributeError, OSError) as error:
-        raise DataError(f"tz must be a time zone such as 'Asia/Tokyo'; got {tz!r}.") from error
+        raise must("tz", f"be a time zone such as 'Asia/Tokyo'; got {tz!r}.") from error
 
 
 def _fitting_zone(utc: pd.DatetimeIndex, offsets: np.ndarray) -> Zone:
@@ -67,5 +67,8 @@ def _fitting_zone(utc: pd.DatetimeIndex, offsets: np.ndarray) -> Zone:
     for zone in _MARKET_ZONES:
         if (probes.tz_convert(zone).tz_localize(None).asi8 - probes.asi8 == offsets[rows]).all():
             return zone
-    warn("The file's offsets from UTC fit no usual market, so its times are in UTC. Pass tz=.")
+    warn(
+        "The file's offsets from UTC fit no usual market, so its times are in UTC.",
+        hint="Pass `tz=`.",
+    )
     return datetime.UTC

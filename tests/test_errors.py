@@ -1,0 +1,39 @@
+"""Errors and warnings carry their options as data."""
+
+import pickle
+
+import pytest
+
+import bayesvol as bv
+from bayesvol.errors import check_count, message_of, warn
+from bayesvol.wording import Mention, option
+
+
+def test_plain_text_stays_plain():
+    error = bv.DataError("No `ticker=A`.")
+    assert (error.args, error.option, error.hint) == (("No `ticker=A`.",), None, "")
+
+
+def test_the_option_and_the_hint_survive_a_trip_to_a_worker():
+    error = bv.DataError("Column `a=1` is odd.", hint="Pass `dayfirst=True`, or `date=`.")
+    for copy in (error, pickle.loads(pickle.dumps(error))):
+        assert str(copy) == "Column `a=1` is odd. Pass dayfirst=True, or date=."
+        assert (copy.option, copy.hint) == ("dayfirst", "Pass dayfirst=True, or date=.")
+        assert message_of(copy).worded(lambda x: f"<{x.option}>") == (
+            "Column `a=1` is odd. Pass <dayfirst>, or <date>."
+        )
+
+
+def test_the_option_at_fault_comes_before_one_that_is_suggested():
+    assert (
+        bv.DataError("Bad " + option("sheet", "A") + ".", hint="Try `member=`.").option == "sheet"
+    )
+    with pytest.raises(bv.DataError, match=r"^draws must be a whole number") as caught:
+        check_count("draws", 0)
+    assert caught.value.option == "draws"
+
+
+def test_a_warning_has_a_hint_too():
+    with pytest.warns(bv.DataWarning, match=r"^Odd\. Pass tz='UTC'\.$") as caught:
+        warn("Odd.", hint="Pass `tz='UTC'`.")
+    assert Mention("tz='UTC'", "tz", "UTC") in message_of(caught[0].message).parts
