@@ -1,37 +1,72 @@
-"""What every model must do, by every method. A new model is picked up by itself."""
+"""What every model in `catalogue.py` must do, by every method.
+
+The days are simulated, so their true variance is known. The hard cases of data take a fit each by
+the cheap methods, and share one run of NUTS.
+"""
 
 import warnings
-from dataclasses import fields
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayesvol as bv
-from bayesvol.models.registry import families
+from tests.catalogue import CATALOGUE, Entry
 
 TRUTH = {"mu": 0.2, "phi": 0.93, "sigma": 0.35, "rho": -0.5, "xi": -0.4, "sigma_u": 0.4, "nu": 12}
-SHORT = {"nuts": 400, "transport": 1000, "gibbs": 6000, "single-move": 30_000}
-"""Draws for each of two chains."""
+SHORT = {
+    "nuts": {"draws": 400, "tune": 200},
+    "transport": {"draws": 1000},
+    "gibbs": {"draws": 3000, "tune": 500},
+    "single-move": {"draws": 15_000},
+}
+"""The options of each of two chains."""
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.ConvergenceWarning")
 
 
-def cases():
-    """Each family with t errors if it has them, and SV as the classical methods need it."""
-    shipped = [family for family in families().values() if family.__module__.startswith("bayesvol")]
-    models = [f(errors="t") if "errors" in [x.name for x in fields(f)] else f() for f in shipped]
-    pairs = [(model, method) for model in models for method in model.methods]
-    pairs += [(bv.SV(leverage=False), method) for method in ("single-move", "qml", "gmm")]
-    for model, method in pairs:
-        marks = [pytest.mark.slow] if method in ("nuts", "gibbs", "single-move") else []
-        yield pytest.param((model, method), id=f"{type(model).__name__}-{method}", marks=marks)
+class Case(NamedTuple):
+    entry: Entry
+    method: str
+
+    def __call__(self, data, **options):
+        short = SHORT[self.method] | {"chains": 2} if self.method in SHORT else {}
+        return self.entry.model.fit(data, self.method, **{"seed": 1} | short | options)
 
 
-@pytest.fixture(scope="module")
+def cases(wanted, slow=("gibbs", "single-move")):
+    """Run a test with each `Case` whose method is wanted, as its argument ``refit``."""
+    params = [
+        pytest.param(
+            Case(entry, method),
+            id=f"{type(entry.model).__name__}-{method}",
+            marks=[pytest.mark.slow] * (method in slow),
+        )
+        for entry in CATALOGUE
+        for method in entry.methods
+        if wanted(method)
+    ]
+    # pytest groups tests by their place in this list, so that one worker makes each fit by NUTS.
+    params.sort(key=lambda param: param.values[0].method != "nuts")
+    return pytest.mark.parametrize("refit", params, scope="module")
+
+
+every_method = cases(lambda method: True)
+cheap_methods = cases(lambda method: method != "nuts")
+
+
+@cache
+def simulated():
+    return bv.RSV(errors="t").simulate(TRUTH, 505, seed=3)
+
+
+@pytest.fixture
 def days():
-    return bv.RSV(errors="t").simulate(TRUTH, 505, seed=3)[["returns", "rv"]]
+    return simulated()[["returns", "rv"]].copy()
 
 
 @pytest.fixture
@@ -39,16 +74,17 @@ def data(days):
     return days[:500].copy()
 
 
-@pytest.fixture(scope="module", params=list(cases()))
-def refit(request):
-    model, method = request.param
-    short = {"draws": SHORT[method], "chains": 2} if method in SHORT else {}
-    return lambda data, **options: model.fit(data, method, **{"seed": 1} | short | options)
+@pytest.fixture
+def fit(refit, data, fits):
+    key = (repr(refit.entry.model), refit.method)
+    if key not in fits:
+        fits[key] = refit(data)
+    return fits[key]
 
 
 @pytest.fixture(scope="module")
-def fit(refit, days):
-    return refit(days[:500])
+def fits():
+    return {}
 
 
 def spread(fit):
@@ -59,17 +95,33 @@ def spread(fit):
     return 1e-3 * table["std_error"].fillna(0) + 1e-9
 
 
-def assert_usable(fit):
-    """Finite numbers, or else a warning that says why not."""
+def assert_near(variance, expected, factor):
+    ratios = np.asarray(variance) / np.asarray(expected)
+    assert ((ratios > 1 / factor) & (ratios < factor)).all(), ratios
+
+
+def ten_days(fit):
+    """The variances of a forecast that raises no warning."""
+    forecast = fit.forecast(10, paths=1000)
     assert np.isfinite(fit.params).all()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bv.ForecastWarning)
-        forecast = fit.forecast(10, paths=1000)
-    if not forecast.problems:
-        assert forecast.variance.between(1e-3, 10 * 25**2).all()
-        assert np.isfinite(forecast.expected_shortfall()).all()
+    assert np.isfinite(forecast.expected_shortfall()).all()
+    return forecast.variance
 
 
+def assert_tracks(variance, truth):
+    """The mean of a variance lies above it in logs, by half the square of its error in logs."""
+    error = np.log(variance / truth[variance.index])
+    assert error.std() < 0.7
+    assert error.mean() == pytest.approx(error.var() / 2, abs=0.2)
+
+
+def test_the_catalogue_has_every_model():
+    public = [getattr(bv, name) for name in bv.__all__]
+    models = {x for x in public if isinstance(x, type) and hasattr(x, "fit")}
+    assert models == {type(entry.model) for entry in CATALOGUE}
+
+
+@every_method
 def test_the_summary_has_every_parameter(fit):
     table = fit.summary()
     sampled = "mean sd lower upper ess_bulk ess_tail r_hat geweke_p inefficiency"
@@ -82,15 +134,18 @@ def test_the_summary_has_every_parameter(fit):
     assert all(name in repr(fit) and name in fit._repr_html_() for name in table.index)
 
 
-def test_a_seed_fixes_the_result_on_any_cores_and_the_data_is_left_alone(fit, refit, data, days):
-    again = refit(data, **{"cores": 1} if fit.sampled else {})
-    assert again.summary().equals(fit.summary())
-    assert again.forecast(3).draws.equals(fit.forecast(3).draws)
+@every_method
+def test_a_seed_fixes_the_result_on_any_cores_and_the_data_is_left_alone(refit, data, days):
+    token = [{"draws": 20, "tune": 100, "cores": cores} for cores in (1, 2)]
+    one, other = (refit(data, **options if refit.method in SHORT else {}) for options in token)
+    assert one.summary().equals(other.summary())
+    assert one.forecast(3, paths=500).draws.equals(other.forecast(3, paths=500).draws)
     assert data.equals(days[:500])
 
 
 # GARCHX's persistence can pass one in a few draws, which compounds over a year, with a warning.
 @pytest.mark.filterwarnings("ignore:The forecast explodes:bayesvol.ForecastWarning")
+@every_method
 def test_forecasts_are_sound_at_every_horizon(fit):
     first, level = fit.forecast(1, paths=2000), fit.data["returns"].var()
     largest = (fit.data["returns"] ** 2).max()
@@ -99,34 +154,53 @@ def test_forecasts_are_sound_at_every_horizon(fit):
         forecast = fit.forecast(horizon, paths=2000)
         assert list(forecast.variance.index) == list(range(1, horizon + 1))
         assert forecast.variance.between(0, np.inf, inclusive="neither").all()
-        assert forecast.variance[:22].between(level / 10, level * 10).all()
+        assert_near(forecast.variance[:22], level, 2.5)
         assert bool(forecast.problems) == (forecast.variance.max() > 10 * largest)
         assert_allclose(forecast.summary().loc[1], first.summary().loc[1], rtol=1e-12)
 
 
-def test_risk_and_variance_describe_the_simulated_returns(fit):
-    forecast = fit.forecast(5, paths=20_000)
-    returns = forecast.draws["returns"].to_numpy()
-    for cumulative, outcomes in ((False, returns), (True, returns.cumsum(axis=1))):
+@every_method
+def test_risk_and_variance_describe_the_simulated_returns(fit, refit):
+    count, rng = 20_000, np.random.default_rng(1)
+    forecast = fit.forecast(5, paths=count)
+    returns, variances = (forecast.draws[name].to_numpy() for name in ("returns", "variance"))
+
+    def assert_mean(values, expected):
+        error = stats.sem(values)
+        assert (abs(values.mean(axis=0) - expected) <= 4 * error + 1e-3 * expected).all()
+
+    assert_mean(variances, forecast.variance.to_numpy())
+    assert_mean(returns / np.sqrt(variances), 0)
+    assert_mean(returns**2 / variances, 1)
+    before = returns.cumsum(axis=1) - returns
+    if refit.entry.resampled:  # risk takes the last day's shock from the t law even so
+        nu = rng.choice(np.ravel((fit.posterior if fit.sampled else fit.params)["nu"]), (count, 1))
+        returns = np.sqrt(variances * (1 - 2 / nu)) * rng.standard_t(nu, returns.shape)
+    for cumulative, outcomes in ((False, returns), (True, before + returns)):
         loss = forecast.value_at_risk(0.05, cumulative=cumulative).to_numpy()
-        rate = np.mean(outcomes < -loss, axis=0)
-        # The GARCH family's paths may resample their shocks, which 500 residuals know roughly.
-        assert_allclose(rate, 0.05, atol=2 * np.sqrt(0.05 * 0.95 / 500))
-        assert (forecast.expected_shortfall(0.05, cumulative=cumulative) > loss).all()
-    variances = forecast.draws["variance"]
-    error = (4 * variances.std("draw") / np.sqrt(20_000)).to_numpy()
-    assert (abs(variances.mean("draw") - forecast.variance.to_numpy()) <= error + 1e-3).all()
+        shortfall = forecast.expected_shortfall(0.05, cumulative=cumulative).to_numpy()
+        assert_mean(outcomes < -loss, 0.05)
+        assert_mean(loss + np.maximum(-outcomes - loss, 0) / 0.05, shortfall)
 
 
-def test_volatility_tracks_the_days(fit, days):
+@every_method
+def test_volatility_tracks_the_days(fit):
     for kind in ("smoothed", "filtered"):
         table = fit.volatility(kind)
         assert table.index.equals(fit.data.index)
         assert list(table) == ["variance", "volatility", "volatility_lower", "volatility_upper"]
-        assert np.log(table["variance"]).corr(np.log(days["rv"])) > 0.4
-    assert fit.residuals()["standardized"].std() == pytest.approx(1, abs=0.2)
+        assert_tracks(table["variance"], simulated()["true_variance"])
+    # With a kurtosis of 4, the standard deviation of 500 days has an error of 0.04.
+    assert fit.residuals()["standardized"].std() == pytest.approx(1, abs=0.15)
 
 
+@cases(lambda method: method == "nuts")
+def test_nuts_forecasts_as_the_cheapest_method_does(fit, refit, data):
+    other = Case(refit.entry, refit.entry.methods[-1])(data)
+    assert_near(fit.forecast(paths=100).variance, other.forecast(paths=100).variance, 1.1)
+
+
+@every_method
 def test_an_update_is_a_new_fit_that_refuses_revisions(fit, days):
     before = fit.forecast(2).summary()
     updated = fit.update(days[495:])
@@ -140,6 +214,7 @@ def test_an_update_is_a_new_fit_that_refuses_revisions(fit, days):
         fit.update(days[495:] * 1.1)
 
 
+@every_method
 def test_a_stored_fit_is_the_same_fit(fit, days, tmp_path):
     bv.save(fit, tmp_path / "fit.nc")
     loaded = bv.load(tmp_path / "fit.nc")
@@ -147,6 +222,7 @@ def test_a_stored_fit_is_the_same_fit(fit, days, tmp_path):
     assert repr(loaded.update(days).forecast(3)) == repr(fit.update(days).forecast(3))
 
 
+@cases(lambda method: True, slow=["nuts", "gibbs", "single-move"])
 def test_units_carry_through(fit, refit, data):
     decimal = refit(data / [100, 1e4])
     free = [name for name in ("phi", "beta", "d", "rho", "nu", "beta_1") if name in fit.params]
@@ -158,12 +234,14 @@ def test_units_carry_through(fit, refit, data):
 
 
 @pytest.mark.parametrize("tiny", [0.0, 1e-12])
+@cheap_methods
 def test_one_zero_return_has_next_to_no_effect(fit, refit, data, tiny):
     data.iloc[np.argsort(data["returns"].abs().to_numpy())[100], 0] = tiny
     scale = fit.summary()["sd" if fit.sampled else "std_error"].fillna(0)
     assert (abs(refit(data).params - fit.params) <= spread(fit) + 0.3 * scale).all()
 
 
+@cheap_methods
 def test_a_missing_measure_keeps_its_day(fit, refit, data):
     data.iloc[[0, 100, 499], 1] = [np.nan, 0.0, np.nan]
     with warnings.catch_warnings(record=True) as caught:
@@ -171,27 +249,52 @@ def test_a_missing_measure_keeps_its_day(fit, refit, data):
         gappy = refit(data)
     assert len(caught) == ("rv" in fit.data)
     assert len(gappy.data) == 500
-    assert_usable(gappy)
+    assert_near(ten_days(gappy), ten_days(fit), 1.4)
 
 
 @pytest.mark.parametrize("rows", [slice(0, None, 10), slice(200, 250)], ids=["scattered", "a run"])
-def test_many_zero_returns_stay_with_a_warning(refit, data, rows):
+@cheap_methods
+def test_many_zero_returns_stay_with_a_warning(fit, refit, data, rows):
     data.iloc[rows, 0] = 0.0
     with pytest.warns(bv.DataWarning, match="stale or coarse prices"):
         stale = refit(data)
     assert len(stale.data) == 500
-    assert_usable(stale)
+    assert_near(ten_days(stale), ten_days(fit), 1.4)
 
 
-@pytest.mark.parametrize("day", [250, 499])
-def test_a_crash_gives_finite_results_or_says_why_not(refit, data, day):
-    data.iloc[day, 0] = -25.0
-    assert_usable(refit(data))
+@cheap_methods
+def test_a_crash_of_a_year_ago_has_mostly_faded(fit, refit, data):
+    data.iloc[250, 0] = -25.0  # which adds 60% to the sample's variance
+    assert_near(ten_days(refit(data)), ten_days(fit), 2.5)
 
 
-def test_white_noise_gives_finite_results(refit, data):
+@pytest.mark.filterwarnings("ignore::bayesvol.ForecastWarning")
+@cheap_methods
+def test_a_crash_on_the_last_day_raises_the_forecast_within_bounds_or_warns(fit, refit, data):
+    data.iloc[499, 0] = -25.0
+    crashed = refit(data)
+    if not crashed.forecast(10, paths=1000).problems:
+        assert ten_days(crashed).between(ten_days(fit), 3 * 25**2).all()
+
+
+@cheap_methods
+def test_white_noise_is_forecast_at_its_variance(refit, data):
     noise = np.random.default_rng(1).standard_normal((2, 500))
-    assert_usable(refit(data.assign(returns=noise[0], rv=np.exp(0.3 * noise[1]))))
+    flat = refit(data.assign(returns=noise[0], rv=np.exp(0.3 * noise[1])))
+    from_log_squares = isinstance(flat.model, bv.SV) and flat.method == "qml"  # far noisier
+    assert_near(ten_days(flat), noise[0].var(), 1.75 if from_log_squares else 1.15)
+
+
+@cases(lambda method: method == "nuts", slow=["nuts"])
+def test_nuts_takes_the_hard_cases_at_once_in_decimals(fit, refit, data):
+    data.iloc[[0, 100, 499], 1] = [np.nan, 0.0, np.nan]
+    data.iloc[::20, 0] = data.iloc[200:230, 0] = 0.0
+    data.iloc[[101, 250], 0] = [1e-12, -25.0]
+    with pytest.warns(bv.DataWarning) as caught:
+        hard = refit(data / [100, 1e4])
+    assert any("stale or coarse prices" in str(warning.message) for warning in caught)
+    assert len(hard.data) == 500
+    assert_near(ten_days(hard) * 1e4, ten_days(fit), 2.5)
 
 
 @pytest.mark.parametrize(
@@ -204,17 +307,22 @@ def test_white_noise_gives_finite_results(refit, data):
         (lambda data: pd.concat([data, data[-1:]]), "more than once"),
     ],
 )
+@every_method
 def test_unusable_data_is_refused(refit, data, change, message):
     with pytest.raises(bv.DataError, match=message):
         refit(change(data))
 
 
+@every_method
 def test_an_option_without_effect_is_refused(refit, data):
     with pytest.raises(bv.DataError, match="does not take iterations"):
         refit(data, iterations=10)
 
 
+@cheap_methods
 def test_a_fitted_model_simulates_data_that_it_can_fit(fit, refit):
-    simulated = fit.model.simulate(fit.params, 500, seed=1)
-    assert simulated.equals(fit.model.simulate(fit.params, 500, seed=1))
-    assert_usable(refit(simulated))
+    drawn = fit.model.simulate(fit.params, 501, seed=1)
+    assert drawn.equals(fit.model.simulate(fit.params, 501, seed=1))
+    again = refit(drawn[:500])
+    assert_tracks(again.volatility()["variance"], drawn["true_variance"])
+    assert_near(ten_days(again)[1], drawn["true_variance"].iloc[-1], 3)

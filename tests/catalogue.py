@@ -1,0 +1,31 @@
+"""The models that `test_contract.py` puts through every method. A new model needs one line."""
+
+from typing import Any, NamedTuple
+
+import bayesvol as bv
+
+
+class Entry(NamedTuple):
+    model: Any
+    only: tuple[str, ...] = ()
+    """The methods to try; by default all that the model has."""
+    resampled: bool = False
+    """Whether its paths take their shocks from the fit's residuals, and not from the error law."""
+
+    @property
+    def methods(self):
+        return self.only or self.model.methods
+
+
+CATALOGUE = [
+    Entry(bv.SV(errors="t")),
+    Entry(bv.SV(leverage=False), only=("single-move", "qml", "gmm")),
+    Entry(bv.RSV(errors="t")),
+    Entry(bv.GARCH(errors="t")),
+    Entry(bv.GARCHX(errors="t")),
+    Entry(bv.EGARCH(errors="t"), resampled=True),
+    Entry(bv.REGARCH(errors="t"), resampled=True),
+    Entry(bv.RGARCH(errors="t"), resampled=True),
+    Entry(bv.HAR()),
+    Entry(bv.ARFIMA()),
+]
