@@ -19,6 +19,12 @@ TimeOfDay = str | dt.time
 Sessions = Sequence[tuple[TimeOfDay, TimeOfDay]] | tuple[TimeOfDay, TimeOfDay] | str
 DATE_UNIT = pd.to_datetime(["2000-01-01"]).unit
 """The unit that pandas itself gives to parsed dates, which changed in version 3."""
+MARKET_ZONES = (
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("America/Sao_Paulo", "America/Mexico_City", "America/Santiago", "Europe/London"),
+    *("Europe/Berlin", "Europe/Helsinki", "Asia/Jerusalem", "Australia/Sydney", "Pacific/Auckland"),
+)
+"""The zones of markets that change their clocks, or once did."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,14 @@ from bayesvol.measures.hours import (
     given_hours,
     guess_stamps,
 )
-from bayesvol.measures.segments import Market, Segments, dates_left_out, find_segments, short_days
+from bayesvol.measures.segments import (
+    Market,
+    Segments,
+    dates_left_out,
+    find_segments,
+    short_days,
+    zone_with_summer_time,
+)
 from bayesvol.wording import option
 
 # For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
@@ -255,6 +262,13 @@ def _warn_of_left_out(left_out: dict[str, int], market: Market, segments: Segmen
             "Most prices lie outside sessions, which are read on the clock of the timestamps "
             f"({market.clock.tz or 'no zone'}).",
             hint="If that is not the market's clock, pass `tz=`.",
+        )
+    elif left_out["outside_sessions"] and (zone := zone_with_summer_time(market)):
+        warn(
+            f"{left_out['outside_sessions'] / len(market.times):.0%} of the prices lie outside "
+            f"sessions and were left out. Those were read in {market.clock.tz}, which has no "
+            "summer time, so for part of the year they are an hour off the market's own.",
+            hint=f"If the market changes its clocks, pass `tz={zone!r}`.",
         )
     elif left_out["outside_sessions"] and len(dates := dates_left_out(market, segments)):
         warn(

@@ -5,13 +5,14 @@ No return spans two segments. Everything here works on minutes and days, never o
 
 import math
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesvol.errors import DataError
-from bayesvol.measures.clock import Clock, Integers
+from bayesvol.measures.clock import MARKET_ZONES, Clock, Integers
 from bayesvol.measures.hours import SHORTEST_BREAK, Activity, Hours, Spacing, pause_middles
 
 _SHORTEST_HALT, _SURELY_A_HALT = 15, 240  # minutes
@@ -157,6 +158,37 @@ def _with_edges(
     close = np.where(due_close - end < near, np.maximum(due_close, seen_close), seen_close)
     open_ = np.maximum(open_, pieces.open)
     return pieces._replace(open=open_, close=np.clip(close, open_ + 1, pieces.close))
+
+
+def zone_with_summer_time(market: Market) -> str | None:
+    """The zone that was probably meant by a fixed offset, such as EST, beside given sessions.
+
+    It has that offset in winter or in summer, and the other on some of these days. It must also
+    go by the same abbreviation, or else put more of the minutes with prices into the sessions.
+    """
+    clock, hours, times = market.clock, market.hours, market.activity.times
+    if clock.tz is None or not hours.given:
+        return None
+
+    def seasons(zone: object) -> set[tuple[object, object]]:
+        year = clock.index(times[:1])[0].year
+        stamps = (pd.Timestamp(year, month, 15).tz_localize(zone) for month in (1, 7))
+        return {(stamp.utcoffset(), stamp.tzname()) for stamp in stamps}
+
+    def inside(wall: Integers) -> float:
+        since_open = (wall[:, None] - hours.opens) % clock.day
+        return float((since_open <= hours.closes - hours.opens).any(axis=1).mean())
+
+    (offset, name), *changes = seasons(clock.tz)
+    for zone in () if changes else MARKET_ZONES:
+        names = dict(seasons(zone))
+        if offset in names:
+            wall = Clock(clock.unit, ZoneInfo(zone)).wall(times)
+            same_name = names[offset] == name and str(name).isalpha()
+            gain = inside(wall) - inside(market.activity.wall)
+            if (wall != market.activity.wall).any() and gain > (-0.01 if same_name else 0.01):
+                return zone
+    return None
 
 
 def dates_left_out(market: Market, segments: Segments) -> pd.DatetimeIndex:

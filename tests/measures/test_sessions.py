@@ -181,3 +181,26 @@ def test_stamps_that_cannot_be_told_give_a_warning():
     ticks = simulate_intraday(3, seed=1, step="10s", sessions="09:02-14:57").prices
     with pytest.warns(DataWarning, match="stamps='start' or stamps='end'"):
         realized_measures(ticks[ticks.index.time < dt.time(14, 57)].resample("1min").ohlc())
+
+
+@pytest.mark.parametrize("tz", ["EST", "Etc/GMT+5", "-05:00"])
+def test_a_zone_without_summer_time_is_caught_in_summer(tz):
+    hours = {"sessions": "09:30-16:00"}
+    summer, winter = (
+        simulate_intraday(
+            5, seed=1, step="1min", start=start, tz="America/New_York", **hours
+        ).prices
+        for start in ("2024-07-08", "2024-01-08")
+    )
+    # The first hour of 6.5.
+    with pytest.warns(DataWarning, match="15% of the prices .*tz='America/New_York'"):
+        realized_measures(summer, tz=tz, **hours)
+    assert realized_measures(winter, tz=tz, sessions="10:30-16:00")["n"].tolist() == [66] * 5
+
+
+def test_only_the_name_of_a_zone_tells_round_the_clock():
+    prices = round_the_clock("2024-07-08", 4, "UTC")[600:-100]
+    with pytest.warns(DataWarning, match="America/New_York"):
+        realized_measures(prices, tz="EST", sessions="03:00-19:00")
+    for tz in ("UTC", "Asia/Tokyo", "America/New_York"):
+        assert realized_measures(prices, tz=tz, sessions="03:00-21:00")["n"].max() == 216

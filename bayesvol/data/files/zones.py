@@ -8,13 +8,7 @@ import pandas as pd
 
 from bayesvol.data.files.stamps import Stamps
 from bayesvol.errors import DataError, must, warn
-from bayesvol.measures.clock import DATE_UNIT
-
-_MARKET_ZONES = (
-    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
-    *("America/Sao_Paulo", "America/Mexico_City", "America/Santiago", "Europe/London"),
-    *("Europe/Berlin", "Europe/Helsinki", "Asia/Jerusalem", "Australia/Sydney", "Pacific/Auckland"),
-)
+from bayesvol.measures.clock import DATE_UNIT, MARKET_ZONES
 
 Zone = str | datetime.tzinfo
 
@@ -41,7 +35,7 @@ def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
         return index.tz_localize(zone, ambiguous="infer")
     except Exception as error:  # pandas 2 raises the errors of pytz, pandas 3 a ValueError.
         raise DataError(
-            f"The time {index[local.isna()][0]} is skipped or repeated by a clock change in {zone}.",
+            f"The time {index[local.isna()][0]} is skipped or doubled by a clock change in {zone}.",
             hint="`tz=` must be the zone that the times are written in, which may be 'UTC'.",
         ) from error
 
@@ -64,7 +58,7 @@ def _fitting_zone(utc: pd.DatetimeIndex, offsets: np.ndarray) -> Zone:
         return datetime.timezone(datetime.timedelta(microseconds=int(offsets[0]) // 1000))
     rows = np.concatenate([changes, changes + 1, np.arange(0, len(utc), len(utc) // 1000 + 1)])
     probes = utc[rows].as_unit("ns")
-    for zone in _MARKET_ZONES:
+    for zone in MARKET_ZONES:
         if (probes.tz_convert(zone).tz_localize(None).asi8 - probes.asi8 == offsets[rows]).all():
             return zone
     warn(
