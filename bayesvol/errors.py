@@ -3,7 +3,7 @@
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
@@ -63,9 +63,9 @@ def message_of(problem: BaseException) -> Message:
     return first if isinstance(first, Message) else Message(str(problem))
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def listing(items: Iterable[object], most: int = 12, spell: Callable[[object], str] = repr) -> str:
     """The first few items, for a message."""
-    shown = [repr(item) for item in items]
+    shown = [spell(item) for item in items]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
 
 

@@ -49,6 +49,9 @@ class DailyReading(_Reading):
     measures: Annotated[
         list[str] | None, _file("COLUMN", "A realized measure to keep; may be repeated.")
     ] = None
+    keep: Annotated[
+        list[str] | None, _file("COLUMN", "Another column to keep as it is; may be repeated.")
+    ] = None
     return_units: Annotated[
         str | None, _file("UNITS", "percent or decimal; simple-percent or simple-decimal.")
     ] = None

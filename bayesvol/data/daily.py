@@ -4,6 +4,7 @@ A row's treatment never depends on another row, so a backtest may clean all days
 without looking ahead. The checks of a whole sample are in `bayesvol.data.sample`.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.data.index import as_days, label
+from bayesvol.data.files.names import role
+from bayesvol.data.index import as_days, indexed_by_date, label
 from bayesvol.data.period import Period, period_of
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, listing
 from bayesvol.limits import MOST_DAYS, check_size
+from bayesvol.measures.frames import as_pandas
 
-_DATE_COLUMNS = {"date", "day", "time", "datetime", "timestamp"}
 _NEVER_MEASURES = {"returns", "jump", "jump_z", "tq", "n", "short", "true_variance"}
 _NEVER_MEASURES |= {"open", "high", "low", "close", "adj close", "adj_close", "price", "volume"}
 
@@ -101,22 +103,23 @@ def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
 
 
 def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure") -> str:
-    """Settle a measure's column: the one named, else ``rv``, else the only candidate."""
+    """Settle a measure's column: the one named, else ``rv``, else the only one that could be."""
     if name is not None:
         return name
     if _find(frame, "rv") is not None:
         return "rv"
     candidates = measure_candidates(frame)
-    if len(candidates) == 1:
-        return candidates[0]
+    for columns in (candidates, [name for name in candidates if role(name) == "measure"]):
+        if len(columns) == 1:
+            return columns[0]
     if candidates:
         raise DataError(
-            f"Several columns could be the realized measure: {', '.join(candidates)}.",
+            f"Several columns could be the realized measure: {_names(candidates)}.",
             hint=f"Choose one with `{option}=`.",
         )
     raise DataError(
         "A realized measure is needed, such as a column 'rv', and the data has none "
-        f"(its columns: {', '.join(map(str, frame.columns))})."
+        f"(its columns: {_names(frame.columns)})."
     )
 
 
@@ -127,6 +130,20 @@ def measure_candidates(frame: pd.DataFrame) -> list[str]:
         for column, dtype in frame.dtypes.items()
         if dtype.kind in "fiu" and _plain(column) not in _NEVER_MEASURES
     ]
+
+
+def _names(columns: Iterable[object]) -> str:
+    return listing(columns, 6, spell=str)
+
+
+def _no_column(frame: pd.DataFrame, name: str) -> DataError:
+    cause, hint = f"The data has no column {name!r}; it has {_names(frame.columns)}.", ""
+    if name == "returns":
+        priced = {role(str(column)) for column in frame.columns} & {"close", "adjusted", "price"}
+        hint = "`bayesvol.read_daily` makes returns from prices, in a file or in a frame."
+        if not priced and len(measure_candidates(frame)) > 1:
+            hint = f"Choose one column, as in data[{frame.columns[0]!r}], or name it 'returns'."
+    return DataError(cause, hint=hint)
 
 
 def _plain(column: object) -> str:
@@ -143,21 +160,17 @@ def _find(frame: pd.DataFrame, name: str) -> int | None:
 
 
 def as_frame(data: Any, needs: Needs) -> pd.DataFrame:
+    """Any table or series as a DataFrame that has its dates, if any, in the index."""
     lone = "returns" if needs.returns else needs.measure_name or "rv"
-    if isinstance(data, dict):
-        data = pd.DataFrame(data)
+    data = as_pandas(data)
     if isinstance(data, pd.Series):
         return data.to_frame(lone)
     if not isinstance(data, pd.DataFrame):
         return _array_as_series(data).to_frame(lone)
-    if not isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
-        dated = [
-            column
-            for column, dtype in data.dtypes.items()
-            if _plain(column) in _DATE_COLUMNS or dtype.kind == "M"
-        ]
-        if dated:
-            data = data.set_index(min(dated, key=lambda column: _plain(column) != "date"))
+    if isinstance(data.columns, pd.MultiIndex):
+        firsts = listing(data.columns, 3)
+        raise DataError(f"The columns have several levels ({firsts}); select those of one asset.")
+    data = indexed_by_date(data)
     if data.shape[1] == 1 and needs.returns and not needs.measure:
         return data.set_axis(["returns"], axis="columns")
     return data
@@ -181,11 +194,7 @@ def _array_as_series(data: Any) -> pd.Series:
 def _numbers(frame: pd.DataFrame, name: str, index: pd.Index) -> Array:
     position = _find(frame, name)
     if position is None:
-        hint = "`bayesvol.read_daily` makes returns from prices." if name == "returns" else ""
-        raise DataError(
-            f"The data has no column {name!r}; it has {', '.join(map(str, frame.columns))}.",
-            hint=hint,
-        )
+        raise _no_column(frame, name)
     column = frame.iloc[:, position]
     if column.dtype.kind in "bcMm":
         raise DataError(f"Column {name!r} must hold real numbers, not {column.dtype}.")

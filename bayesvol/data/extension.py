@@ -8,7 +8,9 @@ import pandas as pd
 
 from bayesvol.data.daily import Daily, clean
 from bayesvol.data.index import label
+from bayesvol.data.sample import unadjusted_splits
 from bayesvol.errors import DataError
+from bayesvol.measures.frames import as_pandas
 
 _RESCALED = 30.0
 """New days whose typical size is off by this factor have probably changed units."""
@@ -16,6 +18,7 @@ _RESCALED = 30.0
 
 def extend(seen: Daily, new_data: Any) -> tuple[Daily, list[str]]:
     """Append the days of ``new_data`` that come after ``seen``; repeated days must match."""
+    new_data = as_pandas(new_data)
     new, _ = clean(new_data, seen.needs)
     if len(new) == 0:
         return seen, ["The new data has no day with a return, so nothing was added."]
@@ -24,6 +27,11 @@ def extend(seen: Daily, new_data: Any) -> tuple[Daily, list[str]]:
     unlabelled = not isinstance(new_data, pd.Series | pd.DataFrame)
     new = replace(new, index=_comparable(new.index, seen.index, unlabelled))
 
+    if new.index[-1] < seen.index[0]:
+        raise DataError(
+            f"The new data ends on {label(new.index[-1])}, before the fit starts on "
+            f"{label(seen.index[0])}. An update only adds later days; refit to use earlier ones."
+        )
     later = new.index > seen.index[-1]
     _check_repeats(seen, new.take(~later & (new.index >= seen.index[0])))
     if not later.any():
@@ -33,7 +41,12 @@ def extend(seen: Daily, new_data: Any) -> tuple[Daily, list[str]]:
         name: np.concatenate([values, added.columns[name]]) for name, values in seen.columns.items()
     }
     notes = _missing_notes(added, seen) + _gap_notes(seen, added) + _size_notes(seen, added)
-    return replace(seen, index=seen.index.append(added.index), columns=columns), notes
+    whole = replace(seen, index=seen.index.append(added.index), columns=columns)
+    if len(added) >= 10 and added.period != seen.period:
+        notes.append(
+            f"The new rows are {added.period.plural}, but the fit's are {seen.period.plural}."
+        )
+    return whole, notes + unadjusted_splits(whole, first=len(seen))
 
 
 def _comparable(new: pd.Index, seen: pd.Index, unlabelled: bool) -> pd.Index:

@@ -6,7 +6,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.files.names import role
+from bayesvol.data.files.spellings import looks_like_date
 from bayesvol.errors import DataError
+
+_DATE_COLUMNS = {"date", "day", "time", "datetime", "timestamp"}
 
 
 def label(day: object) -> str:
@@ -14,6 +18,38 @@ def label(day: object) -> str:
     if isinstance(day, pd.Timestamp):
         return str(day.date()) if day == day.normalize() else str(day)
     return f"row {day}"
+
+
+def indexed_by_date(frame: pd.DataFrame) -> pd.DataFrame:
+    """Move the column that dates the rows, whatever its name, into an index that does not."""
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) or _holds_dates(frame.index):
+        return frame
+    ranks = {}
+    for position, (name, column) in enumerate(frame.items()):
+        plain, dates = str(name).strip().lower(), _holds_dates(column)
+        named = role(str(name)) in ("date", "time")
+        counts = named and column.dtype.kind in "iu" and column.is_unique  # such as Unix time
+        # Text with few different dates, such as an option's expiry, does not date the rows.
+        dates = dates and (named or column.dtype.kind == "M" or column.nunique() > len(column) / 2)
+        if dates or counts or plain in _DATE_COLUMNS:
+            ranks[position] = (plain == "date", dates, column.is_unique, named)
+    if not ranks:
+        return frame
+    best = max(ranks, key=ranks.__getitem__)
+    others = [position for position in range(frame.shape[1]) if position != best]
+    return frame.iloc[:, others].set_axis(pd.Index(frame.iloc[:, best]))
+
+
+def _holds_dates(values: pd.Series | pd.Index) -> bool:
+    if values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
+        return True
+    if values.dtype.kind in "bcm" or isinstance(values, pd.MultiIndex | pd.RangeIndex):
+        return False
+    first = pd.Series(values.array[:50]).dropna()
+    if values.dtype.kind in "fiu":
+        whole = len(first) > 0 and first.between(18000101, 22001231).all() and not (first % 1).any()
+        return whole and isinstance(_from_numbers(pd.Index(first)), pd.DatetimeIndex)
+    return len(first) > 0 and all(looks_like_date(str(value).strip()) for value in first[:5])
 
 
 def as_days(index: pd.Index) -> pd.Index:

@@ -7,27 +7,29 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayesvol.data.files.daily_columns import DailyColumns, choose_columns
-from bayesvol.data.files.names import COMPANIONS, plain
+from bayesvol.data.files.names import COMPANIONS
+from bayesvol.data.files.numbers import is_text
 from bayesvol.data.files.records import Records, read_records
+from bayesvol.data.files.returns import (
+    RETURN_UNITS,
+    guess_return_units,
+    percent_log_returns,
+    price_returns,
+    read_prices,
+)
 from bayesvol.data.files.source import Source
 from bayesvol.data.files.table import FileOptions, flags, refuse_unused, trim
-from bayesvol.data.files.units import (
-    MEASURE_UNITS,
-    RETURN_UNITS,
-    guess_measure_units,
-    guess_return_units,
-    matching_return_units,
-    percent_log_returns,
-)
+from bayesvol.data.files.units import MEASURE_UNITS, guess_measure_units, unit_table
 from bayesvol.data.files.zones import Zone, as_index, zoned_index
-from bayesvol.errors import DataError, check_choice, warn
+from bayesvol.data.period import TRADING_DAYS, period_of
+from bayesvol.data.splits import split_notes
+from bayesvol.errors import DataError, check_choice, must, warn
 from bayesvol.measures import parkinson
 from bayesvol.wording import marked
 
-# A column of returns that is this near to the prices' own, in percent, is no rounded copy.
-_SAME_RETURNS = 1e-4
 # A tenfold move in a day, as a percent log return.
 _IMPLAUSIBLE_RETURN = 230.0
+_TRUE, _FALSE = "true|wahr|vrai|yes|1", "false|falsch|faux|no|0"
 
 Values = dict[str, np.ndarray]
 
@@ -42,6 +44,7 @@ def read_daily(
     low: str | None = None,
     rv: str | None = None,
     measures: str | Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
     symbol: str | None = None,
     return_units: str | None = None,
     measure_units: str | None = None,
@@ -63,13 +66,17 @@ def read_daily(
     Parameters
     ----------
     path
-        A path or an open file: delimited text, .xlsx or Parquet, plain or packed.
+        A path or an open file: delimited text, .xlsx or Parquet, plain or packed. Or a table
+        in memory, such as the frame that yfinance gives.
     date, price, returns, high, low
         Names of columns. By default the adjusted close is the price, else the close.
     rv
         The column that becomes ``rv``, which models use by default.
     measures
         The realized measures to keep, in place of those known by name.
+    keep
+        More columns to keep, such as regressors or the opens. Each has the name given here and
+        the file's own numbers, of any sign and in any units.
     symbol
         The symbol to read from a file with several; "*" takes all rows as one series.
     return_units
@@ -95,8 +102,8 @@ def read_daily(
     -------
     pandas.DataFrame
         By ascending ``date``: ``returns`` in percent, as log returns; the measures, as variances
-        in percent squared; and ``parkinson`` if there are highs and lows. Returns made from
-        prices start on the second day.
+        in percent squared; ``parkinson`` if there are highs and lows; and the columns of ``keep``.
+        Returns made from prices start on the second day.
     """
     check_choice("return_units", return_units, (None, *RETURN_UNITS))
     check_choice("measure_units", measure_units, (None, *MEASURE_UNITS))
@@ -117,40 +124,65 @@ def read_daily(
     )
     records = read_records(path, options, intraday=False)
     given = {"price": price, "returns": returns, "high": high, "low": low}
-    columns = choose_columns(records, given, rv, measures)
+    columns = choose_columns(records, given, rv, measures, keep)
     if "returns" not in columns.main:
         refuse_unused("without a column of returns (`returns=`)", return_units=return_units)
     if not columns.measures:
         refuse_unused("without a realized measure", measure_units=measure_units)
 
     records, values = _read_values(records, columns)
+    extras = {name: _read_extra(records, column) for name, column in columns.kept.items()}
     days = _calendar_days(records, tz)
-    rows = _one_row_a_day(records, days, values, duplicates)
+    rows = _one_row_a_day(records, days, [*values.values(), *extras.values()], duplicates)
     days, values = days[rows], {name: column[rows] for name, column in values.items()}
+    index = as_index(days, "date")
+    period = period_of(index)
 
-    used = dict(columns.main)
-    units: dict[str, str] = {}
-    result = _returns(records, columns, days, values, return_units, units)
-    used.pop("price" if units.get("returns") else "returns", None)
-    result |= _measures(records, columns, values, result.get("returns"), measure_units, units)
-    if "high" in used:
-        result["parkinson"] = _range(days, values["high"], values["low"])
-    if "price" in used:
+    used, result, units = dict(columns.main), {}, {}
+    if "returns" in used and not return_units:
+        return_units = guess_return_units(records, columns, rows, values["returns"], period)
+    used.pop("price" if return_units else "returns", None)
+    if return_units:
+        units["returns"] = return_units
+        result["returns"] = _converted_returns(days, values["returns"], return_units)
+    elif "price" in used:
         if len(days) < 2:
             raise DataError("The file has one price, and a return takes two.")
         records.table.note_dropped("first price", records.table.lines[rows[:1]])
-        days, result = days[1:], {name: column[1:] for name, column in result.items()}
+        result["returns"] = price_returns(values["price"])
+    per_year, percent = period.per_year or TRADING_DAYS, result.get("returns")
+    result |= _measures(records, columns, values, percent, measure_units, per_year, units)
+    if "high" in used:
+        result["parkinson"] = _range(days, values["high"], values["low"])
+    if "returns" in result:
+        _warn_of_leaps(index, result)
+    if clash := [name for name in extras if name.lower() in result]:
+        raise must("keep", f"not name {clash[0]!r}, which is a column of the result already.")
+    result |= {name: column[rows] for name, column in extras.items()}
 
-    frame = pd.DataFrame(result, index=as_index(days, "date"))
-    frame.attrs["read"] = {**records.report(used | columns.measures), "units": units}
+    first = int("price" in used)
+    frame = pd.DataFrame({name: column[first:] for name, column in result.items()}, index[first:])
+    report = records.report(used | columns.measures, columns.kept)
+    frame.attrs["read"] = {**report, "units": units, "period": period.name}
     return frame
+
+
+def _read_extra(records: Records, column: int) -> np.ndarray:
+    """Numbers as they stand, or a dummy that is written as true and false."""
+    cells = pc.utf8_lower(trim(records.table.columns[column]))
+    yes, no = (flags(pc.match_substring_regex(cells, f"^({words})$")) for words in (_TRUE, _FALSE))
+    if (yes | no | flags(pc.equal(cells, ""))).all():
+        return np.where(yes | no, yes, np.nan)
+    if is_text(records.table, column):
+        raise must("keep", f"name columns of numbers; {records.table.names[column]!r} holds text.")
+    return records.numbers(column)
 
 
 def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Values]:
     """Parse the columns, on the rows that have something to give."""
     values = {}
     if "price" in columns.main:
-        prices = _prices(records, columns.main["price"])
+        prices = read_prices(records, columns.main["price"])
         kept = prices > 0
         if "returns" in columns.main:
             kept |= ~np.isnan(records.numbers(columns.main["returns"]))
@@ -158,7 +190,7 @@ def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Valu
     for name, column in (columns.main | columns.measures).items():
         if name == "short":
             cells = pc.utf8_lower(trim(records.table.columns[column]))
-            values[name] = flags(pc.match_substring_regex(cells, "^(true|wahr|vrai|yes|1)"))
+            values[name] = flags(pc.match_substring_regex(cells, f"^({_TRUE})"))
         elif name not in values:
             values[name] = records.numbers(column)
     filled = np.any([~np.isnan(v) for name, v in values.items() if name != "short"], axis=0)
@@ -166,20 +198,6 @@ def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Valu
         names = [records.table.names[i] for i in (columns.main | columns.measures).values()]
         raise DataError(f"Column {names[0]!r} has no values.")
     return records.take(filled, "no values"), {name: v[filled] for name, v in values.items()}
-
-
-def _prices(records: Records, column: int) -> np.ndarray:
-    prices = records.numbers(column)
-    if (negative := prices < 0).any():
-        raise DataError(
-            f"{records.table.cell(column, int(negative.argmax()))}, and a negative price has no "
-            "log return.",
-            hint="If the column holds returns, name it with `returns=`.",
-        )
-    if (zero := prices == 0).any():
-        place = records.table.cell(column, int(zero.argmax()))
-        warn(f"{place}; {zero.sum():,} such prices count as missing.")
-    return np.where(zero, np.nan, prices)
 
 
 def _calendar_days(records: Records, tz: Zone | None) -> np.ndarray:
@@ -200,7 +218,7 @@ def _calendar_days(records: Records, tz: Zone | None) -> np.ndarray:
 
 
 def _one_row_a_day(
-    records: Records, days: np.ndarray, values: Values, duplicates: str | None
+    records: Records, days: np.ndarray, values: list[np.ndarray], duplicates: str | None
 ) -> np.ndarray:
     """The rows in order of time, one for each date."""
     rows = records.file_order()
@@ -210,7 +228,7 @@ def _one_row_a_day(
         return rows
     lines = records.table.lines
     earlier, later = rows[:-1][repeat], rows[1:][repeat]
-    cells = np.column_stack(list(values.values()))
+    cells = np.column_stack(values)
     differ = ~np.isclose(cells[earlier], cells[later], rtol=0, atol=0, equal_nan=True).all(axis=1)
     if differ.any() and duplicates is None:
         one, other = earlier[differ][0], later[differ][0]
@@ -226,59 +244,15 @@ def _one_row_a_day(
     return rows[~dropped]
 
 
-def _returns(
-    records: Records,
-    columns: DailyColumns,
-    days: np.ndarray,
-    values: Values,
-    given_units: str | None,
-    units: dict[str, str],
-) -> Values:
-    """The returns, if any. ``units`` gets an entry if they come from a column of returns."""
-    from_prices = None
-    if "price" in values:
-        priced = np.flatnonzero(values["price"] > 0)
-        from_prices = np.full(len(days), np.nan)
-        from_prices[priced[1:]] = 100 * np.diff(np.log(values["price"][priced]))
-    if "returns" in values:
-        chosen = given_units or _return_units(records, columns, values["returns"], from_prices)
-        if chosen is not None:
-            units["returns"] = chosen
-            return {"returns": _converted_returns(days, values["returns"], chosen)}
-    if from_prices is None:
-        return {}
-    if (wild := np.abs(from_prices) > _IMPLAUSIBLE_RETURN).any():
+def _warn_of_leaps(index: pd.Index, result: Values) -> None:
+    returns, measure = result["returns"], result.get("rv", result.get("parkinson"))
+    if (wild := np.abs(returns) > _IMPLAUSIBLE_RETURN).any():
         warn(
-            f"The price moves more than tenfold on {days[wild][0]}.",
+            f"The price moves more than tenfold on {index[wild][0].date()}.",
             hint="Look for a split, a slip in the file, or a wrong decimal mark (`decimal=`).",
         )
-    return {"returns": from_prices}
-
-
-def _return_units(
-    records: Records, columns: DailyColumns, values: np.ndarray, from_prices: np.ndarray | None
-) -> str | None:
-    """The units of the column of returns, or ``None`` if the prices are the better source."""
-    column = columns.main["returns"]
-    name = records.table.names[column]
-    known = values[~np.isnan(values)]
-    if from_prices is not None:
-        units, miss = matching_return_units(values, from_prices)
-        if miss < _SAME_RETURNS:
-            return units
-        if plain(name) != "returns" or not len(known):
-            return None
-    if _written_by_bayesvol(columns) or not len(known):
-        return "percent"
-    if len(known) >= 20 and (known > 0).all():
-        raise DataError(
-            f"Column {name!r} is always positive, so it holds prices or gross returns.",
-            hint="Name a column of prices with `price=`; if these are returns, pass "
-            "`return_units=`.",
-        )
-    signs = any("%" in cell for cell in records.table.sample(column, 3))
-    crsp = "permno" in map(plain, records.table.names)  # Its returns are simple ones.
-    return guess_return_units(values, name, percent_signs=signs, simple=crsp)
+    elif notes := split_notes(index, returns, 0.01, measure):
+        warn(notes[0])
 
 
 def _converted_returns(days: np.ndarray, values: np.ndarray, units: str) -> np.ndarray:
@@ -291,32 +265,29 @@ def _converted_returns(days: np.ndarray, values: np.ndarray, units: str) -> np.n
     return returns
 
 
-def _written_by_bayesvol(columns: DailyColumns) -> bool:
-    """Whether the file is a saved result of ``realized_measures``, whose units are known."""
-    return {"rv", "jump_z", "continuous", "n"} <= columns.measures.keys()
-
-
 def _measures(
     records: Records,
     columns: DailyColumns,
     values: Values,
     returns: np.ndarray | None,
     given_units: str | None,
+    per_year: float,
     units: dict[str, str],
 ) -> Values:
     """The measures in percent squared; ``units`` gets an entry for each."""
-    known = given_units or ("percent-variance" if _written_by_bayesvol(columns) else None)
+    known = given_units or ("percent-variance" if columns.written_by_bayesvol else None)
     variances = [name for name in columns.measures if name not in COMPANIONS]
     for name in variances:
         source = records.table.names[columns.measures[name]]
-        units[name] = known or guess_measure_units(values[name], source, returns)
+        units[name] = known or guess_measure_units(values[name], source, returns, per_year)
     # Jumps are mostly zero, and quarticities on another scale, so both follow the first measure.
-    leading = MEASURE_UNITS[units[variances[0]] if variances else known or "percent-variance"]
+    table = unit_table(per_year)
+    leading = table[units[variances[0]] if variances else known or "percent-variance"]
     result = {}
     for name in columns.measures:
         column = values[name]
         if name in variances:
-            column = MEASURE_UNITS[units[name]].convert(column)
+            column = table[units[name]].convert(column)
         elif name == "jump":
             column = leading.convert(column)
         elif name in ("tq", "rq"):

@@ -10,6 +10,7 @@ from bayesvol.data.files.prices import (
     moves_like_price,
     named_column,
     nothing_to_read,
+    quotes_by_content,
     several,
     unnamed_columns,
 )
@@ -113,6 +114,10 @@ def _choose_columns(
     bars_wanted = any(name is not None for name in given.values())
     if price is None:
         close = named_column(records, "price", "close", "price", "adjusted")
+        # A feed of quotes alone writes zero for the last trade.
+        quoted = records.having("bid") and records.having("ask")
+        if quoted and close is not None and np.mean(records.numbers(close) == 0) > 0.5:
+            close = None
     else:
         close = records.table.find("price", price)
         if not bars_wanted:
@@ -140,6 +145,8 @@ def _choose_columns(
     steady = [column for column in free if moves_like_price(records, column)]
     if len(steady) == 1:
         return {"price": steady[0]}
+    if quotes := quotes_by_content(records, steady):
+        return quotes
     raise several(records, steady or free, "`price=`")
 
 

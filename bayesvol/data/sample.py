@@ -1,15 +1,19 @@
 """The checks of a whole sample: its length, its units, and whether it is what it claims to be."""
 
 import numpy as np
+from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.index import label
+from bayesvol.data.splits import likely_unit, split_notes
 from bayesvol.errors import DataError
 
 _STALE_SHARE = 0.05
 _UNIT_TOLERANCE = 15.0
 """A measure of trading hours may well be a fifth of the squared returns, but not a fifteenth."""
+_ROOT_SLOPE = 1.5
+"""Log squared returns rise with the log of a variance at a slope of 1, and of its root at 2."""
 
 
 def check_sample(daily: Daily) -> list[str]:
@@ -21,13 +25,28 @@ def check_sample(daily: Daily) -> list[str]:
     if daily.has_returns:
         _check_varies(daily, "returns", daily.returns[~is_stale(daily.returns)])
         _check_not_prices(daily.returns)
-        notes += _returns_notes(daily)
+        notes += _returns_notes(daily) + unadjusted_splits(daily)
     if daily.needs.measure:
         name = str(daily.needs.measure_name)
-        _check_varies(daily, name, daily.measure[~np.isnan(daily.measure)])
+        known = daily.measure[~np.isnan(daily.measure)]
+        if 0 < len(known) < len(daily) and (known == 1).all():
+            raise DataError(
+                f"Column {name!r} holds only 0 and 1, so it is a dummy, not a realized measure, "
+                "in which zero would mean missing.",
+                hint="Name it in `variance_regressors=`, on a model such as GARCH.",
+            )
+        _check_varies(daily, name, known)
         if daily.has_returns:
             notes += unit_notes(daily.returns, daily.measure, name)
     return notes
+
+
+def unadjusted_splits(daily: Daily, first: int = 0) -> list[str]:
+    """A warning of the days, from row ``first`` on, whose returns look like splits."""
+    if not daily.has_returns:
+        return []
+    measure = daily.measure if daily.needs.measure else None
+    return split_notes(daily.index, daily.returns, likely_unit(daily.returns), measure, first)
 
 
 def is_stale(returns: Array, scale: float | None = None) -> np.ndarray:
@@ -88,7 +107,8 @@ def unit_notes(returns: Array, measure: Array, name: str) -> list[str]:
 
     ratio = typical / squared
     if near(ratio, 1):
-        return []
+        # A daily range is tied to its own day's return, which steepens the slope.
+        return [] if name == "parkinson" else _root_notes(returns, measure, name)
     if near(typical**2 / squared, 1):
         cause = "It looks like a volatility, not a variance: square it."
     elif near(ratio, 1e-4):
@@ -102,4 +122,28 @@ def unit_notes(returns: Array, measure: Array, name: str) -> list[str]:
     return [
         f"The units of {name!r} do not match the returns: it is {ratio:.2g} times their "
         f"variance. {cause}"
+    ]
+
+
+def _root_notes(returns: Array, measure: Array, name: str) -> list[str]:
+    """Near 1% a day, a volatility has the size of a variance. Only its slope gives it away.
+
+    The fit is E|return| = c measure^(slope / 2) by gamma quasi-likelihood, whose standard error
+    is two thirds of that of a regression in logs.
+    """
+    both = (measure > 0) & ~is_stale(returns)
+    size, x = np.abs(returns[both]), np.log(measure[both])
+    if len(x) < 30 or np.ptp(x) == 0:
+        return []
+    x -= x.mean()
+    slope = 2 * (x @ np.log(size)) / (x @ x)
+    for _ in range(3):
+        ratios = special.softmax(np.log(size) - slope * x / 2) * len(x)
+        slope += 2 * (x @ ratios) / (x @ x)
+    error = 2 * ratios.std() / np.sqrt(x @ x)
+    if slope < max(_ROOT_SLOPE, 1 + 3 * error):
+        return []
+    return [
+        f"Column {name!r} looks like a volatility, not a variance: squared returns grow as its "
+        f"power {slope:.1f}, where a variance gives about 1. If it is a volatility, square it."
     ]

@@ -9,6 +9,7 @@ from scipy import special
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Needs, as_frame, clean, measure_candidates
 from bayesvol.errors import DataError, check_count
+from bayesvol.measures.frames import as_pandas
 
 _COLUMNS = ["n", "mean", "mean_se", "sd", "min", "max", "skewness", "skewness_se", "kurtosis"]
 _COLUMNS += ["kurtosis_se", "ljung_box", "ljung_box_p"]
@@ -40,7 +41,8 @@ def describe(data: Any, *, lags: int = 10) -> pd.DataFrame:
 
 def _series(data: Any) -> dict[str, Array]:
     """Each column's values, oldest first."""
-    lone = not isinstance(data, pd.DataFrame | dict)
+    data = as_pandas(data)
+    lone = not isinstance(data, pd.DataFrame)
     frame = as_frame(data, Needs(returns=lone))
     if isinstance(data, pd.Series) and data.dtype.kind in "fiu" and data.min() >= 0:
         frame.columns = ["rv" if data.name is None else data.name]

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesvol._version import __version__
 from bayesvol.errors import (
@@ -23,6 +22,7 @@ from bayesvol.evaluation.records import problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.inference.progress import ProgressBar
 from bayesvol.limits import MOST_HORIZON
+from bayesvol.measures.frames import as_pandas, is_one_asset
 from bayesvol.models.base import Model, settle
 from bayesvol.models.registry import to_plain
 from bayesvol.results.forecast import check_level
@@ -257,8 +257,8 @@ def _assets(
 ) -> dict[str | None, Asset]:
     """Data that is not a mapping of assets goes under the name None."""
     is_mapping = isinstance(data, Mapping)
-    if is_mapping and not {"returns", "rv"}.isdisjoint(data):  # the columns of one asset
-        data, is_mapping = pd.DataFrame(data), False
+    if is_mapping and is_one_asset(data):
+        data, is_mapping = as_pandas(data), False
     if is_mapping and not (data and all(isinstance(name, str) for name in data)):
         raise DataError("Several assets must be a mapping from names, as strings, to daily data.")
     assets = {}

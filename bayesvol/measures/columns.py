@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, listing
+from bayesvol.measures.frames import as_pandas
 
 _BAR = ("open", "high", "low", "close")
 _STAMP_NAMES = ("timestamp", "datetime", "time", "date")
@@ -16,6 +17,7 @@ _SYMBOL_NAMES = ("symbol", "ticker")
 
 def split(prices: Any, tz: dt.tzinfo | None) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
     """The stamps on the market's clock, and either ``close`` alone or all four bar columns."""
+    prices = as_pandas(prices)
     if not isinstance(prices, pd.Series | pd.DataFrame):
         raise DataError(
             "prices must be a Series or DataFrame with timestamps (bv.read_intraday reads a "
@@ -44,7 +46,7 @@ def _price_columns(frame: pd.DataFrame) -> dict[str, str]:
         return {"close": frame.columns[0]}
     raise DataError(
         "prices needs a 'price' column, or 'open', 'high', 'low' and 'close'; it has "
-        f"{list(frame.columns)}. To use another column, pass it as a Series."
+        f"{listing(frame.columns)}. To use another column, pass it as a Series."
     )
 
 

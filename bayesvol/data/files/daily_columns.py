@@ -1,6 +1,6 @@
 """Which columns of a daily file give the returns, the range and the realized measures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayesvol.data.files.prices import (
     nothing_to_read,
     several,
     unnamed_columns,
+    within_range,
 )
 from bayesvol.data.files.records import Records
 from bayesvol.errors import DataError, must
@@ -26,10 +27,16 @@ _ANY = "`price=`, `returns=` or `rv=`"
 
 
 class DailyColumns(NamedTuple):
-    """Positions of columns: price, returns, high and low by purpose; measures by their new name."""
+    """Positions of columns: price, returns, high and low by purpose; others by their new name."""
 
     main: dict[str, int]
     measures: dict[str, int]
+    kept: dict[str, int]
+
+    @property
+    def written_by_bayesvol(self) -> bool:
+        """Whether the file is a saved result of ``realized_measures``, whose units are known."""
+        return {"rv", "jump_z", "continuous", "n"} <= self.measures.keys()
 
 
 def choose_columns(
@@ -37,16 +44,18 @@ def choose_columns(
     given: dict[str, str | None],
     rv: str | None,
     measures: str | Sequence[str] | None,
+    keep: str | Sequence[str] | None,
 ) -> DailyColumns:
     """Follow the options (price, returns, high and low in ``given``), and guess the rest."""
     table = records.table
     main = {k: table.find(k, given[k]) for k in ("price", "returns") if given[k] is not None}
-    chosen = _measures(records, rv, measures, taken=list(main.values()))
+    kept = {str(name): _kept_column(records, name) for name in _as_list("keep", keep)}
+    chosen = _measures(records, rv, measures, taken=[*main.values(), *kept.values()])
     if not main:
-        main = _by_name(records)
+        main = _by_name(records, taken=list(kept.values()))
     if not main:
-        free = [i for i in unnamed_columns(records) if i not in chosen.values()]
-        main = _by_content(records, free, chosen)
+        free = [i for i in unnamed_columns(records) if i not in (*chosen.values(), *kept.values())]
+        main = _by_content(records, within_range(records, free) or free, chosen)
     if not main and not chosen:
         raise nothing_to_read(records, _ANY)
 
@@ -59,15 +68,31 @@ def choose_columns(
             main = extremes
     elif given["high"] is not None or given["low"] is not None:
         raise DataError("The range needs both a high and a low.", hint="Pass `high=` and `low=`.")
-    return DailyColumns(main, chosen)
+    return DailyColumns(main, chosen, kept)
 
 
-def _by_name(records: Records) -> dict[str, int]:
-    returns = records.having("returns")
+def _as_list(option: str, names: object) -> Sequence[str]:
+    if isinstance(names, Iterable | None):
+        return [names] if isinstance(names, str) else [] if names is None else list(names)
+    raise must(option, f"be a list of column names; got {names!r}.")
+
+
+def _kept_column(records: Records, name: str) -> int:
+    """The column of that name; "open", "volume" and the like also find it in another language."""
+    try:
+        return records.table.find("keep", name)
+    except DataError:
+        if len(columns := records.having(str(name).lower())) != 1:
+            raise
+        return columns[0]
+
+
+def _by_name(records: Records, taken: list[int]) -> dict[str, int]:
+    returns = [i for i in records.having("returns") if i not in taken]
     exact = [i for i in returns if plain(records.table.names[i]) == "returns"]
     price = named_column(records, "price", "adjusted", "close", "price")
     if price is None:
-        column = exact[0] if exact else named_column(records, "returns", "returns")
+        column = exact[0] if exact else named_column(records, "returns", "returns", besides=taken)
         return {} if column is None else {"returns": column}
     returns = exact or returns
     return {"price": price, **({"returns": returns[0]} if len(returns) == 1 else {})}
@@ -107,12 +132,8 @@ def _measures(
         columns = [i for i in columns if records.roles[i] == "companion" or not is_text(table, i)]
         if not set(columns).intersection(records.having("measure")):
             columns = []  # Alone, "n" or "short" mean something else.
-    elif isinstance(listed, str | Sequence):
-        columns = [
-            table.find("measures", n) for n in ([listed] if isinstance(listed, str) else listed)
-        ]
     else:
-        raise must("measures", f"be a list of column names; got {listed!r}.")
+        columns = [table.find("measures", name) for name in _as_list("measures", listed)]
     measures: dict[str, int] = {}
     for column in columns:
         name = plain(table.names[column])

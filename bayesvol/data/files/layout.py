@@ -128,11 +128,14 @@ def _could_be_header(cells: list[str], example: list[str]) -> bool:
     return known or (len(cells) >= 2 and 2 * filled >= sum(map(bool, example)) and any(cells[1:]))
 
 
-def _header_score(cells: list[str], example: list[str]) -> tuple[bool, bool, int, int]:
+def _header_score(cells: list[str], example: list[str]) -> tuple[int, ...]:
     """A row as wide as the data beats a title, whatever words the title has."""
-    filled = sum(map(bool, cells))
-    known = sum(role(cell) not in (None, "symbol") for cell in cells if len(cell) < 40)
-    return any(cells[1:]), filled >= sum(map(bool, example)) - 1, known, filled
+    filled, wanted = sum(map(bool, cells)), sum(map(bool, example))
+    last, last_wanted = (max(i for i, cell in enumerate(row) if cell) for row in (cells, example))
+    roles = [role(cell) for cell in cells if len(cell) < 40]
+    known = sum(kind not in (None, "symbol") for kind in roles)
+    complete = filled >= wanted and "date" in roles
+    return any(cells[1:]), filled >= wanted - 1, complete, last >= last_wanted, known, filled
 
 
 def _aligned(cells: list[str], example: list[str], width: int) -> list[str]:

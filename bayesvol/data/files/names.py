@@ -7,8 +7,8 @@ from functools import lru_cache
 
 _VOCABULARY = {
     "date": "date dates day datetime timestamp datum fecha data dato päivä tarih tradedate caldt "
-    "dlycaldt datadate dt ts ds period handelstag séance дата 日付 データ日付 年月日 日時 日期 "
-    "交易日期 날짜 일자",
+    "dlycaldt datadate dateid dt ts ds period handelstag séance дата 日付 データ日付 年月日 "
+    "日時 日期 交易日期 날짜 일자",
     "time": "time zeit uhrzeit heure hora ora tijd tid czas время 時刻 時間 时间 시간",
     "symbol": "symbol symbols ticker tickers tic ric isin permno sym code instrument asset stock "
     "security pair name wkn symbole símbolo тикер 銘柄 コード 銘柄コード 代码 股票代码 종목코드",
@@ -18,8 +18,9 @@ _VOCABULARY = {
     "máxima massimo hoog najwyższy högsta yüksek макс максимум 高値 最高 最高价 最高價 고가",
     "low": "low lowest lo bidlo prcld min minimum tief tiefst tiefstkurs tagestief bas mínimo "
     "mínima laag najniższy lägsta düşük мин минимум 安値 最低 最低价 最低價 저가",
-    "close": "close closing prccd schluss schlusskurs clôture fermeture cierre fechamento "
-    "chiusura slot slotkoers zamknięcie stängning kapanış закрытие 終値 收盘 收盘价 收盤價 종가",
+    "close": "close closing closeprice prccd schluss schlusskurs clôture fermeture cierre "
+    "fechamento chiusura slot slotkoers zamknięcie stängning kapanış закрытие 終値 收盘 收盘价 "
+    "收盤價 종가",
     "price": "price prices last px prc dlyprc settle settlement nav mid kurs preis letzter "
     "zuletzt cours prix dernier precio último preço prezzo koers ostatnio цена 価格 株価 約定値 "
     "价格 가격",
@@ -55,6 +56,7 @@ _NOT_A_SYMBOL = {
     "weekday",
     "month",
 }
+_ADJUSTED = ("調整", "修正", "复权", "復權", "수정")
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 _NOT_A_VARIANCE = {"log", "ln", "quarticity", "implied", "skewness", "kurtosis", "pnl"}
 _NOT_A_RETURN = {"index", "cum", "cumulative", "abs", "squared", "sq"}
@@ -87,6 +89,10 @@ def role(name: str) -> str | None:
         return "companion"
     if (whole := _ROLES.get("".join(parts))) is not None:
         return whole
+    # East Asian names have no spaces between their words.
+    if any(word in name for word in _ADJUSTED):
+        inner = [word for word in _ROLES if not word.isascii() and word in "".join(parts)]
+        parts = ("adj", *inner) if inner else parts
     if any(_MEASURE.fullmatch(part) for part in parts):
         return "other" if _NOT_A_VARIANCE.intersection(parts) else "measure"
     # Within a longer name, "day" is too likely to mean something else.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ MISSING = (
     *("", ".", "..", "...", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "nan"),
     *("<na>", "null", "none", "nil", "nd", "#n/a", "#na", "#n/a n/a", "#nv", "\\n", "missing"),
 )
+_CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 # The patterns are read both by Python and by Arrow's RE2.
 _ORNAMENT = (
     "[$€£¥￥₹₩₽円元%'’ \u00a0\u202f\u2009]|"
@@ -47,6 +49,13 @@ def is_text(table: Table, column: int) -> bool:
     return bool(cells) and not any(map(looks_like_number, cells))
 
 
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether a column's first values are whole numbers that go up, or down, by one."""
+    cells = table.sample(column)
+    counts = [int(cell) for cell in cells if cell.isdecimal()]
+    return len(counts) == len(cells) and {abs(b - a) for a, b in pairwise(counts)} == {1}
+
+
 def parse_numbers(table: Table, column: int, decimal: str | None) -> np.ndarray:
     """A column as floats, NaN where a value is missing."""
     cells = table.columns[column]
@@ -62,7 +71,22 @@ def parse_numbers(table: Table, column: int, decimal: str | None) -> np.ndarray:
     values = np.asarray(cells.to_numpy(), dtype=float)
     if np.isinf(values).any():
         raise DataError(f"{table.cell(column, int(np.isinf(values).argmax()))}, which is infinite.")
-    return values
+    return _without_codes(table, column, values)
+
+
+def _without_codes(table: Table, column: int, values: np.ndarray) -> np.ndarray:
+    """A code such as -99.99 stands for a missing value, if it lies far from the real ones."""
+    coded = values <= _CODES[0]
+    coded[coded] = np.isin(values[coded], _CODES)
+    if not coded.any():
+        return values
+    others = values[~coded & ~np.isnan(values)]
+    if len(others):
+        coded &= values < 2 * np.quantile(others, 0.01)
+    if coded.any():
+        place = table.cell(column, int(coded.argmax()))
+        warn(f"{place}, a code for no value; {coded.sum():,} such cells count as missing.")
+    return np.where(coded, np.nan, values)
 
 
 def _plain_floats(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:

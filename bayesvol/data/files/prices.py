@@ -1,9 +1,12 @@
 """Which columns hold the prices: by option, else by name, else by content."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pyarrow as pa
 
 from bayesvol.data.files.names import words
+from bayesvol.data.files.numbers import counts_rows
 from bayesvol.data.files.records import Records
 from bayesvol.errors import DataError, listing
 
@@ -11,12 +14,14 @@ BAR = ("open", "high", "low", "close")
 _ROWS_EXAMINED = 2000
 
 
-def named_column(records: Records, option: str, *roles: str) -> int | None:
+def named_column(
+    records: Records, option: str, *roles: str, besides: Collection[int] = ()
+) -> int | None:
     """The column of the first of these roles that the file has; two of it are an error."""
     for role in roles:
-        columns = records.having(role)
+        columns = [i for i in records.having(role) if i not in besides]
         if len(columns) > 1:
-            columns = records.numeric(role)
+            columns = [i for i in records.numeric(role) if i not in besides]
         elif columns and not records.table.sample(columns[0], 1):
             continue
         if len(columns) > 1:
@@ -59,27 +64,46 @@ def bar_columns(records: Records, given: dict[str, str | None]) -> dict[str, int
 
 def unnamed_columns(records: Records) -> list[int]:
     """Columns of numbers whose names say nothing, except constants and a count of the rows."""
-    columns = records.numeric(None)
-    if len(columns) > 1:
-        columns = [i for i in columns if not _is_constant(records.table.columns[i])] or columns
-    if len(columns) > 1 and len(first := records.table.sample(columns[0])) > 1:
-        counts = [int(cell) for cell in first if cell.isdecimal()]
-        if len(counts) == len(first) and set(np.abs(np.diff(counts))) == {1}:
-            return columns[1:]
-    return columns
+    table = records.table
+    columns = [i for i in records.numeric(None) if not _is_constant(table.columns[i])]
+    return columns[1:] if len(columns) > 1 and counts_rows(table, columns[0]) else columns
 
 
 def _is_constant(cells: pa.ChunkedArray) -> bool:
-    return len(cells.slice(0, 20).unique()) == 1 and len(cells.unique()) == 1
+    return len(cells) > 2 and len(cells.slice(0, 20).unique()) == 1 and len(cells.unique()) == 1
+
+
+def within_range(records: Records, columns: list[int]) -> list[int]:
+    """Those of the columns that keep between the low and the high, if the file names both."""
+    extremes = bar_columns(records, {"low": None, "high": None})
+    if len(columns) < 2 or len(extremes) < 2:
+        return []
+    low, high = map(records.numbers, extremes.values())
+    inside = ((low <= values) & (values <= high) for values in map(records.numbers, columns))
+    return [column for column, rows in zip(columns, inside, strict=True) if rows.mean() > 0.9]
+
+
+def quotes_by_content(records: Records, columns: list[int]) -> dict[str, int] | None:
+    """Tell bid from ask, if these are two prices of which one keeps just above the other."""
+    if len(columns) != 2:
+        return None
+    values = np.column_stack([records.numbers(column)[:_ROWS_EXAMINED] for column in columns])
+    spreads = np.diff(np.log(values[(values > 0).all(axis=1)])).ravel()
+    if len(spreads) and np.median(np.abs(spreads)) < 0.005:
+        for sign in (1, -1):
+            if np.mean(sign * spreads >= 0) > 0.98:
+                return dict(zip(("bid", "ask"), columns[::sign], strict=True))
+    return None
 
 
 def moves_like_price(records: Records, column: int) -> bool:
-    """Whether a column is positive and changes little from row to row, as no trade size does."""
+    """Whether a column moves both ways in small steps, as no trade's size or number does."""
     values = records.numbers(column)[:_ROWS_EXAMINED]
     values = values[np.abs(values) > 0]
     if len(values) < 20 or (values < 0).any():
         return False
-    return bool(np.mean(np.abs(np.diff(np.log(values))) > 0.1) < 0.02)
+    steps = np.diff(np.log(values))
+    return bool(np.mean(np.abs(steps) > 0.1) < 0.02 and steps.min() < 0 < steps.max())
 
 
 def bars_by_content(records: Records, columns: list[int]) -> dict[str, int] | None:
@@ -97,7 +121,10 @@ def bars_by_content(records: Records, columns: list[int]) -> dict[str, int] | No
     overlapping = (values[1:, low] <= values[:-1, high]) & (values[1:, high] >= values[:-1, low])
     one, other = [i for i in range(4) if i not in (high, low)][:2]
     crossing = len(set(np.sign(values[:, one] - values[:, other])) - {0}) == 2
-    if high == low or bounded.mean() < 0.98 or overlapping.mean() < 0.3 or not crossing:
+    narrow = np.median(values[:, high] / values[:, low]) < 2
+    if high == low or not narrow:
+        return None
+    if bounded.mean() < 0.98 or overlapping.mean() < 0.3 or not crossing:
         return None
     # A bar opens near the close before it.
     if np.abs(values[1:, one] - values[:-1, other]).mean() > (

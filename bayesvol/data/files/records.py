@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvol.data.files.names import plain, role, roles_together
-from bayesvol.data.files.numbers import is_numeric, looks_like_number, parse_numbers
+from bayesvol.data.files.numbers import counts_rows, is_numeric, looks_like_number, parse_numbers
 from bayesvol.data.files.parquet import read_parquet
 from bayesvol.data.files.source import Source, load
-from bayesvol.data.files.spellings import looks_like_date, looks_like_time
-from bayesvol.data.files.stamps import Stamps, add_times, parse_stamps
+from bayesvol.data.files.spellings import MONTH, looks_like_date, looks_like_time
+from bayesvol.data.files.stamps import Stamps, add_times, in_named_zone, parse_stamps
 from bayesvol.data.files.table import FileOptions, Table, distinct, flags, trim
 from bayesvol.data.files.text import read_text
 from bayesvol.data.files.workbook import read_workbook
@@ -69,9 +69,9 @@ class Records:
         # A few stray rows do not stop a file from running backwards; shuffling is no direction.
         return rows[::-1] if back > 3 * forward else rows
 
-    def report(self, columns: dict[str, int]) -> dict[str, Any]:
-        """Every guess, given the columns that were used and what for."""
-        used = {**self.keys, **columns}
+    def report(self, columns: dict[str, int], kept: dict[str, int] | None = None) -> dict[str, Any]:
+        """Every guess, given the columns that were used and what for, and those that were kept."""
+        used = self.keys | columns | {f"keep {name}": i for name, i in (kept or {}).items()}
         names = self.table.names
         return {
             **self.table.found,
@@ -100,10 +100,11 @@ def read_records(source: Source, options: FileOptions, *, intraday: bool) -> Rec
         records = _rows_of_symbol(records, options.symbol)
     _check_widths(records.table)
     time = _time_column(records, options.time) if intraday else None
-    if time is None:
-        return records
-    stamps = add_times(records.table, time, records.stamps)
-    return replace(records, stamps=stamps, keys={**records.keys, "time": time})
+    if time is not None:
+        stamps = add_times(records.table, time, records.stamps)
+        records = replace(records, stamps=stamps, keys={**records.keys, "time": time})
+    headings = " ".join(records.table.names[i] for i in (date, time) if i is not None)
+    return replace(records, stamps=in_named_zone(records.stamps, headings))
 
 
 def _with_whole_dates(table: Table) -> Table:
@@ -136,13 +137,13 @@ def _date_column(table: Table, options: FileOptions) -> int:
             return column
         cells = table.sample(column, 5)
         # Under another name, eight digits are likelier a volume than a date.
-        if (column in named or role(table.names[column]) in (None, "price")) and any(
-            map(looks_like_date, cells)
-        ):
+        if column not in named and role(table.names[column]) not in (None, "price"):
+            cells = [cell for cell in cells if not looks_like_number(cell)]
+        if any(map(looks_like_date, cells)):
             return column
     # Counts, such as Unix time, and spellings that need date_format= show only by name or place.
     timed = [i for i in named if not any(map(looks_like_time, table.sample(i, 5)))]
-    timed += [i for i in columns if role(table.names[i]) is None and _counts_time(table, i)]
+    timed = timed or _counted_times(table)
     if timed or options.date_format:
         return timed[0] if timed else 0
     raise DataError(
@@ -151,10 +152,25 @@ def _date_column(table: Table, options: FileOptions) -> int:
     )
 
 
+def _counted_times(table: Table) -> list[int]:
+    """The columns of no known name that count time. A trade's number may look like Unix time."""
+    unnamed = (i for i, name in enumerate(table.names) if role(name) is None)
+    columns = [i for i in unnamed if _counts_time(table, i)]
+    columns = [i for i in columns if not counts_rows(table, i)] or columns
+    # A bar's start and its end agree to within days, in whatever unit each is counted.
+    seconds = [float(table.sample(i, 1)[0][:10]) for i in columns]
+    if seconds and min(seconds) > 1e9 and np.ptp(seconds) > 32 * 86_400:
+        raise DataError(
+            f"Any of the columns {listing(table.names[i] for i in columns)} could be Unix time.",
+            hint="Name the one that is with `date=`.",
+        )
+    return columns
+
+
 def _counts_time(table: Table, column: int) -> bool:
-    """Whether a column runs one way, as Unix time or, in first place, as Excel's count of days."""
+    """Whether a column runs one way, as Unix time or, in first place, as Excel's days or months."""
     cells = table.sample(column)
-    excel = r"|[34]\d{4}(\.\d+)?" if column == 0 and len(cells) >= 10 else ""
+    excel = rf"|[345]\d{{4}}(\.\d+)?|{MONTH}" if column == 0 and len(cells) >= 10 else ""
     if not cells or not all(re.fullmatch(rf"1\d{{9}}(\d{{3}})*(\.\d+)?{excel}", c) for c in cells):
         return False
     steps = np.diff(np.array(cells, float))
@@ -194,6 +210,9 @@ def _dated_rows(records: Records) -> Records:
     inside = (rest.lines > dated[0]) & (rest.lines < dated[-1]) if len(dated) else has_number
     like_a_date = flags(pc.match_substring_regex(labels, r"^(\w{3,9}\W+)?\d.*\d\S*$"))
     a_note = flags(pc.match_substring_regex(labels, r"^(#[^#A-Z]|//)|(?i:total|sum|average|mean)"))
+    # A lone time of day beyond the dated rows is the live quote of a day that has not closed.
+    live = flags(pc.match_substring_regex(labels, r"^\d\d?:\d\d\D*(\d\d)?\D*$")) & ~inside
+    a_note = a_note | (live & (live.sum() == 1))
     lost = has_number & ~a_note & (inside | like_a_date)
     if lost.any() or not len(dated):
         raise DataError(
@@ -258,7 +277,7 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
     if wanted is None:
         for column in candidates:
             symbols = _different(table.columns[column])
-            if len(symbols) > 1:
+            if len(symbols) > 1 and not _holds_amounts(table.columns[column], symbols):
                 raise DataError(
                     f"Column {table.names[column]!r} holds the symbols {listing(symbols)}.",
                     hint="Choose one with `symbol=`, or pass `symbol='*'` if the rows are all one "
@@ -278,6 +297,14 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
         f"No row has the symbol {wanted!r}.",
         hint="If each symbol has a column, name that with `price=`.",
     )
+
+
+def _holds_amounts(cells: pa.ChunkedArray, labels: list[str]) -> bool:
+    """Whether a column such as "Stock Splits" has fractions or mostly zeros, as no codes do."""
+    if not all(map(looks_like_number, labels)):
+        return False
+    fractions = any(re.search(r"[.,]\d*[1-9]\d?$", label) for label in labels)
+    return fractions or flags(pc.match_substring_regex(trim(cells), r"^[0.,]*$")).mean() > 0.75
 
 
 def _different(cells: pa.ChunkedArray) -> list[str]:

@@ -12,12 +12,14 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesvol.data.files.limits import LIMITS, check_limit
 from bayesvol.data.files.table import FileOptions
 from bayesvol.errors import DataError, listing
+from bayesvol.measures.frames import as_pandas
 
-Source = str | os.PathLike[str] | IO[Any]
+Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
 
 _BLOCK = 2**18
 # A larger file is first only measured, so that one past a limit never fills memory.
@@ -61,10 +63,21 @@ def load(source: Source, options: FileOptions) -> Content:
                 raise DataError(f"{source} is an address. Download the file and pass its path.")
             with Path(source).expanduser().open("rb") as stream:
                 content = _unpack(stream if stream.seekable() else _buffer(stream), options, found)
+        elif isinstance(table := as_pandas(source), pd.DataFrame | pd.Series):
+            # As text, a table in memory meets the same rules as a file. No digit is lost.
+            numbered = (
+                table.index.dtype.kind in "iu"
+                and table.index.name is None
+                and table.index.min() < 10**5
+            )
+            text = table.to_csv(index=not numbered or table.axes[-1].nlevels > 1)
+            content = Content(text.encode(), "text", found)
         elif hasattr(source, "read"):
             content = _unpack(_buffer(source), options, found)
         else:
-            raise DataError(f"Expected a path or an open file; got a {type(source).__name__}.")
+            raise DataError(
+                f"Expected a path, an open file or a table; got a {type(source).__name__}."
+            )
     except _DAMAGE as error:
         raise DataError(f"The file is damaged or cut short: {error}.") from error
     except (OSError, UnicodeError) as error:

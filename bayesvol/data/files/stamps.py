@@ -9,7 +9,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvol.data.files.spellings import BARE_DIGITS, CLOCK, EXPANSIONS, STAMP, ZONE, month_number
+from bayesvol.data.files.spellings import (
+    BARE_DIGITS,
+    CLOCK,
+    EXPANSIONS,
+    MONTH,
+    STAMP,
+    ZONE,
+    month_number,
+)
 from bayesvol.data.files.table import FileOptions, Table, flags, trim
 from bayesvol.errors import DataError
 from bayesvol.wording import option
@@ -96,6 +104,16 @@ def add_times(table: Table, column: int, days: Stamps) -> Stamps:
     return days._replace(wall=wall) if offsets is None else Stamps(wall, offsets[codes])
 
 
+def in_named_zone(stamps: Stamps, heading: str) -> Stamps:
+    """Give times the offset that their column's name states: "Gmt time", "Time (UTC+2)"."""
+    named = re.search(r"(?:utc|gmt)(?![a-z])\s*(?:([+-])(\d\d?):?(\d\d)?)?", heading.lower())
+    if named is None or stamps.offsets is not None or not stamps.has_times:
+        return stamps
+    sign, hours, minutes = named.groups("0")
+    offset = (-1 if sign == "-" else 1) * (3600 * int(hours) + 60 * int(minutes)) * _SECOND
+    return Stamps(stamps.wall, np.full(len(stamps.wall), offset))
+
+
 def _since_midnight(text: pa.Array) -> tuple[np.ndarray, np.ndarray, str] | None:
     """Seconds, as LOBSTER writes them, or a spreadsheet's fraction of a day."""
     fields, matched = _extract(text, r"^(?P<whole>\d{1,5})(?:[.,](?P<part>\d{0,9})\d*)?$")
@@ -173,6 +191,7 @@ def _counted(table: Table, column: int) -> Stamps | None:
         # Nine decimals of a day resolve a tenth of a millisecond.
         clock = np.round(part * 86_400, -6)
         wall = ((whole - _EXCEL_1970) * 86_400 * _SECOND + clock).view("M8[ns]")
+        _check_not_seconds(table.names[column], wall[matched], part[matched])
         return Stamps(np.where(matched, wall, _NAT))
     for unit, size in {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}.items():
         if 10**17 <= largest * size < 4 * 10**18:
@@ -182,17 +201,43 @@ def _counted(table: Table, column: int) -> Stamps | None:
     return None
 
 
+def _check_not_seconds(name: str, wall: np.ndarray, fractions: np.ndarray) -> None:
+    """Seconds since midnight are the size of Excel's days, but make times when nothing traded."""
+    if len(np.unique(fractions[:20])) < 10:
+        return
+    hours = wall.astype("M8[h]").view(np.int64)
+    # 1970 began on a Thursday. Coins, the first market open on Saturday afternoons, came in 2010.
+    shut = ((hours % 168) // 12 == 5) & (wall < np.datetime64("2010"))
+    if shut.any() or wall.max() > np.datetime64("today") + np.timedelta64(5 * 365, "D"):
+        raise DataError(
+            f"Column {name!r} looks like seconds since midnight, which are times of day without a "
+            f"date. As Excel's days they would run from {wall.min().astype('M8[D]')} to "
+            f"{wall.max().astype('M8[D]')}, at all hours.",
+            hint="Add a column of dates to the file, and name this one with `time=`.",
+        )
+
+
 def _spelt(table: Table, column: int, dayfirst: bool | None) -> Stamps:
     text, codes = _distinct_cells(table.columns[column])
     fields, matched = _extract(text, STAMP)
     if not matched.all():
-        for pattern, expanded in (*EXPANSIONS, BARE_DIGITS):
+        bare = (f"^{MONTH}$", r"\1-\2-01") if _counts_months(text) else BARE_DIGITS
+        for pattern, expanded in (*EXPANSIONS, bare):
             text = pc.replace_substring_regex(text, pattern, expanded)
         fields, matched = _extract(pc.utf8_rtrim_whitespace(text), STAMP)
     days, table.found["dates"] = _days(fields, matched, text, dayfirst)
     clock, valid = _clock(fields)
     wall = np.where(matched & valid, days + clock.view("m8[ns]"), _NAT)
     return Stamps(wall, _offsets(fields, matched)).take(codes)
+
+
+def _counts_months(text: pa.Array) -> bool:
+    """Whether 200103 is March 2001. As days, they would never pass the 12th of a month."""
+    digits = text.filter(pc.match_substring_regex(text, r"^\d{6}$"))
+    if len(digits) < 2 or not flags(pc.match_substring_regex(digits, MONTH)).all():
+        return False
+    years, months = np.divmod(np.sort(_integers(digits)), 100)
+    return bool(np.median(np.diff(12 * years + months)) <= 3 and (np.ptp(years) or len(years) > 9))
 
 
 def _days(

@@ -139,7 +139,7 @@ def test_things_that_are_not_files(tmp_path, days):
     for source, message in (
         (tmp_path / "a", "Cannot read"),
         (tmp_path, "Cannot read"),
-        (days, "path"),
+        (days.to_numpy(), "path"),
     ):
         with pytest.raises(bv.DataError, match=message):
             bv.read_daily(source)

@@ -42,3 +42,23 @@ def test_trades(reference_data):
     path = reference_data / "nyse_trades.csv"
     raw = pd.read_csv(path, index_col="time", parse_dates=True)
     pd.testing.assert_frame_equal(bv.read_intraday(path), raw[["price"]])
+
+
+CLOSES = (39, 2.7195, -1.6273)
+VENDORS = [
+    *((name, {}, CLOSES) for name in ("stock_splits_column", "adjusted_close_in_japanese")),
+    *((name, {}, CLOSES) for name in ("turkish_headers", "live_quote_on_top", "dates_headed_name")),
+    ("wide_with_two_header_rows", {"price": "AAA2.closeprice", "rv": "AAA2.rv"}, CLOSES),
+    ("negative_price_marks_a_quote", {}, (40, 0.0687, -1.6273)),
+    ("decimal_returns_beside_prices", {"returns": "RET"}, (40, 0.2537, 11.8362)),
+    ("simple_factor_returns", {"returns": "Mkt-RF"}, (40, 0.07, -1.6231)),
+    ("months_as_numbers", {}, (40, 0.07, -1.6231)),
+]
+
+
+@pytest.mark.parametrize(("name", "options", "expected"), VENDORS)
+def test_vendors_files(name, options, expected, reference_data):
+    path = reference_data.parent / "vendor_files" / f"{name}.csv"
+    returns = bv.read_daily(path, **options).returns
+    assert (len(returns), *returns.iloc[[0, -1]]) == pytest.approx(expected, abs=1e-4)
+    assert returns.min() > -35
