@@ -1,0 +1,1 @@
+"""Realized EGARCH with three components, calendar effects and priors learned from markets."""
