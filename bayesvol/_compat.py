@@ -62,7 +62,7 @@ def r_hat(draws: np.ndarray) -> float:
 
 def quiet_python_draws() -> None:
     """Silence PyTensor 3's notice that predictive draws of our variables are not compiled."""
-    names = "h|lam|returns|log_measure"
+    names = "h|lam|shocks|returns|log_measure"
     warnings.filterwarnings("ignore", f"Numba will use object mode to run CustomDist_({names})_rv")
 
 

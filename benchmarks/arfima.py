@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 import bayesvol as bv
-from bayesvol.models.arfima.filter import Dynamics, error_weights
-from bayesvol.models.arfima.qml import daily_likelihood
+from bayesvol.models.arfima.filter import Dynamics, error_slopes, error_weights, errors_of
 
 PARAMS = {"d": 0.45, "mu": -0.5, "sigma": 0.5}
 SIZES = (1_000, 10_000)
 
 
 def by_fft(x):
-    terms, scores = daily_likelihood(tuple(PARAMS), x, np.array(list(PARAMS.values())))
-    return terms.sum(), scores.sum(axis=0)
+    dynamics = Dynamics(PARAMS["d"], PARAMS["mu"], 0.0, 0.0)
+    errors = errors_of(dynamics, x)
+    return errors @ errors, error_slopes(dynamics, x, errors) @ errors
 
 
 def by_direct_sums(x):

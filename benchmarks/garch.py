@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 from arch import arch_model
+from bayesvol.models.garch.moments import Moments
 
 import bayesvol as bv
-from bayesvol.models.garch.moments import Moments
 from benchmarks.arfima import best_cpu_times
 
 # Near the estimates for the Nikkei 225.

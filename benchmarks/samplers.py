@@ -66,7 +66,7 @@ def ours(model, data, method, seeds=SEEDS, **options):
     def once(seed):
         started = time.perf_counter()
         fit = model.fit(data, method, seed=seed, cores=1, progress=False, **options)
-        seconds, chains = time.perf_counter() - started, fit._process.outcome
+        seconds, chains = time.perf_counter() - started, fit.process.outcome
         sweeps = chains.shape[0] * (chains.shape[1] + chains.tune)
         return Speed.of(chains.params, seconds, sweeps, np.sum(chains.stats.get("diverging", 0)))
 
@@ -189,7 +189,7 @@ import bayesvol as bv
 model = bv.RSV(errors="t")
 params = dict(mu=0, phi=0.95, sigma=0.25, rho=-0.4, xi=-0.5, sigma_u=0.45, nu=10)
 fit = model.fit(model.simulate(params, int(sys.argv[1]), seed=1), "transport", seed=1)
-print(fit._process.outcome.seconds / 12_000, fit.summary()["ess_bulk"].min())
+print(fit.process.outcome.seconds / 12_000, fit.summary()["ess_bulk"].min())
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(peak / (2**20 if sys.platform == "darwin" else 2**10))
 """

@@ -321,8 +321,9 @@ def test_an_option_without_effect_is_refused(refit, data):
 
 @cheap_methods
 def test_a_fitted_model_simulates_data_that_it_can_fit(fit, refit):
-    drawn = fit.model.simulate(fit.params, 501, seed=1)
-    assert drawn.equals(fit.model.simulate(fit.params, 501, seed=1))
+    ratio = fit.statistics.filter(["measure_ratio"]).to_dict()
+    drawn = fit.model.simulate(fit.params, 501, seed=1, **ratio)
+    assert drawn.equals(fit.model.simulate(fit.params, 501, seed=1, **ratio))
     again = refit(drawn[:500])
     assert_tracks(again.volatility()["variance"], drawn["true_variance"])
     assert_near(ten_days(again)[1], drawn["true_variance"].iloc[-1], 3)

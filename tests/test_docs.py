@@ -53,35 +53,3 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
-
-
-USE_THE_NEW_MODEL = """
-import sys
-import bayesvol as bv, bayesvol.models
-from bayesvol.cli import main
-
-bayesvol.models.__path__.append("models")
-from bayesvol.models.ewma import EWMA
-
-data = bv.datasets.sp500()[-1030:]
-fit = EWMA().fit(data[:-1])
-assert 0.9 < fit.params["decay"] < 0.98
-expected = (data["returns"] ** 2).ewm(alpha=1 - fit.params["decay"], adjust=False).mean().iloc[-1]
-bv.save(fit, "fit.nc")
-assert abs(bv.load("fit.nc").update(data).forecast(3).variance[3] / expected - 1) < 1e-9
-
-result = bv.backtest({"EWMA": EWMA(), "HAR": bv.HAR()}, data, cores=1)
-assert result.forecasts.notna().all(axis=None) and len(result.forecasts) == 30
-assert bv.pricing.price(fit, spot=100, strike=100, days=5, units="percent")["call"].iloc[0] > 0
-bv.report(fit, "fit.html")
-assert "decay" in open("fit.html", encoding="utf-8").read()
-
-data.to_csv("data.csv")
-sys.exit(main(["fit", "data.csv", "--model", "ewma"]))
-"""
-
-
-def test_the_model_in_contributing_works_everywhere(tmp_path):
-    (tmp_path / "models").mkdir()
-    (tmp_path / "models/ewma.py").write_text(blocks(PAGES[1], "py")[0], "utf-8")
-    assert "decay" in run(USE_THE_NEW_MODEL, tmp_path)

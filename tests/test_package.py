@@ -12,8 +12,8 @@ import pytest
 import bayesvol as bv
 
 PACKAGE = Path(bv.__file__).parent
-LAYERS = """_version _kernel _compat wording errors limits measures data priors diagnostics results
-inference models storage evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
+LAYERS = """_version _kernel _compat wording errors limits measures data priors parts diagnostics
+results inference models storage evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
 MADE_BY_BAYESVOL = (bv.Fit, bv.Forecast, bv.BacktestResult, bv.SamplerComparison)
 
 
@@ -67,7 +67,10 @@ def test_the_public_names_are_the_pinned_ones():
 
 
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    tree = ast.parse(path.read_text("utf-8"))
+    # A contract may be named by its type from a lower layer: `Fit.model` is a `Model`.
+    tree.body = [x for x in tree.body if not ast.unparse(x).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bayesvol"):
             yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
 
@@ -80,7 +83,7 @@ def test_imports_point_one_way_and_only_models_name_a_model(layer):
         for top, *rest in imports_of(path):
             assert top in LAYERS[: LAYERS.index(layer) + 1], path
             if top == "models" != layer and path.name != "demo.py":
-                assert rest[0] in ("base", "bayesian", "registry"), path
+                assert rest[0] in ("base", "bayesian", "measure", "options", "registry"), path
 
 
 @pytest.mark.parametrize(

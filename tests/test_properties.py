@@ -58,7 +58,11 @@ def estimators(draw, family):
 
 def numbers_of(model, method, data):
     """Every result of a fit and of its update that must be finite."""
-    short = {} if method in ("qml", "gmm", "ols") else {"draws": 100, "tune": 100, "chains": 2}
+    short = (
+        {}
+        if method in ("qml", "gmm", "ols", "laplace")
+        else {"draws": 100, "tune": 100, "chains": 2}
+    )
     fit = model.fit(data[:-3], method, seed=1, **short)
     yield fit.params
     for each in (fit, fit.update(data)):

@@ -75,14 +75,14 @@ def choose(
     Each of the ``shared`` options goes to the models and methods that take it, unless a text has
     its own value. One that nothing takes is refused.
     """
-    from bayesvol.models.base import settle
+    from bayesvol.models.base import fastest_method, settle
 
     choices, offered = [], {}
     for text in texts:
         name, family, own = _parse_model(text)
         options, defaults = shared | own, {field.name: field.default for field in fields(family)}
         model = family(**{k: _like(options[k], defaults[k]) for k in defaults if k in options})
-        default = model._fastest_method() if fastest else None
+        default = fastest_method(model) if fastest else None
         named: Sequence[Any] = [options["method"]] if "method" in options else methods or [default]
         settled = dict(settle(model, method, {}) for method in named)
         takes = dict.fromkeys([*defaults, *(key for keys in settled.values() for key in keys)])
@@ -112,7 +112,7 @@ def merged(*groups: dict[str, Any]) -> dict[str, Any]:
 
 
 def measures_of(choices: Iterable[Choice]) -> list[str | None]:
-    return [choice.model._needs().measure_name for choice in choices]
+    return [choice.model.needs().measure_name for choice in choices]
 
 
 def _refuse_others(options: Iterable[str], offered: dict[str, dict[str, None]]) -> None:
@@ -126,16 +126,14 @@ def _refuse_others(options: Iterable[str], offered: dict[str, dict[str, None]]) 
 
 
 def _parse_model(text: str) -> tuple[str, type["Model"], dict[str, Any]]:
-    from bayesvol.models.registry import families
+    from bayesvol.models.registry import family_named
 
     try:
         head, *options = shlex.split(text) or [""]
     except ValueError as error:
         raise DataError(f"Cannot read --model {text!r}: {error}.") from None
     name, _, family = head.rpartition("=")
-    known = families()
-    check_choice("--model", family.lower(), known)
-    return name, known[family.lower()], _assignments(options)
+    return name, family_named(family, "--model"), _assignments(options)
 
 
 def _assignments(texts: Iterable[str]) -> dict[str, Any]:

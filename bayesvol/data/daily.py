@@ -6,7 +6,7 @@ without looking ahead. The checks of a whole sample are in `bayesvol.data.sample
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,15 @@ _NEVER_MEASURES = {"returns", "jump", "jump_z", "tq", "n", "short", "true_varian
 _NEVER_MEASURES |= {"open", "high", "low", "close", "adj close", "adj_close", "price", "volume"}
 
 
+class Regressor(NamedTuple):
+    """A column of any sign, in which zero is a value. A row acts ``lag`` days later."""
+
+    column: str
+    lag: int
+    positive: bool = False
+    """Whether it must not be negative."""
+
+
 @dataclass(frozen=True)
 class Needs:
     """What a model reads from daily data."""
@@ -36,6 +45,7 @@ class Needs:
     """More variance columns. Zero means missing in each, except in ``jump``."""
     least_days: int = 30
     zero_mean: bool = True
+    regressors: tuple[Regressor, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +92,9 @@ def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
     check_size("The number of days", len(frame), MOST_DAYS, bytes_each=2_000)
     index = as_days(frame.index)
     if needs.measure:
-        needs = replace(needs, measure_name=measure_column(frame, needs.measure_name))
+        taken = {_plain(x.column) for x in needs.regressors} - {"rv"}
+        others = frame.loc[:, [_plain(c) not in taken for c in frame.columns]] if taken else frame
+        needs = replace(needs, measure_name=measure_column(others, needs.measure_name))
     variances = [*([str(needs.measure_name)] if needs.measure else []), *needs.extra]
     has_returns = needs.returns or _find(frame, "returns") is not None
     names = [*(["returns"] if has_returns else []), *variances]
@@ -99,7 +111,31 @@ def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
     if has_returns:
         daily = _drop_missing_returns(daily, notes)
     _blank_missing_variances(daily, list(dict.fromkeys(variances)), notes)
+    if needs.regressors:
+        rows = frame.iloc[index.get_indexer(daily.index)]
+        daily.columns.update(regressor_columns(rows, daily.index, needs.regressors))
     return daily, notes
+
+
+def regressor_columns(
+    frame: pd.DataFrame, index: pd.Index, regressors: Iterable[Regressor]
+) -> dict[str, Array]:
+    """Pick and check regressors. ``index`` names the rows in messages."""
+    truths = {name: float for name, dtype in frame.dtypes.items() if dtype.kind == "b"}
+    frame, columns = frame.astype(truths), {}
+    for name, _, positive in regressors:
+        columns[name] = values = _numbers(frame, name, index)
+        if (missing := np.isnan(values)).any():
+            raise DataError(
+                f"The regressor {name!r} is missing on {missing.sum()} day(s), first on "
+                f"{label(index[np.argmax(missing)])}. Fill those days in, or drop them."
+            )
+        if positive and (negative := values < 0).any():
+            raise DataError(
+                f"The regressor {name!r} is negative on {label(index[np.argmax(negative)])}, and "
+                "this model adds it to the variance. A model of the log variance takes any sign."
+            )
+    return columns
 
 
 def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure") -> str:

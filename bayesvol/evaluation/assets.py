@@ -15,6 +15,7 @@ from bayesvol.data.sample import check_sample
 from bayesvol.errors import DataError
 from bayesvol.evaluation.windows import BATCH_WINDOWS, Batch, Design, Entry, Rows
 from bayesvol.measures import hansen_lunde_factor
+from bayesvol.models.base import check_data
 
 SQUARED_RETURNS = "returns"
 """The ``proxy`` that stands for the squared returns."""
@@ -35,9 +36,11 @@ class Asset:
         """Clean the data row by row, and refuse what no window could use. Also gives warnings."""
         inputs, notes = {}, []
         for name, entry in entries.items():
-            inputs[name], remarks = clean(data, entry.model._needs())
+            inputs[name], remarks = clean(data, entry.model.needs())
             # Checks of the whole sample only refuse or warn; they change no forecast.
-            notes += remarks + check_sample(inputs[name]) + entry.model._notes(inputs[name])
+            notes += (
+                remarks + check_data(entry.model, inputs[name]) + entry.model.notes(inputs[name])
+            )
         observed, remarks = _observed(data, proxy, any(x.has_returns for x in inputs.values()))
         if len(observed) < (least := design.window + design.horizons[-1]):
             raise DataError(

@@ -23,10 +23,11 @@ from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.inference.progress import ProgressBar
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.measures.frames import as_pandas, is_one_asset
-from bayesvol.models.base import Model, settle
-from bayesvol.models.registry import to_plain
+from bayesvol.models.base import Model, fastest_method, method_named, settle
 from bayesvol.results.forecast import check_level
+from bayesvol.results.process import ObservationDriven
 from bayesvol.results.seeds import resolve_seed
+from bayesvol.storage.models import to_plain
 
 _SET_BY_BACKTEST = ("cores", "paths", "start")
 _WARM_SAMPLER = {"chains": 1, "draws": 800}
@@ -97,7 +98,7 @@ def backtest(
     _check_proxy(proxy, scale_proxy)
     entries = _entries(_named(models), methods)
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    least = max(entry.model._needs().least_days for entry in entries.values())
+    least = max(entry.model.needs().least_days for entry in entries.values())
     design = Design(
         window=check_count("window", window, least=least),
         expanding=expanding,
@@ -239,16 +240,16 @@ def _entries(models: Mapping[str, Model], methods: Any) -> dict[str, Entry]:
 def _entry(model: Model, choice: Any) -> Entry:
     choice = choice if isinstance(choice, Mapping) else {"method": choice}
     given = {name: value for name, value in choice.items() if value is not None}
-    method = given.pop("method", None) or model._fastest_method()
+    method = given.pop("method", None) or fastest_method(model)
     for name in _SET_BY_BACKTEST:
         if name in given:
             raise DataError(f"A backtest sets {name} itself; take it out of methods.")
     method, defaults = settle(model, method, {})
-    ours = {"cores": 1} | (_WARM_SAMPLER if "start" in defaults else {})
-    if method != "nuts":  # which refuses the option for a model without a latent path
+    ours = {"cores": 1} | (_WARM_SAMPLER if method_named(model, method).warm else {})
+    if not issubclass(model.process, ObservationDriven):  # it has a latent path
         ours["paths"] = 1
     ours = {name: value for name, value in ours.items() if name in defaults}
-    open_ended = "draws" in ours and "draws" not in given
+    open_ended = "draws" in ours and "draws" not in given and bool(model.table().free)
     return Entry(model, *settle(model, method, ours | given), open_ended)
 
 
@@ -279,7 +280,7 @@ def _description(
     """All that decides the result."""
     return {
         "bayesvol version": __version__,
-        "models": [[name, to_plain(entry.model)] for name, entry in entries.items()],
+        "models": [[name, to_plain(entry.model, strict=False)] for name, entry in entries.items()],
         "methods": [[entry.method, entry.options, entry.open_ended] for entry in entries.values()],
         "data": [
             [name, fingerprint([asset.observed, *asset.inputs.values()])]

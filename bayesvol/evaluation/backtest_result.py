@@ -25,9 +25,9 @@ from bayesvol.evaluation.records import (
 from bayesvol.evaluation.risk import risk_tests
 from bayesvol.evaluation.windows import Design, Entry
 from bayesvol.models.base import Model
-from bayesvol.models.registry import from_plain, to_plain
 from bayesvol.results.display import Displayed, View
 from bayesvol.storage.contents import Contents, Storable
+from bayesvol.storage.models import format_version, from_plain, to_plain
 
 
 class BacktestResult(Displayed, Storable):
@@ -268,11 +268,13 @@ class BacktestResult(Displayed, Storable):
             for name, (asset, horizon) in zip(names, self._records, strict=True)
         ]
         header = {**self._design.plain(), "models": models, "parts": parts}
-        return Contents(header, dict(zip(names, self._records.values(), strict=True)))
+        versions = [format_version(x.model, x.method) for x in self._entries.values()]
+        groups = dict(zip(names, self._records.values(), strict=True))
+        return Contents(header, groups, max(*versions, 1 if self.refit == 1 else 2))
 
     @classmethod
     def _from_contents(cls, contents: Contents) -> Self:
-        header, groups = contents
+        header, groups, _ = contents
         settings: dict[str, Any] = {x: header[x] for x in Design._fields if x in header}
         settings |= {name: tuple(header[name]) for name in ("horizons", "levels")}
         entries = {

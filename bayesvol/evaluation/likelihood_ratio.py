@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.models.options import ReturnModel
 from bayesvol.results.fit import Fit
 
 
@@ -24,14 +25,15 @@ def likelihood_ratio_test(normal: Fit, t: Fit) -> pd.Series:
     for errors, fit in (("normal", normal), ("t", t)):
         if not isinstance(fit, Fit) or not hasattr(fit, "loglikelihood"):
             raise DataError(f"{errors} must be a fit with a log likelihood: use method='qml'.")
-        if getattr(fit.model, "errors", None) != errors:
+        if fit.process.parts.errors.name != errors or not isinstance(fit.model, ReturnModel):
             raise DataError(
-                f"{errors} must be a fit with errors={errors!r}; got one of {fit.model!r}. "
-                "The normal fit comes first."
+                f"{errors} must be a fit of returns with errors={errors!r}; got one of "
+                f"{fit.model!r}. The normal fit comes first."
             )
+    assert isinstance(normal.model, ReturnModel)
     if replace(normal.model, errors="t") != t.model:
         raise DataError(f"{normal.model!r} and {t.model!r} must differ only in their errors.")
-    if not normal._process.fitted.frame().equals(t._process.fitted.frame()):
+    if not normal.process.fitted.frame().equals(t.process.fitted.frame()):
         raise DataError("The two fits must be of the same days, in the same units.")
     if not (normal.converged and t.converged):
         warn("A fit did not reach its maximum, so the test may be wrong.", ConvergenceWarning)

@@ -11,7 +11,7 @@ from scipy import special
 from bayesvol import _compat
 from bayesvol.errors import ConvergenceWarning, DataError, warn
 from bayesvol.inference.chains import Run
-from bayesvol.models.base import Model, estimate, settle
+from bayesvol.models.base import Model, estimate, method_named, settle, validated
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
@@ -48,7 +48,7 @@ class SamplerComparison(Displayed):
             for method, figures in self._by_method.items()
         }
         stacked = pd.concat(tables, names=["method", "parameter"]).swaplevel()
-        return stacked.loc[list(self._fits[first].params.index)]
+        return stacked.loc[list(self._by_method[first].index)]
 
     @property
     def agree(self) -> bool:
@@ -95,8 +95,9 @@ class SamplerComparison(Displayed):
 
 
 def _figures(fit: Fit) -> pd.DataFrame:
-    chains, summary = fit._process.outcome, fit.summary()
+    chains = fit.process.outcome
     assert isinstance(chains, Chains)
+    summary = chains.table
     ess = summary["ess_bulk"]
     for_mean = [
         np.nan if np.isnan(ess[name]) else _compat.ess(draws, "mean")
@@ -131,11 +132,13 @@ def compare_samplers(
         raise DataError(f"methods must name two or more different samplers; got {methods!r}.")
     own = methods if isinstance(methods, Mapping) else {}
     settled = dict(settle(model, name, {**options, **own.get(name, {})}) for name in methods)
-    for method, chosen in settled.items():
-        if "draws" not in chosen:
+    if not model.table().free:
+        raise DataError(f"Every parameter of {model!r} is fixed, so there is nothing to sample.")
+    for method in settled:
+        if not method_named(model, method).samples:
             raise DataError(f"method={method!r} is not a sampler, so it has no draws to compare.")
 
-    daily, seed, fits = model._validated(data), resolve_seed(seed), {}
+    daily, seed, fits = validated(model, data), resolve_seed(seed), {}
     for method, chosen in settled.items():
         run = Run(f"{type(model).__name__} by {method}", seed, progress)
         fits[method] = estimate(model, daily, method, run, chosen)

@@ -8,12 +8,12 @@ import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.data.sample import check_sample
+from bayesvol.data.future import future_of
 from bayesvol.diagnostics import core
 from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
-from bayesvol.models.base import Model, estimate
-from bayesvol.results.fit import Fit
+from bayesvol.models.base import Model, check_data, estimate, method_named
+from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.forecast import DEFAULT_PATHS, Forecast
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
@@ -69,11 +69,11 @@ class Entry(NamedTuple):
 
     @property
     def warm(self) -> bool:
-        return "start" in self.options
+        return method_named(self.model, self.method).warm
 
     @property
     def sampled(self) -> bool:
-        return "draws" in self.options
+        return method_named(self.model, self.method).samples
 
 
 class _Attempt(NamedTuple):
@@ -153,7 +153,7 @@ def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
         run = Run(entry.method, seed + number, progress=False)
         return estimate(entry.model, seen, entry.method, run, options)
 
-    check_sample(seen)
+    check_data(entry.model, seen)
     attempt = _judged(fitted(start))
     if not entry.open_ended:
         # A warm start that went badly, as it may after a crash, gets a second try from cold.
@@ -173,7 +173,7 @@ def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
 def _updated(attempt: _Attempt, seen: Daily) -> _Attempt:
     """What `Fit.update` gives, for days that are known to be clean. Doubts last until a refit."""
     fit, doubts, effective_draws, _ = attempt
-    process = fit._process.advance(seen, fit._stream(None, "update"))
+    process = fit.process.advance(seen, random_stream(fit, "update"))
     if (size := process.effective_size()) is not None:
         effective_draws = min(effective_draws, size)
         if size < LEAST_EFFECTIVE_DRAWS / 10 and not doubts:
@@ -183,7 +183,7 @@ def _updated(attempt: _Attempt, seen: Daily) -> _Attempt:
 
 
 def _judged(fit: Fit) -> _Attempt:
-    return _Attempt(fit, fit._process.outcome.screen(), _effective_draws(fit._process, fit.seed))
+    return _Attempt(fit, fit.process.outcome.screen(), _effective_draws(fit.process, fit.seed))
 
 
 def _pooled(earlier: Fit, later: Fit) -> Fit:
@@ -191,12 +191,12 @@ def _pooled(earlier: Fit, later: Fit) -> Fit:
 
     The draws go end to end, so that runs which disagree count as one slow chain.
     """
-    outcomes: list[Any] = [earlier._process.outcome, later._process.outcome]
+    outcomes: list[Any] = [earlier.process.outcome, later.process.outcome]
     parts = {}
     for part in ("params", "state", "paths", "stats"):
         first, second = (getattr(outcome, part) for outcome in outcomes)
         parts[part] = {name: np.hstack([first[name], second[name]]) for name in first}
-    process = replace(later._process, outcome=replace(outcomes[1], **parts))
+    process = replace(later.process, outcome=replace(outcomes[1], **parts))
     return Fit(process, later.method, later.seed, later.options)
 
 
@@ -205,7 +205,10 @@ def _effective_draws(process: Process, seed: int) -> float:
     if not isinstance(process.outcome, Chains):
         return np.nan
     chains, draws = process.outcome.shape
-    variance = process.predict(1, chains * draws, stream(seed, "effective draws")).variance[0]
+    tomorrow = future_of(process.data, 1, "last" if process.data.needs.regressors else None)
+    variance = process.predict(tomorrow, chains * draws, stream(seed, "effective draws")).variance[
+        0
+    ]
     return core.effective_draws(variance.reshape(chains, draws))
 
 
@@ -214,10 +217,10 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
     fit, doubts, effective_draws, paths = attempt
 
     def forecast(horizon: int, paths: int = paths) -> Forecast:
-        return Forecast(fit._process, horizon, paths, fit._stream(None, "forecast"))
+        return Forecast(fit.process, horizon, paths, random_stream(fit, "forecast"))
 
     longest = forecast(design.horizons[-1])
-    prediction, results = longest._prediction, []
+    prediction, results = longest.prediction, []
     for horizon in design.horizons:
         # An explosion at a late step says nothing against a shorter horizon.
         problems = [*doubts, *(longest.problems and forecast(horizon).problems)]
@@ -233,7 +236,7 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
                 near = np.inf if horizon == 1 else law.components_near(total)
                 if near < 5 * _LEAST_PATHS_NEAR and paths < DEFAULT_PATHS:
                     # For the score alone: no forecast may depend on what happened next.
-                    more = forecast(horizon, DEFAULT_PATHS)._prediction
+                    more = forecast(horizon, DEFAULT_PATHS).prediction
                     law = more.law(horizon - 1, cumulative=True)
                     near = law.components_near(total)
                 values["log_score"] = law.log_density(total)
@@ -252,8 +255,7 @@ def _risk(law: ReturnLaw, levels: tuple[float, ...], horizon: int) -> dict[str, 
     if horizon == 1:
         # The shock of one day is integrated out, so a share of the paths is precise enough, and
         # the t cdf of all would take longer than most fits.
-        nu = None if law.nu is None else law.nu[::4]
-        law = ReturnLaw(np.asarray(law.mean)[::4], law.variance[::4], nu)
+        law = ReturnLaw(np.asarray(law.mean)[::4], law.variance[::4], law.errors[::4])
     quantiles = np.array([law.quantile(level) for level in levels])
     return {
         "value_at_risk": -quantiles,

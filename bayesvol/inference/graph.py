@@ -1,39 +1,50 @@
 """A PyMC model under construction, with what the NUTS driver must know beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 from scipy import special
 
-from bayesvol.inference.slots import Slot, draw_prior
-from bayesvol.priors import Beta, Gamma, HalfNormal, InverseGamma, LogitNormal, Normal, Prior
+from bayesvol.data.daily import Daily
+from bayesvol.parts.marginals import Marginal
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.parameters import Values
+from bayesvol.parts.regression import Regression
+from bayesvol.parts.table import ParameterTable, Variable
+from bayesvol.priors import Beta, Dirichlet, Gamma, HalfNormal, InverseGamma, LogitNormal, Normal
 
 Tensor = Any
 
 
 class Graph:
-    """One compiled graph serves all data, of any length, for one model description.
+    """The PyMC model that `BayesianModel.declare_graph` fills in.
 
-    So whatever depends on the data must enter through `data`, `dimension` or `prior`: never as a
-    constant, a shape or a Python branch. Variables are scalars or vectors. Every parameter of the
-    model must be a named variable, in the units of the data.
+    One compiled graph serves all data, of any length, for one model. So whatever depends on the
+    data must enter through `data`, `dimension`, `moments` or `parameters`: never as a constant, a
+    shape or a Python branch. Variables are scalars or vectors.
+
+    Attributes
+    ----------
+    model
+        The ``pymc.Model``, which has the dimension ``date``.
+    table
+        The model's `ParameterTable`.
+    state
+        Scalars to keep at every draw, for forecasts.
+    paths
+        Vectors by date to keep at some draws.
     """
 
-    def __init__(
-        self,
-        dates: pd.Index,
-        priors: Mapping[str, Prior],
-        slots: Mapping[str, Slot],
-        *,
-        for_users: bool,
-    ) -> None:
+    def __init__(self, dates: pd.Index, table: ParameterTable, *, for_users: bool) -> None:
         self.for_users = for_users
         self.model = pm.Model(coords={"date": naive(dates)})
-        self.priors, self.slots = priors, slots
+        self.table = table
         self.starts: dict[str, tuple[Any, float]] = {}
         """By free variable: the centre and half-width, unconstrained, of where chains start."""
         self.shears: dict[str, tuple[str, float, float]] = {}
@@ -42,13 +53,12 @@ class Graph:
         self.sizes: dict[str, int] = {}
         """The length of each free vector that has no named dimension."""
         self.state: dict[str, Tensor] = {}
-        """Scalars to keep at every draw, for forecasts."""
         self.paths: dict[str, Tensor] = {}
-        """Vectors by date to keep at some draws."""
-        self.constants: list[Prior] = []
-        """The priors whose numbers are compiled in."""
+        self.constants: list[Hashable] = []
+        """Whatever else is compiled in, such as the numbers of some priors."""
 
     def dimension(self, name: str, labels: pd.Index) -> None:
+        """Name another dimension, such as the days that have a measure."""
         self.model.add_coord(name, naive(labels))
 
     def data(self, name: str, values: Any, dims: str | None = None) -> Tensor:
@@ -59,42 +69,67 @@ class Graph:
             return pt.constant(np.asarray(values), name=name)
         return pm.Data(name, np.asarray(values), dims=dims)
 
-    def prior(self, key: str, *, start: float, spread: float = 0.5) -> Tensor:
-        """Declare a slot's variable. Chains begin at ``start`` ± ``spread``, unconstrained."""
-        prior, slot = self.priors[key], self.slots[key]
+    @cached_property
+    def moments(self) -> Moments:
+        """The sample's moments, as data."""
+        return self.table.moments.converted(lambda name, x: self.data(f"sample_{name}", x))
+
+    def parameters(self, starts: Mapping[str, float] | None = None) -> dict[str, Tensor]:
+        """Declare the priors, and give every parameter by name; a fixed one is a constant.
+
+        Chains begin around each parameter's declared start, or around its entry in ``starts``.
+        """
+        table, at = self.table, self.table.starts(starts)
+        values = {name: self._variable(name, x, at[name]) for name, x in table.variables.items()}
+        params = table.from_variables(values, self.moments)
+        for name, value in params.items():
+            if name in table.fixed:
+                params[name] = pt.constant(value, name=name, dtype="float64")
+            elif name not in values:
+                params[name] = pm.Deterministic(name, value.copy())
+        return params
+
+    def regression(self, part: Regression, params: Values, data: Daily) -> Tensor:
+        """By date, a mean or what regressors add to the variance; zero if there are no terms."""
+        columns = zip(part.names, part.design(data).T, strict=True)
+        return sum(
+            params[name] * self.data(f"{name}_data", x.copy(), "date") for name, x in columns
+        )
+
+    def _variable(self, key: str, variable: Variable, start: float) -> Tensor:
+        marginal, p = variable
+        prior, centre, spread = marginal.prior, marginal.coordinate(start), p.spread
         if not isinstance(prior, Normal | HalfNormal):
             self.constants.append(prior)
         match prior:
             case Normal(mean, sd):
-                mean_, sd_ = self.data(f"{key}_prior_mean", mean), self.data(f"{key}_prior_sd", sd)
-                free = value = pm.Normal(key, mean_, sd_)
-                centre = float(np.clip(start, mean - 3 * sd, mean + 3 * sd))
+                unit = p.unit if p.narrow else 1.0
+                name = key if unit == 1 else f"{key}_scaled"
+                mean_ = self.data(f"{name}_prior_mean", mean / unit)
+                sd_ = self.data(f"{name}_prior_sd", sd / unit)
+                transform = {"transform": _Hundredths()} if p.narrow else {}
+                free = value = pm.Normal(name, mean_, sd_, **transform)
+                if p.narrow:
+                    centre, spread = 100 * centre / unit, 2.0
+                if unit != 1:
+                    self.constants.append(name)
+                    value = pm.Deterministic(key, free * self.data(f"{key}_scale", unit))
             case HalfNormal(sd):
                 free = value = pm.HalfNormal(key, self.data(f"{key}_prior_sd", sd))
-                centre = np.log(start)
             case InverseGamma(shape, scale):
                 free = value = pm.InverseGamma(key, np.float64(shape), np.float64(scale))
-                centre = np.log(start)
             case LogitNormal(mean, sd):
                 free = pm.Normal(f"{key}_logit", np.float64(mean), np.float64(sd))
-                value, centre = pm.Deterministic(key, pt.sigmoid(free)), special.logit(start)
+                value = pm.Deterministic(key, _stretched(pt.sigmoid(free), marginal))
+            case Beta(a, b) if isinstance(p.prior, Dirichlet):
+                free = value = pm.Beta(key, np.float64(a), np.float64(b))
             case Beta(a, b):
                 free = pm.Beta(f"{key}_unit", np.float64(a), np.float64(b))
-                width = slot.upper - slot.lower
-                value = pm.Deterministic(key, slot.lower + width * free)
-                centre = special.logit((start - slot.lower) / width)
+                value = pm.Deterministic(key, _stretched(free, marginal))
             case Gamma():
-                free, value = _gamma(key, prior, slot)
-                centre = np.log(max(start - max(slot.lower, prior.shift), 0.01 * start))
-            case _:
-                raise TypeError(f"{prior!r} is not the law of one number.")
+                free, value = _gamma(key, prior, marginal)
         self.starts[free.name] = (centre, spread)
         return value
-
-    def root(self, name: str, *, start: float, spread: float = 0.5) -> Tensor:
-        """Declare a standard deviation whose prior is on its square."""
-        square = self.prior(f"{name}_squared", start=start**2, spread=spread)
-        return pm.Deterministic(name, pt.sqrt(square))
 
 
 def naive(labels: pd.Index) -> pd.Index:
@@ -102,13 +137,29 @@ def naive(labels: pd.Index) -> pd.Index:
     return labels.tz_localize(None) if isinstance(labels, pd.DatetimeIndex) else labels
 
 
-def _gamma(key: str, prior: Gamma, slot: Slot) -> tuple[Tensor, Tensor]:
+class _Hundredths(Transform):
+    """Samplers start within ±1 of a guess. That far out, a filter diverges and chains stick."""
+
+    name = "hundredths"
+    ndim_supp = 0
+
+    def forward(self, value: Tensor, *_: Tensor) -> Tensor:
+        return value * 100
+
+    def backward(self, value: Tensor, *_: Tensor) -> Tensor:
+        return value / 100
+
+    def log_jac_det(self, value: Tensor, *_: Tensor) -> Tensor:
+        return pt.full_like(value, -np.log(100))
+
+
+def _stretched(share: Tensor, marginal: Marginal) -> Tensor:
+    return marginal.lower + (marginal.upper - marginal.lower) * share
+
+
+def _gamma(key: str, prior: Gamma, marginal: Marginal) -> tuple[Tensor, Tensor]:
     """The free variable is what the parameter has above its least value."""
-    shape, rate, least = (
-        np.float64(prior.shape),
-        np.float64(prior.rate),
-        max(prior.shift, slot.lower),
-    )
+    shape, rate, least = np.float64(prior.shape), np.float64(prior.rate), marginal.least
     name, cut = f"{key}_excess" if least else key, least - prior.shift
     if cut == 0:
         free = pm.Gamma(name, shape, rate)
@@ -118,7 +169,7 @@ def _gamma(key: str, prior: Gamma, slot: Slot) -> tuple[Tensor, Tensor]:
         free = pm.CustomDist(
             name,
             logp=lambda x: constant + (shape - 1) * pt.log(x + cut) - rate * (x + cut),
-            random=lambda rng, size: draw_prior(prior, slot, size, rng) - least,
+            random=lambda rng, size: marginal.draw(size, rng) - least,
             support_point=lambda *_: pt.constant(shape / rate),
             default_transform=pm.distributions.transforms.log,
         )

@@ -1,15 +1,6 @@
-"""Maximise a quasi-likelihood, and give its sandwich covariance. This knows no model.
+"""Maximise a log likelihood or posterior, and give the covariance. This knows no model.
 
-The caller works on standardised data, so that every coordinate of the search is of order one
-and nothing depends on units::
-
-    problem = Problem(
-        daily=daily,  # or numerical_scores(terms)
-        bounds={"mu": (-np.inf, np.inf), "sigma": (1e-4, np.inf)},
-        to_units=lambda point: point * sd,
-        offset=-len(y) * np.log(sd),
-    )
-    return maximise(problem, starts=[(0.0, 1.0)])
+Every coordinate of the search should be of order one, and free of the data's units.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -24,7 +15,7 @@ from bayesvol._kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.results.outcome import Optimum
 
-Daily = Callable[[Array], tuple[Array, Array]]
+Scores = Callable[[Array], tuple[Array, Array]]
 """From a point to the log likelihood of each day that has a term, and its (day, coordinate)
 scores. Where the model is not defined they may be NaN or infinite."""
 
@@ -41,7 +32,7 @@ _ROUNDS = 4
 class Problem:
     """A log likelihood on a standardised scale, with the way back to the units of the data."""
 
-    daily: Daily
+    daily: Scores
     bounds: Mapping[str, tuple[float, float]]
     """Each coordinate's closed range, under the name of the parameter that it stands for."""
     to_units: Callable[[Array], Sequence[float] | Array] = np.asarray
@@ -52,6 +43,8 @@ class Problem:
     """The sums of ``daily``, if there is a quicker way to them."""
     ceiling: Array | None = None
     """Weights for one more constraint, ``ceiling @ point <= 1``, such as stationarity."""
+    sandwich: bool = True
+    """Whether the covariance is H⁻¹ (Σ s sᵀ) H⁻¹, rather than H⁻¹."""
     advice: str = "Check the data for an extreme value, or try more days or another method."
     """What a user should try if the search fails."""
 
@@ -72,8 +65,8 @@ class Problem:
         return -np.inf, np.zeros(len(point))
 
 
-class _End(NamedTuple):
-    """The highest point of one climb."""
+class _Best(NamedTuple):
+    """The highest point of one search."""
 
     point: Array
     value: float
@@ -81,15 +74,15 @@ class _End(NamedTuple):
     """Roughly, each coordinate's standard error if the others were known."""
 
     def covers(self, point: Array, value: float) -> bool:
-        """Whether a point lies so close below this one that a climb from it would end here."""
+        """Whether a point lies so close below this one that a search from it would end here."""
         return 0 < self.value - value < 0.5 and bool((abs(point - self.point) < self.unit).all())
 
 
 class _Merged(Exception):
-    """Stops a climb that is about to repeat an earlier one."""
+    """Stops a search that is about to repeat an earlier one."""
 
 
-class _Summit(NamedTuple):
+class _Maximum(NamedTuple):
     """Where a search ended, and the shape of the likelihood there."""
 
     point: Array
@@ -103,27 +96,27 @@ class _Summit(NamedTuple):
 
 
 def maximise(problem: Problem, starts: Iterable[Sequence[float] | Array]) -> Optimum:
-    """Search from each start, and report the highest point with H⁻¹ (Σ s sᵀ) H⁻¹.
+    """Search from each start, and report the highest point with its covariance.
 
     A parameter on a bound is held there: it is named in ``at_bound`` and has no variance of its
     own. A search that did not reach a strict maximum says so in ``failures``.
     """
     with np.errstate(all="ignore"):
         points = [np.clip(np.asarray(start, dtype=float), *problem.box) for start in starts]
-        best = _climb(problem, points[0])
+        best = _search(problem, points[0])
         for point in points[1:]:
-            best = max(best, _climb(problem, point, best), key=lambda end: end.value)
+            best = max(best, _search(problem, point, best), key=lambda end: end.value)
         if best.value == -np.inf:
             raise DataError(f"The likelihood is not finite at any starting point. {problem.advice}")
-        summit = _survey(problem, best.point)
+        maximum = _curvature_at(problem, best.point)
         for _ in range(_ROUNDS):  # a fresh scale and curvature often free a stalled search
-            if summit.gain < _GAIN:
+            if maximum.gain < _GAIN:
                 break
-            summit = _survey(problem, _climb(problem, summit.point).point)
-        return _report(problem, summit)
+            maximum = _curvature_at(problem, _search(problem, maximum.point).point)
+        return _report(problem, maximum)
 
 
-def numerical_scores(terms: Callable[[Array], Array]) -> Daily:
+def numerical_scores(terms: Callable[[Array], Array]) -> Scores:
     """Add scores by central differences. ``terms`` must be defined 1e-5 beyond the bounds."""
 
     def daily(point: Array) -> tuple[Array, Array]:
@@ -132,29 +125,33 @@ def numerical_scores(terms: Callable[[Array], Array]) -> Daily:
     return daily
 
 
+def differences(point: Array, box: Array | None = None) -> tuple[Array, Array]:
+    """By coordinate, a point just above and one just below, both inside ``box``."""
+    steps = _STEP * np.eye(len(point))
+    lower, upper = (-np.inf, np.inf) if box is None else box
+    return np.minimum(point + steps, upper), np.maximum(point - steps, lower)
+
+
 def jacobian(
     function: Callable[[Array], Sequence[float] | Array], point: Array, box: Array | None = None
 ) -> Array:
     """Central differences as (result, coordinate), which stay inside ``box``."""
-    steps = _STEP * np.eye(len(point))
-    below, above = point - steps, point + steps
-    if box is not None:
-        below, above = np.maximum(below, box[0]), np.minimum(above, box[1])
+    above, below = differences(point, box)
     rises = [np.subtract(function(a), function(b)) for a, b in zip(above, below, strict=True)]
     return np.transpose(rises) / np.diag(above - below)
 
 
-def _climb(problem: Problem, start: Array, known: _End | None = None) -> _End:
+def _search(problem: Problem, start: Array, known: _Best | None = None) -> _Best:
     """SLSQP, which unlike L-BFGS-B backs away from a point where the model is not defined."""
     from scipy import optimize
 
     first, slope = problem.evaluate(start)
     if first == -np.inf:
-        return _End(start, first, np.zeros(len(start)))
+        return _Best(start, first, np.zeros(len(start)))
     # In standard errors the Hessian is near the identity, which is SLSQP's first guess.
     unit = np.clip(np.sum(problem.daily(start)[1] ** 2, axis=0) ** -0.5, 1e-4, 1.0)
     lower, upper = problem.box
-    best, origin = _End(start, first, unit), np.zeros(len(start))
+    best, origin = _Best(start, first, unit), np.zeros(len(start))
     seen = {origin.tobytes(): (0.0, -unit * slope)}
 
     def loss(steps: Array) -> tuple[float, Array]:
@@ -164,7 +161,7 @@ def _climb(problem: Problem, start: Array, known: _End | None = None) -> _End:
         point = np.minimum(np.maximum(start + unit * steps, lower), upper)
         value, gradient = problem.evaluate(point)
         if value > best.value and (problem.ceiling is None or problem.ceiling @ point < 1 + _NEAR):
-            best = _End(point, value, unit)
+            best = _Best(point, value, unit)
             if known is not None and known.covers(point, value):
                 raise _Merged
         seen[key] = min(first - value, 1e10), -unit * gradient
@@ -189,7 +186,7 @@ def _climb(problem: Problem, start: Array, known: _End | None = None) -> _End:
     return best
 
 
-def _survey(problem: Problem, point: Array) -> _Summit:
+def _curvature_at(problem: Problem, point: Array) -> _Maximum:
     from scipy import linalg
 
     lower, upper = problem.box
@@ -198,14 +195,14 @@ def _survey(problem: Problem, point: Array) -> _Summit:
     value, gradient = problem.evaluate(point)
 
     # A constraint binds only if the likelihood pushes outwards on it (Karush-Kuhn-Tucker).
-    push, weights = gradient, problem.ceiling
+    slope, weights = gradient, problem.ceiling
     inside = ~(on_lower | on_upper)
     if weights is None or weights @ point < 1 - _NEAR or not weights[inside] @ gradient[inside] > 0:
         weights = None
     else:
         multiplier = (weights @ (gradient * inside)) / (weights @ (weights * inside))
-        push = gradient - multiplier * weights
-    pinned = (on_lower & (push <= _GAIN)) | (on_upper & (push >= -_GAIN))
+        slope = gradient - multiplier * weights
+    pinned = (on_lower & (slope <= _GAIN)) | (on_upper & (slope >= -_GAIN))
     free = np.eye(len(point))[:, ~pinned]
     if weights is not None:
         free = free @ linalg.null_space([weights @ free])
@@ -214,9 +211,9 @@ def _survey(problem: Problem, point: Array) -> _Summit:
     hessian = jacobian(lambda at: problem.evaluate(at)[1], point, problem.box)
     inverse = _inverse(-free.T @ (hessian + hessian.T) @ free / 2)
     if inverse is None:
-        return _Summit(point, value, pinned, None, np.inf)
+        return _Maximum(point, value, pinned, None, np.inf)
     inverse = free @ inverse @ free.T
-    return _Summit(point, value, pinned, inverse, float(gradient @ inverse @ gradient / 2))
+    return _Maximum(point, value, pinned, inverse, float(gradient @ inverse @ gradient / 2))
 
 
 def _inverse(curvature: Array) -> Array | None:
@@ -229,32 +226,32 @@ def _inverse(curvature: Array) -> Array | None:
     return np.linalg.inv(curvature / scale) / scale
 
 
-def _report(problem: Problem, summit: _Summit) -> Optimum:
-    names, scores = list(problem.bounds), problem.daily(summit.point)[1]
+def _report(problem: Problem, maximum: _Maximum) -> Optimum:
+    names, scores = list(problem.bounds), problem.daily(maximum.point)[1]
     covariance = np.full((len(names), len(names)), np.nan)
     failures = []
-    if summit.inverse is None:
+    if maximum.inverse is None:
         failures.append(
             "The optimiser found no strict maximum: the likelihood is flat or still rising in "
             f"some direction, so there are no standard errors. {problem.advice}"
         )
     else:
-        influence = (
-            scores @ summit.inverse @ jacobian(problem.to_units, summit.point, problem.box).T
-        )
-        covariance = influence.T @ influence
+        slopes = jacobian(problem.to_units, maximum.point, problem.box).T
+        influence = scores @ maximum.inverse @ slopes
+        sandwich = influence.T @ influence
+        covariance = sandwich if problem.sandwich else slopes.T @ maximum.inverse @ slopes
         held = np.diag(covariance) == 0
         covariance[held, :] = covariance[:, held] = np.nan
-        if not summit.gain < _GAIN:
+        if not maximum.gain < _GAIN:
             failures.append(
                 "The optimiser stopped short of the maximum, with about "
-                f"{summit.gain:.2g} of log likelihood still to gain. {problem.advice}"
+                f"{maximum.gain:.2g} of log likelihood still to gain. {problem.advice}"
             )
     return Optimum(
-        params=dict(zip(names, map(float, problem.to_units(summit.point)), strict=True)),
+        params=dict(zip(names, map(float, problem.to_units(maximum.point)), strict=True)),
         covariance=covariance,
-        loglikelihood=summit.value + float(problem.offset),
+        loglikelihood=maximum.value + float(problem.offset),
         observations=len(scores),
-        at_bound=tuple(name for name, pinned in zip(names, summit.pinned, strict=True) if pinned),
+        at_bound=tuple(name for name, pinned in zip(names, maximum.pinned, strict=True) if pinned),
         failures=tuple(failures),
     )

@@ -1,8 +1,8 @@
 """What every model shares: `fit`, `simulate`, and the hooks that a family fills in."""
 
-import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -10,115 +10,153 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs, clean
+from bayesvol.data.daily import Daily, Needs, clean, regressor_columns
 from bayesvol.data.sample import check_sample
-from bayesvol.errors import (
-    ConvergenceWarning,
-    DataError,
-    check_choice,
-    check_count,
-    check_number,
-    warn,
-)
+from bayesvol.errors import ConvergenceWarning, DataError, check_choice, check_count, warn
 from bayesvol.inference.chains import Run
+from bayesvol.inference.likelihood import evaluated
 from bayesvol.limits import MOST_DAYS, check_size
+from bayesvol.models.methods import QML, Method
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.options import FrozenMapping, option
+from bayesvol.parts.parameters import Parameter
+from bayesvol.parts.parts import Parts
+from bayesvol.parts.table import ParameterTable
+from bayesvol.priors import Prior
 from bayesvol.results.fit import Fit
-from bayesvol.results.outcome import Outcome
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
-
-Method = Callable[..., Outcome]
-"""``method(model, data: Daily, run: Run, *, its options, with defaults)``.
-
-It never warns: doubts go in the outcome. An option ``start`` receives an earlier `Outcome`.
-"""
-Range = tuple[float, float]
-ANY: Range = (-np.inf, np.inf)
-POSITIVE: Range = (0.0, np.inf)
-UNIT: Range = (-1.0, 1.0)
-NU: Range = (2.0, np.inf)
-
-FAMILIES: dict[str, type["Model"]] = {}
-"""Every imported subclass of `Model`, by name."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(ABC):
-    """An immutable description of a model. It holds no data."""
+    """An immutable description of a model. It holds no data.
 
-    _process: ClassVar[type[Process]]
+    A family is a frozen dataclass whose fields are its options. It sets `process` and fills in
+    `declare` and `generate`; every other hook has a default.
 
-    def __init_subclass__(cls) -> None:
-        FAMILIES[cls.__name__] = cls
+    Parameters
+    ----------
+    fixed
+        Values for the parameters that are not to be estimated, by name.
+
+    Attributes
+    ----------
+    process
+        The `Process` that stands for the fitted model.
+    title, equations
+        How a report states the model: a sentence, and the equations as plain text.
+    """
+
+    fixed: Mapping[str, float] | None = option(None, "Parameters that are held, not estimated.")
+
+    process: ClassVar[type[Process]]
+    title: ClassVar[str] = ""
+    equations: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
-        """Check the options that several families have; a subclass adds its own."""
-        check_choice("errors", getattr(self, "errors", "t"), ("normal", "t"))
-        measure = getattr(self, "measure", None)
-        if not isinstance(measure, str | None) or measure == "returns":
-            raise DataError("measure must be the name of a realized measure's column in the data.")
+        """Check ``fixed``. A subclass checks its own options first."""
+        if not isinstance(self.fixed, Mapping | pd.Series | None):
+            raise DataError(f"fixed must map names of parameters to numbers; got {self.fixed!r}.")
+        given = {} if self.fixed is None else dict(self.fixed)
+        object.__setattr__(self, "fixed", None)
+        declared = self.table().declared
+        for name, count in Counter(p.name for p in declared).items():
+            if count > 1:
+                raise DataError(f"Two parameters would be named {name}; rename the regressor.")
+        for name in given:
+            check_choice("A key of fixed for this model", name, [p.name for p in declared])
+        if given:
+            values = {p.name: p.check(given[p.name]) for p in declared if p.name in given}
+            object.__setattr__(self, "fixed", FrozenMapping(values))
+            self.table()  # a family refuses values that cannot hold together as it declares
 
     def __repr__(self) -> str:
-        values = {field: getattr(self, field.name) for field in fields(self)}
-        shown = [f"{f.name}={value!r}" for f, value in values.items() if value != f.default]
-        return f"{type(self).__name__}({', '.join(shown)})"
+        given = {f.name: x for f in fields(self) if (x := getattr(self, f.name)) != f.default}
+        names = sorted(given, key=lambda name: name == "fixed")
+        return f"{type(self).__name__}({', '.join(f'{name}={given[name]!r}' for name in names)})"
 
     @abstractmethod
-    def _ranges(self) -> dict[str, Range]:
-        """Each parameter, in the order of the summary, with its open range."""
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare the family's own parameters, on the scale of a sample with these moments.
+
+        Those of the mean, the regressors and the error law come from `parts`.
+        """
 
     @abstractmethod
-    def _needs(self) -> Needs:
-        """The columns that the model reads."""
-
-    @abstractmethod
-    def _methods(self) -> dict[str, Method]:
-        """The methods that can fit the model with these options, the default first."""
-
-    @abstractmethod
-    def _simulate(
-        self, params: dict[str, float], n: int, rng: np.random.Generator
+    def generate(
+        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
-        """The columns of ``n`` simulated days; ``true_variance`` is the variance of the return."""
+        """Simulate ``days``, which holds only dates and regressors, and give the columns by name.
 
-    def _fastest_method(self) -> str:
-        """The quickest sound method, which backtests use."""
-        return self.methods[0]
+        ``returns`` leaves out the mean of `parts`, and ``true_variance`` is their variance.
+        """
 
-    def _check_method(self, method: str) -> None:
-        """Refuse a method that cannot honour this model's options."""
-        check_choice(f"method for {self!r}", method, self.methods)
+    def parts(self) -> Parts:
+        """The error law, the mean and the regressors; by default normal errors and nothing else."""
+        return Parts()
 
-    def _notes(self, data: Daily) -> list[str]:
+    def needs(self) -> Needs:
+        """What the model reads from daily data; by default, returns and any regressors."""
+        _, mean, drift = self.parts()
+        return Needs(regressors=mean.regressors + drift.regressors, zero_mean=not mean.constant)
+
+    def estimators(self) -> Sequence[Method]:
+        """The methods that can fit the model with these options, the default first."""
+        return (QML,)
+
+    def starts(self, table: ParameterTable) -> Sequence[Mapping[str, float]]:
+        """Where searches begin, each as its changes to the declared starts."""
+        return ({},)
+
+    def notes(self, data: Daily) -> list[str]:
         """Warnings about data that is valid but does not suit this model."""
         return []
 
+    def table(self, data: Daily | None = None) -> ParameterTable:
+        """All the parameters with their priors, for a sample or, without one, in general."""
+        moments = Moments() if data is None else Moments.of(data)
+        declared = self.parts().around(self.declare(moments), moments)
+        table = ParameterTable(declared, moments, self.fixed or {}, self._chosen_priors())
+        if absent := [name for name in table.fixed if name not in table]:
+            raise DataError(f"On this data {self!r} has no {absent[0]}, so it cannot be fixed.")
+        return table
+
+    def _chosen_priors(self) -> Mapping[str, Prior]:
+        return {}
+
+    def _refusal(self, method: str) -> str | None:
+        """Why a method that the family has cannot honour these options."""
+        return None
+
     def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
         """Parameters that a user gave, as floats in the model's order."""
-        ranges = self._ranges()
-        if not isinstance(params, Mapping | pd.Series) or set(params.keys()) != set(ranges):
-            got = list(params.keys()) if hasattr(params, "keys") else params
-            raise DataError(f"params must map exactly {', '.join(ranges)} to numbers; got {got!r}.")
-        return {
-            name: check_number(name, params[name], above=lower, below=upper)
-            for name, (lower, upper) in ranges.items()
-        }
+        table = self.table()
+        given = dict(params) if isinstance(params, Mapping | pd.Series) else {}
+        if {*table.fixed, *given} != set(table.names):
+            names, got = ", ".join(table.names), list(given) or params
+            raise DataError(f"params must map exactly {names} to numbers; got {got!r}.")
+        checked = {p.name: p.check({**table.fixed, **given}[p.name]) for p in table.declared}
+        for name, value in table.fixed.items():
+            if not np.isclose(checked[name], value, rtol=1e-9, atol=0):
+                raise DataError(f"{name} is fixed at {value:g}, but params has {checked[name]:g}.")
+        return checked
 
     def _validated(self, data: Any) -> Daily:
-        daily, notes = clean(data, self._needs())
-        for note in notes + check_sample(daily) + self._notes(daily):
+        daily, notes = clean(data, self.needs())
+        for note in notes + check_data(self, daily) + self.notes(daily):
             warn(note)
         return daily
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters."""
-        return tuple(self._ranges())
+        """The names of the parameters, fixed ones included."""
+        return self.table().names
 
     @property
     def methods(self) -> tuple[str, ...]:
         """What `fit` takes as ``method``; the first is the default."""
-        return tuple(self._methods())
+        return tuple(method.name for method in self.estimators())
 
     def fit(
         self,
@@ -131,10 +169,13 @@ class Model(ABC):
     ) -> Fit:
         """Estimate the model, and warn if the result cannot be trusted.
 
+        With every parameter fixed there is nothing to estimate, and any method only filters.
+
         Parameters
         ----------
         data
-            A DataFrame by date with ``returns`` and any realized measures, or one Series or array.
+            A DataFrame by date with ``returns`` and any realized measures and regressors, or one
+            Series or array.
         method
             One of `methods`; the first by default.
         seed
@@ -145,6 +186,10 @@ class Model(ABC):
             Samplers take ``draws`` and ``tune`` (each per chain), ``chains`` and ``cores``, and
             NUTS takes ``target_accept``. The model's own docstring lists the rest. An option that
             the method does not have is refused.
+
+        Returns
+        -------
+        Fit
         """
         method, options = settle(self, method, options)
         check_choice("progress", progress, (None, True, False))
@@ -155,22 +200,87 @@ class Model(ABC):
         return fit
 
     def simulate(
-        self, params: Mapping[str, float] | pd.Series, n: int, *, seed: int | None = None
+        self,
+        params: Mapping[str, float] | pd.Series,
+        n: int,
+        *,
+        seed: int | None = None,
+        regressors: Any = None,
     ) -> pd.DataFrame:
-        """Simulate ``n`` weekdays that `fit` takes as they are.
+        """Simulate weekdays that `fit` takes as they are.
 
-        Beside the data, ``true_variance`` holds the variance that each day's return was drawn with.
+        Parameters
+        ----------
+        params
+            A value for each parameter that is not fixed, such as ``fit.params``.
+        n
+            The number of days.
+        seed
+            The same seed gives the same days.
+        regressors
+            For a model that has any, a frame of their columns with ``n`` rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The data and, in ``true_variance``, the variance that each return was drawn with.
         """
-        checked, n = self._check_params(params), check_count("n", n)
+        return self._simulation(self._check_params(params), n, seed, regressors)
+
+    def _simulation(
+        self, params: Mapping[str, float], n: int, seed: int | None, regressors: Any
+    ) -> pd.DataFrame:
+        n, needs = check_count("n", n), self.needs()
         check_size("The number of days", n, MOST_DAYS, bytes_each=100)
+        weekdays = np.busday_offset(np.array("2000-01-03", "M8[D]"), np.arange(n))
+        index, frame = (
+            pd.DatetimeIndex(weekdays.astype("M8[us]"), name="date"),
+            pd.DataFrame(regressors),
+        )
+        if len(frame) != n * bool(needs.regressors):
+            wanted = ", ".join(x.column for x in needs.regressors)
+            raise DataError(
+                f"regressors must be a frame of {wanted} with {n} rows; it has {len(frame)}."
+                if wanted
+                else "This model has no regressors, so regressors= would have no effect."
+            )
+        days = Daily(index, regressor_columns(frame, frame.index, needs.regressors), needs)
         with np.errstate(over="ignore", invalid="ignore"):
-            columns = self._simulate(checked, n, stream(resolve_seed(seed), "simulate"))
+            columns = self.generate(params, days, stream(resolve_seed(seed), "simulate"))
+            columns = self.parts().mean.added_to(columns, params, days) | days.columns
         if not all(np.isfinite(values).all() for values in columns.values()):
             raise DataError("The simulation overflowed: with these parameters the model explodes.")
-        days = np.busday_offset(np.array("2000-01-03", "M8[D]"), np.arange(n)).astype(
-            "datetime64[us]"
-        )
-        return pd.DataFrame(columns, index=pd.DatetimeIndex(days, name="date"))
+        return pd.DataFrame(columns, index=index)
+
+
+def validated(model: Model, data: Any) -> Daily:
+    """Clean data for a model, with the warnings that `Model.fit` gives."""
+    return model._validated(data)
+
+
+def check_data(model: Model, data: Daily) -> list[str]:
+    """Refuse a sample that the model cannot be fitted to, and give the warnings that are due."""
+    notes, (_, mean, drift) = check_sample(data), model.parts()
+    for regression in (mean, drift):
+        regression.check(data, model.fixed or ())
+    return notes
+
+
+def method_named(model: Model, name: str) -> Method:
+    """One of a model's methods, unless it cannot honour the model's options."""
+    if refusal := model._refusal(name):
+        raise DataError(refusal)
+    check_choice(f"method for {model!r}", name, model.methods)
+    method = model.estimators()[model.methods.index(name)]
+    if model._chosen_priors() and not method.uses_priors:
+        raise DataError(f"method={name!r} uses no priors; drop priors=, or use a sampler.")
+    return method
+
+
+def fastest_method(model: Model) -> str:
+    """The cheapest method that honours the model's priors, which backtests use."""
+    usable = [x for x in model.estimators() if x.uses_priors or not model._chosen_priors()]
+    return min(usable, key=lambda method: method.cost).name
 
 
 def settle(
@@ -178,12 +288,7 @@ def settle(
 ) -> tuple[str, dict[str, Any]]:
     """Check a method and the names of its options, and fill in the defaults of both."""
     method = model.methods[0] if method is None else method
-    model._check_method(method)
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(model._methods()[method]).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY
-    }
+    defaults = method_named(model, method).options
     for name in options:
         if name not in defaults:
             valid = f"its options are {', '.join(defaults)}" if defaults else "it has no options"
@@ -198,15 +303,20 @@ def settle(
 
 def estimate(model: Model, data: Daily, method: str, run: Run, options: Mapping[str, Any]) -> Fit:
     """Fit data that is already validated, with options from `settle`. It never warns."""
+    if model.fixed and not model.table(data).free:
+        filtered = evaluated(model.process.unfitted(model, data))
+        return Fit(model.process(model, data, filtered, len(data)), method, run.seed, {})
     arguments = dict(options)
     if (start := arguments.get("start")) is not None:
         if not isinstance(start, Fit) or start.method != method:
             raise DataError(f"start must be an earlier fit by method={method!r}.")
-        if type(start.model) is not type(model) or start.model.parameters != model.parameters:
+        if type(start.model) is not type(model) or [*start.model.table().free] != [
+            *model.table().free
+        ]:
             raise DataError(f"start is a fit of {start.model!r}, which has other parameters.")
-        arguments["start"] = start._process.outcome
-    outcome = model._methods()[method](model, data, run, **arguments)
+        arguments["start"] = start.process.outcome
+    outcome = method_named(model, method).run(model, data, run, **arguments)
     kept = {name: value for name, value in options.items() if value is not None and name != "cores"}
     if start is not None:
         kept["start"] = "an earlier fit"
-    return Fit(model._process(model, data, outcome, len(data)), method, run.seed, kept)
+    return Fit(model.process(model, data, outcome, len(data)), method, run.seed, kept)

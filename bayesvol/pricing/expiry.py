@@ -8,7 +8,7 @@ from scipy import interpolate, linalg, special
 
 from bayesvol._kernel import Array
 from bayesvol.pricing import black
-from bayesvol.results.process import Prediction
+from bayesvol.results.prediction import Prediction
 
 _NODES = 200
 

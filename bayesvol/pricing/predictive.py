@@ -41,13 +41,14 @@ def price(
     days_per_year: float = 252,
     paths: int = 50_000,
     seed: int | None = None,
+    regressors: Any = None,
 ) -> pd.DataFrame:
     """Price European calls and puts that expire ``days`` trading days after the fit's last day.
 
     ``units`` says whether the fitted log returns are in ``"percent"``, as the readers give them,
     or ``"decimal"``. ``rate`` and ``dividend_yield`` are continuously compounded decimals a year,
     and a year is ``days_per_year`` trading days. Without ``strike``, 17 strikes span two standard
-    deviations either side of the forward.
+    deviations either side of the forward. ``regressors`` is as for `Fit.forecast`.
 
     The table is indexed by ``strike``, or by ``days`` and ``strike`` if ``days`` is a sequence.
     ``call`` and ``put`` share one Monte Carlo ``std_error``; ``implied_volatility``, a decimal a
@@ -63,7 +64,7 @@ def price(
     terms, strikes = _terms(days), None if strike is None else _strikes(strike)
     unit = _unit(fit, units)
 
-    prediction = fit.forecast(max(terms), seed=seed, paths=paths)._prediction
+    prediction = fit.forecast(max(terms), seed=seed, paths=paths, regressors=regressors).prediction
     if not np.isfinite(prediction.variance).all():
         raise DataError("The simulated variance overflows before expiry. Try fewer days.")
     laws = (expiry.mixed if prediction.independent else expiry.simulated)(prediction, unit)

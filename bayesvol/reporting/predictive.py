@@ -10,8 +10,9 @@ import pandas as pd
 from bayesvol._kernel import Array
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.errors import DataError
+from bayesvol.models.measure import MeasureModel
 from bayesvol.reporting.curves import lagged_correlation
-from bayesvol.results.fit import Fit
+from bayesvol.results.fit import Fit, random_stream
 
 _SAMPLES = 200
 _LAGS = 20
@@ -57,14 +58,14 @@ class Checks:
 
 def run_checks(fit: Fit, seed: int | None = None) -> Checks:
     """Simulate samples as long as the fitted one, each at a posterior draw or at the estimates."""
-    process, rng = fit._process, fit._stream(seed, "predictive checks")
+    process, rng = fit.process, random_stream(fit, "predictive checks", seed)
     data, draws = process.fitted, process.spread(_SAMPLES)
-    # A model with no law of errors explains its measure, and simulates returns only to drive it.
-    of_measure = data.needs.measure and not hasattr(fit.model, "errors")
+    # A model that needs no returns explains its measure, and simulates them only to drive it.
+    of_measure = isinstance(fit.model, MeasureModel)
     measure = str(data.needs.measure_name) if of_measure else None
     observed = _statistics(data.columns, measure, data.has_returns)
 
-    simulated_measure = (fit.model._needs().measure_name or "rv") if of_measure else None
+    simulated_measure = (fit.model.needs().measure_name or "rv") if of_measure else None
     samples = []
     for row in range(_SAMPLES):
         params = {name: float(values[row]) for name, values in draws.items()}

@@ -52,3 +52,8 @@ class Displayed(ABC):
         body = rounded(table).to_html(max_rows=40, border=0, index_names=False)
         remarks = "".join(f"<p>{escape(note)}</p>" for note in notes)
         return f"<div><p><strong>{escape(title)}</strong></p>{body}{remarks}</div>"
+
+
+def view_of(result: Displayed) -> View:
+    """What a result shows, for a surface that lays it out in its own way."""
+    return result._view()

@@ -20,10 +20,7 @@ from bayesvol.results.seeds import resolve_seed, stream
 if TYPE_CHECKING:
     import xarray as xr
 
-_STALE_SHARE = 0.25
-"""A refit is due once updates have added this share of the fitted days."""
-_STALE_DRAWS = 400
-"""Or once the new days have left only this many posterior draws in play, and under a tenth."""
+    from bayesvol.models.base import Model
 
 
 class Fit(Displayed):
@@ -39,7 +36,12 @@ class Fit(Displayed):
         self._options = options
 
     @property
-    def model(self) -> Any:
+    def process(self) -> Process:
+        """The model with its data and estimates in place, as `bayesvol.extend` describes it."""
+        return self._process
+
+    @property
+    def model(self) -> "Model":
         """The model that was fitted."""
         return self._process.model
 
@@ -70,17 +72,29 @@ class Fit(Displayed):
 
     @property
     def params(self) -> pd.Series:
-        """Posterior means, or point estimates."""
-        return pd.Series(self._process.outcome.point(), name="params").rename_axis("parameter")
+        """Posterior means or point estimates, and the values of fixed parameters."""
+        return pd.Series(self._process.point, name="params", dtype=float).rename_axis("parameter")
 
     def summary(self) -> pd.DataFrame:
-        """One row per parameter, with an equal-tailed 95% interval from ``lower`` to ``upper``."""
-        return self._process.outcome.table.copy()
+        """Summarise the estimates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per parameter, with an equal-tailed 95% interval from ``lower`` to ``upper``.
+            If some parameters are fixed, a column ``fixed`` marks them.
+        """
+        table, fixed = self._process.outcome.table.copy(), self._process.table.fixed
+        if not fixed:
+            return table
+        table = table.reindex(self.params.index)
+        table.iloc[:, 0] = self.params
+        return table.assign(fixed=table.index.isin(list(fixed)))
 
     @property
     def problems(self) -> tuple[str, ...]:
         """What was warned of about the estimates, each with what to try; empty if all is well."""
-        return (*self._process.outcome.problems(), *self._staleness())
+        return (*self._process.outcome.problems(), *self._process.staleness())
 
     @property
     def converged(self) -> bool:
@@ -89,7 +103,7 @@ class Fit(Displayed):
 
     @property
     def posterior(self) -> "xr.Dataset":
-        """The parameter draws, as (chain, draw)."""
+        """The draws of the free parameters, as (chain, draw)."""
         from bayesvol.results.groups import by_draw
 
         return by_draw(self._chains("posterior").params)
@@ -107,8 +121,9 @@ class Fit(Displayed):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The covariance of the posterior, or of the estimator."""
-        outcome, names = self._process.outcome, self.params.index
+        """The covariance of the posterior, or of the estimator, over the free parameters."""
+        outcome = self._process.outcome
+        names = pd.Index(list(outcome.point()), name="parameter")
         if isinstance(outcome, Optimum):
             return pd.DataFrame(outcome.covariance, names, names, copy=True)
         return pd.DataFrame(outcome.draws(), columns=names).cov()
@@ -123,15 +138,17 @@ class Fit(Displayed):
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion, 2 k - 2 `loglikelihood`."""
-        return 2 * len(self.params) - 2 * self.loglikelihood
+        """Akaike's information criterion, 2 k - 2 `loglikelihood`, with k free parameters."""
+        return 2 * len(self._process.outcome.point()) - 2 * self.loglikelihood
 
     @property
     def bic(self) -> float:
         """Schwarz's information criterion, k log(days) - 2 `loglikelihood`."""
         loglikelihood, outcome = self.loglikelihood, self._process.outcome
         assert isinstance(outcome, Optimum)
-        return float(len(self.params) * np.log(outcome.observations) - 2 * loglikelihood)
+        return float(
+            len(self._process.outcome.point()) * np.log(outcome.observations) - 2 * loglikelihood
+        )
 
     @property
     def statistics(self) -> pd.Series:
@@ -152,7 +169,9 @@ class Fit(Displayed):
         parameters fitted on all of them. The two differ only for a latent volatility.
         """
         check_choice("kind", kind, ("smoothed", "filtered"))
-        band = self._process.band(filtered=kind == "filtered", rng=self._stream(seed, "filter"))
+        band = self._process.band(
+            filtered=kind == "filtered", rng=random_stream(self, "filter", seed)
+        )
         return volatility_table(band, self._process.data.index)
 
     def residuals(self, *, seed: int | None = None) -> pd.DataFrame:
@@ -167,7 +186,7 @@ class Fit(Displayed):
             raise DataError(
                 "This model was fitted without returns, so it has no residuals of them."
             )
-        step = self._process.one_step(self._stream(seed, "filter"))
+        step = self._process.one_step(random_stream(self, "filter", seed))
         columns = {
             "standardized": (data.returns - step.mean) / np.sqrt(step.variance),
             "variance": step.variance,
@@ -187,10 +206,37 @@ class Fit(Displayed):
         return pd.Series(curve, pd.Index(grid, name="shock"), name="variance")
 
     def forecast(
-        self, horizon: int = 1, *, seed: int | None = None, paths: int = DEFAULT_PATHS
+        self,
+        horizon: int = 1,
+        *,
+        seed: int | None = None,
+        paths: int = DEFAULT_PATHS,
+        regressors: Any = None,
+        dates: Any = None,
     ) -> Forecast:
-        """Forecast the next ``horizon`` days from ``paths`` simulated futures."""
-        forecast = Forecast(self._process, horizon, paths, self._stream(seed, "forecast"))
+        """Forecast the days after the data.
+
+        Parameters
+        ----------
+        horizon
+            The number of days.
+        seed
+            The same seed gives the same paths.
+        paths
+            The number of simulated futures.
+        regressors
+            A frame of the regressors' values, a row for each day after the data, or ``"last"`` to
+            hold the latest. A regressor with a lag of k days needs ``horizon - k`` rows.
+        dates
+            The dates of the days, for a model with calendar effects. By default they are those of
+            ``regressors``, or else they follow the data's own week.
+
+        Returns
+        -------
+        Forecast
+        """
+        rng = random_stream(self, "forecast", seed)
+        forecast = Forecast(self._process, horizon, paths, rng, regressors, dates)
         for problem in forecast.problems:
             warn(problem, ForecastWarning)
         return forecast
@@ -201,39 +247,22 @@ class Fit(Displayed):
         Days that were already seen are skipped if they match, and refused if they differ.
         The summary and the chain diagnostics stay those of the original fit.
         """
-        process, rng = self._process, self._stream(seed, "update")
+        process, rng = self._process, random_stream(self, "update", seed)
         data, notes = extend(process.data, new_data)
         for note in notes:
             warn(note)
         if len(data) > len(process.data):
             process = process.advance(data, rng)
         updated = Fit(process, self.method, self.seed, self._options)
-        for problem in updated._staleness():
+        for problem in process.staleness():
             warn(problem, ConvergenceWarning)
         return updated
-
-    def _stream(self, seed: int | None, purpose: str) -> np.random.Generator:
-        # The length keeps one seed, reused every evening, from repeating the same shocks.
-        seed = self.seed if seed is None else resolve_seed(seed)
-        return stream(seed, purpose, len(self._process.data))
 
     def _chains(self, wanted: str) -> Chains:
         outcome = self._process.outcome
         if not isinstance(outcome, Chains):
             raise AttributeError(f"A fit by {self.method!r} has no draws, and so no {wanted}.")
         return outcome
-
-    def _staleness(self) -> list[str]:
-        process = self._process
-        added, size = len(process.data) - process.fitted_days, process.effective_size()
-        draws = len(next(iter(process.params.values())))
-        if added > _STALE_SHARE * process.fitted_days:
-            reason = f"{added} days have been added to the {process.fitted_days} that were fitted"
-        elif size is not None and size < min(_STALE_DRAWS, draws / 10):
-            reason = f"the new days leave only {size:.0f} of the posterior draws in play"
-        else:
-            return []
-        return [f"The parameters have gone stale: {reason}. Refit with fit.model.fit(fit.data)."]
 
     def _view(self) -> View:
         process, outcome = self._process, self._process.outcome
@@ -250,4 +279,10 @@ class Fit(Displayed):
             notes.append(f"Updated with {added} day(s), to {label(process.data.index[-1])}.")
         if figures := [f"{name} {value:.6g}" for name, value in self.statistics.items()]:
             notes.append(", ".join(figures))
-        return View(title, outcome.table, [*notes, *self.problems])
+        return View(title, self.summary(), [*notes, *self.problems])
+
+
+def random_stream(fit: Fit, purpose: str, seed: int | None = None) -> np.random.Generator:
+    """The random numbers for one use of a fit, from ``seed`` or else from the fit's own."""
+    # The length keeps one seed, reused every evening, from repeating the same shocks.
+    return stream(fit.seed if seed is None else resolve_seed(seed), purpose, len(fit.process.data))

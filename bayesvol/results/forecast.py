@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.daily import Daily
+from bayesvol.data.future import future_of
 from bayesvol.data.index import label
 from bayesvol.errors import DataError, check_count, check_number
 from bayesvol.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
 from bayesvol.results.display import Displayed, View
-from bayesvol.results.process import Band, Prediction, Process
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Band, Process
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,14 +27,21 @@ class Forecast(Displayed):
     """
 
     def __init__(
-        self, process: Process, horizon: int, paths: int, rng: np.random.Generator
+        self,
+        process: Process,
+        horizon: int,
+        paths: int,
+        rng: np.random.Generator,
+        regressors: Any = None,
+        dates: Any = None,
     ) -> None:
         horizon = check_count("horizon", horizon)
         paths = check_count("paths", paths, least=100)
         check_size("The horizon", horizon, MOST_HORIZON, bytes_each=32 * paths)
         check_size("horizon × paths", horizon * paths, MOST_PATH_VALUES, bytes_each=32)
+        future = future_of(process.data, horizon, regressors, dates)
         with np.errstate(over="ignore", invalid="ignore"):  # an explosion is reported below
-            self._prediction = process.predict(horizon, paths, rng)
+            self._prediction = process.predict(future, paths, rng)
         self._model = process.model
         self._origin = process.data.index[-1]
         self._steps = pd.RangeIndex(1, horizon + 1, name="step")
@@ -57,6 +66,19 @@ class Forecast(Displayed):
     def variance(self) -> pd.Series:
         """The expected variance of each day's close-to-close return."""
         return pd.Series(self._prediction.expected, self._steps, name="variance", copy=True)
+
+    @property
+    def mean(self) -> pd.Series:
+        """The expected return of each day; zero for a model without a mean."""
+        mean, paths = self._prediction.expected_mean, self._prediction.mean
+        if mean is None:
+            mean = np.zeros(self.horizon) if paths is None else paths.mean(axis=1)
+        return pd.Series(mean, self._steps, name="mean", copy=True)
+
+    @property
+    def prediction(self) -> Prediction:
+        """The arrays behind this forecast, as `bayesvol.extend` describes them."""
+        return self._prediction
 
     @property
     def draws(self) -> "xr.Dataset":
@@ -124,10 +146,11 @@ def _explosion(prediction: Prediction, data: Daily) -> list[str]:
     if not exploded.any():
         return []
     step, what = int(np.argmax(exploded)), "squared return" if data.has_returns else "measure"
+    remedies = ["t errors"] * (data.has_returns and not prediction.errors.declared)
+    remedies += [f"a horizon of at most {step}"] * (step > 0) + ["another model"]
     return [
         f"The forecast explodes: the variance at step {step + 1} is "
         f"{prediction.expected[step]:.3g}, over 10 times the largest {what} "
         f"({sizes[day]:.3g}, on {label(data.index[day])}). An extreme day, or persistence near "
-        "one, is being compounded through an exponential. Check that day, and prefer t errors, "
-        "a shorter horizon or another model."
+        f"one, is being compounded. Check that day, and prefer {' or '.join(remedies)}."
     ]

@@ -1,4 +1,4 @@
-"""The law of a return: an equal mixture of normal or unit-variance t laws, one per draw."""
+"""The law of a return: an equal mixture of shifted and scaled error laws, one per draw."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayesvol._kernel import Array
+from bayesvol.parts.laws import ErrorLaw
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,48 +16,34 @@ class ReturnLaw:
 
     mean: Array | float
     variance: Array
-    nu: Array | None
-    """None for normal errors."""
+    errors: ErrorLaw
 
     @cached_property
-    def _scale(self) -> Array:
-        return np.sqrt(self.variance if self.nu is None else self.variance * (1 - 2 / self.nu))
-
-    @cached_property
-    def _log_constant(self) -> Array | float:
-        if self.nu is None:
-            return -0.5 * np.log(2 * np.pi)
-        return -special.betaln(0.5, self.nu / 2) - 0.5 * np.log(self.nu)
-
-    def _standard_log_density(self, z: Array) -> Array:
-        if self.nu is None:
-            return self._log_constant - z**2 / 2
-        return self._log_constant - (self.nu + 1) / 2 * np.log1p(z**2 / self.nu)
-
-    def _standard_cdf(self, z: Array) -> Array:
-        return special.ndtr(z) if self.nu is None else special.stdtr(self.nu, z)
+    def _sd(self) -> Array:
+        return np.sqrt(self.variance)
 
     def cdf(self, value: Array | float) -> Array:
-        return self._standard_cdf((value - self.mean) / self._scale).mean(axis=0)
+        return self.errors.cdf((value - self.mean) / self._sd).mean(axis=0)
 
-    def _log_terms(self, value: Array | float) -> Array:
-        return self._standard_log_density((value - self.mean) / self._scale) - np.log(self._scale)
+    def log_densities(self, value: Array | float) -> Array:
+        """Of each component."""
+        return self.errors.log_density((value - self.mean) / self._sd) - np.log(self._sd)
 
     def log_density(self, value: Array | float) -> Array:
-        terms = self._log_terms(value)
+        terms = self.log_densities(value)
         largest = terms.max(axis=0)
         return largest + np.log(np.exp(terms - largest).mean(axis=0))
 
     def components_near(self, value: float) -> float:
         """The effective number of components behind the density at ``value``."""
-        return float(1 / np.sum(special.softmax(self._log_terms(value)) ** 2))
+        return float(1 / np.sum(special.softmax(self.log_densities(value)) ** 2))
 
     def quantile(self, level: float) -> float:
         """For a level below one half: Newton's method on the log cdf, inside a bracket."""
-        sd = np.sqrt(self.variance)
+        sd = self._sd
         if not np.isfinite(sd + self.mean).all():
             return np.nan
-        low, high = np.min(self.mean - sd / np.sqrt(level)), np.max(self.mean)  # Chebyshev
+        low, high = np.min(self.mean - sd / np.sqrt(level)), np.max(self.mean + sd)  # Cantelli
         unit = np.median(sd)
         value = max(np.median(self.mean) + 1.1 * unit * special.ndtri(level), low)
         for _ in range(200):
@@ -71,16 +58,6 @@ class ReturnLaw:
 
     def tail_mean(self, quantile: float, level: float) -> float:
         """The mean below ``quantile``, which is the quantile at ``level``."""
-        z = (quantile - self.mean) / self._scale
-        partial = np.exp(self._standard_log_density(z))
-        if self.nu is not None:
-            partial = partial * (self.nu + z**2) / (self.nu - 1)
-        shift = self.mean * self._standard_cdf(z) if np.any(self.mean) else 0.0
-        return float(np.mean(shift - self._scale * partial) / level)
-
-
-def draw_mixing(nu: Array | float | None, size: int, rng: np.random.Generator) -> Array:
-    """``lam`` ~ InvGamma(nu/2, (nu-2)/2), which makes sqrt(lam) N(0, 1) a unit-variance t."""
-    if nu is None:
-        return np.ones(size)
-    return (nu / 2 - 1) / rng.standard_gamma(nu / 2, size)
+        z = (quantile - self.mean) / self._sd
+        shift = self.mean * self.errors.cdf(z) if np.any(self.mean) else 0.0
+        return float(np.mean(shift + self._sd * self.errors.partial_mean(z)) / level)

@@ -5,53 +5,45 @@ fits, forecasts, backtests, prices, files and reports use nothing more.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
+from bayesvol.data.future import Future
 from bayesvol.diagnostics.summary import INTERVAL
-from bayesvol.errors import DataError
+from bayesvol.parts.laws import ErrorLaw
+from bayesvol.parts.parameters import Values
+from bayesvol.parts.parts import Parts
+from bayesvol.parts.table import ParameterTable
 from bayesvol.results.law import ReturnLaw
-from bayesvol.results.outcome import Outcome
+from bayesvol.results.outcome import Optimum, Outcome
+from bayesvol.results.prediction import Prediction
+
+if TYPE_CHECKING:
+    from bayesvol.models.base import Model
+
+Draws = dict[str, Array]
+"""By parameter, one value for each draw."""
+NO_ESTIMATES = Optimum(params={}, covariance=np.empty((0, 0)), loglikelihood=None, observations=0)
+
+_STALE_SHARE = 0.25
+"""A refit is due once updates have added this share of the fitted days."""
+_STALE_DRAWS = 400
+"""Or once the new days have left only this many posterior draws in play, and under a tenth."""
 
 
-class Prediction(NamedTuple):
-    """The days after the data. Arrays of paths are (step, path), in the units of the data."""
+class Gradient(NamedTuple):
+    """A log likelihood's exact gradient, in two steps."""
 
-    expected: Array
-    """By step, the expected variance of the close-to-close return; in closed form if possible."""
-    variance: Array
-    """The variance of each day's return, given the path before it."""
-    returns: Array | None
-    """None if the model was fitted without returns."""
-    nu: Array | None = None
-    """By path, the degrees of freedom of the fitted error law; None if that is normal."""
-    mean: Array | None = None
-    """The mean of each day's return, given the path before it; None if that is zero."""
-    mixed_variance: Array | None = None
-    """lam × variance, given which a day's return is normal; None if shocks are resampled."""
-    independent: bool = False
-    """Whether ``mixed_variance`` is independent of all the return shocks."""
-    measure: Array | None = None
-    """By step, the expected realized measure, if the model has one."""
-    problems: tuple[str, ...] = ()
-    """Why this forecast should not be taken at face value; `Fit.forecast` warns of each."""
-
-    def law(self, step: int, *, cumulative: bool = False) -> ReturnLaw:
-        """The law of the return at a step counted from 0, or of the sum up to it."""
-        if self.returns is None:
-            raise DataError("This model was fitted without returns, so it cannot forecast them.")
-        variance = self.variance[step]
-        mean = np.zeros_like(variance) if self.mean is None else self.mean[step]
-        if cumulative:
-            mean = mean + self.returns[:step].sum(axis=0)
-        parts = [mean, variance] if self.nu is None else [mean, variance, self.nu]
-        paths = slice(None) if any(np.ptp(part) != 0 for part in parts) else slice(1)
-        return ReturnLaw(mean[paths], variance[paths], None if self.nu is None else self.nu[paths])
+    inputs: Callable[[Values], Sequence[Any]]
+    """From the parameters to some numbers, by plain arithmetic."""
+    total: Callable[[Array], tuple[float, Array]]
+    """From those numbers to the log likelihood, and its gradient in them."""
 
 
 class Band(NamedTuple):
@@ -78,33 +70,95 @@ class OneStep(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Process(ABC):
-    """A fitted model, as of the last day of ``data``."""
+    """A fitted model, as of the last day of ``data``.
 
-    model: Any
+    Attributes
+    ----------
+    model, data, outcome
+        The model, the days that it has seen, and the estimates of its free parameters.
+    fitted_days
+        The estimates come from this many leading days; updates brought the rest.
+    carried
+        Whatever `advance` needs to remember; empty until then. It is stored with the fit.
+    advice
+        What a user should try if an optimiser fails.
+    """
+
+    model: "Model"
     data: Daily
     outcome: Outcome
     fitted_days: int
-    """The estimates come from this many leading days; updates brought the rest."""
     carried: dict[str, np.ndarray] = field(default_factory=dict)
-    """Whatever `advance` needs to remember; empty until then. It is stored with the fit."""
 
-    @cached_property
-    def params(self) -> dict[str, Array]:
-        """One value per posterior draw, or just one for a point estimate."""
-        return self.outcome.draws()
+    advice: ClassVar[str] = (
+        "Check the data for an extreme value, or try more days or another method."
+    )
+
+    @classmethod
+    def unfitted(cls, model: "Model", data: Daily) -> Self:
+        """The process before it has estimates, for a method that needs its likelihood."""
+        return cls(model, data, NO_ESTIMATES, len(data))
 
     @cached_property
     def fitted(self) -> Daily:
         """The days behind the estimates. Take scales and starting values from these alone."""
         return self.data.take(slice(self.fitted_days))
 
-    def spread(self, count: int) -> dict[str, Array]:
+    @cached_property
+    def table(self) -> ParameterTable:
+        """The model's parameters, as declared for the `fitted` days."""
+        return self.model.table(self.fitted)
+
+    @cached_property
+    def parts(self) -> Parts:
+        """The model's error law, mean and regressors."""
+        return self.model.parts()
+
+    @cached_property
+    def params(self) -> Draws:
+        """Every parameter, with one value per posterior draw or just one for a point estimate."""
+        return self.table.complete(self.outcome.draws())
+
+    @cached_property
+    def point(self) -> dict[str, float]:
+        """Every parameter's posterior mean, estimate or fixed value."""
+        values = {**self.outcome.point(), **self.table.fixed}
+        return {name: values[name] for name in self.table.names}
+
+    @cached_property
+    def draws(self) -> int:
+        """How many values each of `params` has."""
+        return len(next(iter(self.params.values()), [0]))
+
+    def spread(self, count: int) -> Draws:
         """``count`` values of each parameter, thinned or repeated evenly."""
-        rows = evenly(len(next(iter(self.params.values()))), count)
+        rows = evenly(self.draws, count)
         return {name: values[rows] for name, values in self.params.items()}
 
+    def means(self, params: Values) -> Array:
+        """By day, or by (draw, day), the mean of each return given the days before it."""
+        return self.parts.mean.at(params, self.parts.mean.design(self.data, self.fitted))
+
+    def drifts(self, params: Values, future: Future | None = None) -> Array:
+        """The same of what the regressors add to the variance, in the data or in a ``future``."""
+        return self.parts.drift.at(params, self.parts.drift.design(self.data, self.fitted, future))
+
+    def with_mean(self, prediction: Prediction, params: Draws, future: Future) -> Prediction:
+        """Add the model's mean to a prediction of residuals. ``params`` has a value by path."""
+        mean, residuals = self.parts.mean, prediction.returns
+        if not mean.names or residuals is None:
+            return prediction
+        known = mean.at(params, mean.design(self.data, self.fitted, future)).T
+        means, calm = (
+            mean.continued(params, known, shocks, self.data.returns[-1])
+            for shocks in (residuals, np.zeros_like(known))
+        )
+        return replace(
+            prediction, returns=means + residuals, mean=means, expected_mean=calm.mean(1)
+        )
+
     @abstractmethod
-    def predict(self, horizon: int, paths: int, rng: np.random.Generator) -> Prediction:
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
         """Simulate on. Use ``rng`` step by step, so that no step depends on the horizon."""
 
     @abstractmethod
@@ -121,7 +175,43 @@ class Process(ABC):
 
     def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
         """Simulate the fitted days anew, for checks that do not depend on the returns' scale."""
-        return self.model._simulate(params, self.fitted_days, rng)
+        days = self.fitted
+        days = replace(
+            days, columns={x.column: days.columns[x.column] for x in days.needs.regressors}
+        )
+        return self.parts.mean.added_to(self.model.generate(params, days, rng), params, days)
+
+    def pointwise(self, params: Draws) -> dict[str, Array]:
+        """By observed column, the (draw, day) log density given the days before.
+
+        It is NaN on a day that has no term, and -inf where the model is not defined. A model
+        without a likelihood in closed form gives no column.
+        """
+        return {}
+
+    def exact_gradient(self) -> Gradient | None:
+        """A quicker way than differences to the slope of the sum of `pointwise`."""
+        return None
+
+    def failures(self, optimum: Optimum) -> list[str]:
+        """What is wrong with a maximum that lies where the model stops making sense."""
+        if "nu" in optimum.at_bound and optimum.params["nu"] < 3:
+            return [
+                "nu ran down to 2, where returns have no variance, so the level of the fitted "
+                "variance is arbitrary. Check for zero or extreme returns, or use method='nuts'."
+            ]
+        return []
+
+    def staleness(self) -> list[str]:
+        """A warning if updates have left the estimates behind."""
+        added, size = len(self.data) - self.fitted_days, self.effective_size()
+        if added > _STALE_SHARE * self.fitted_days and (self.table.free or not self.table.fixed):
+            reason = f"{added} days have been added to the {self.fitted_days} that were fitted"
+        elif size is not None and size < min(_STALE_DRAWS, self.draws / 10):
+            reason = f"the new days leave only {size:.0f} of the posterior draws in play"
+        else:
+            return []
+        return [f"The parameters have gone stale: {reason}. Refit with fit.model.fit(fit.data)."]
 
     def effective_size(self) -> float | None:
         """How many posterior draws still count, for a model that reweights them in `advance`."""
@@ -140,28 +230,35 @@ class ObservationDriven(Process):
     """A process whose variance is known the day before, so smoothing adds nothing to filtering."""
 
     @abstractmethod
-    def moments(self, params: dict[str, Array]) -> tuple[Array | float, Array]:
-        """The mean and the (draw, day) variance of each return, given the days before it."""
+    def variances(self, params: Draws) -> Array:
+        """The (draw, day) variance of each return, given the days before it."""
 
-    def error_nu(self, params: dict[str, Array]) -> Array | None:
-        """By draw, the degrees of freedom of the returns; None for normal errors."""
-        return params.get("nu")
+    def errors(self, params: Draws) -> ErrorLaw:
+        """The law of the shocks, by draw."""
+        return self.parts.errors.at(params)
 
-    def _few_draws(self) -> dict[str, Array]:
-        available = len(next(iter(self.params.values())))
-        return self.spread(min(available, 1_000, max(20, 2_000_000 // len(self.data))))
+    def few_draws(self) -> Draws:
+        """As many of `params` as are worth filtering all the days for."""
+        return self.spread(min(self.draws, 1_000, max(20, 2_000_000 // len(self.data))))
+
+    def _laws(self, params: Draws) -> ReturnLaw:
+        return ReturnLaw(self.means(params), self.variances(params), self.errors(params)[:, None])
+
+    def pointwise(self, params: Draws) -> dict[str, Array]:
+        return {"returns": counted_terms(self._laws(params).log_densities(self.data.returns))}
 
     def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
-        return Band.of(self.moments(self._few_draws())[1])
+        return Band.of(self.variances(self.few_draws()))
 
     def one_step(self, rng: np.random.Generator) -> OneStep:
-        params = self._few_draws()
-        mean, variance = self.moments(params)
-        nu = self.error_nu(params)
-        law = ReturnLaw(mean, variance, None if nu is None else nu[:, None])
-        means = np.broadcast_to(mean, variance.shape).mean(axis=0)
-        returns = self.data.returns
-        return OneStep(means, variance.mean(axis=0), law.log_density(returns), law.cdf(returns))
+        law, returns = self._laws(self.few_draws()), self.data.returns
+        means = np.broadcast_to(law.mean, law.variance.shape).mean(axis=0)
+        return OneStep(means, law.variance.mean(axis=0), law.log_density(returns), law.cdf(returns))
+
+
+def counted_terms(log_densities: Array, counts: np.ndarray | bool = True) -> Array:
+    """Log densities as `Process.pointwise` gives them: NaN only on days that do not count."""
+    return np.where(counts, np.where(np.isnan(log_densities), -np.inf, log_densities), np.nan)
 
 
 def evenly(available: int, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import platform
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -18,7 +18,11 @@ from bayesvol.storage.atomic import as_path, replacing
 from bayesvol.storage.contents import Contents, Storable
 from bayesvol.storage.dates import decode_dates, encode_dates
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from bayesvol.evaluation.backtest_result import BacktestResult
+
+FORMAT_VERSION = 2
+"""The newest that this release reads. A file is written in the oldest that can express it."""
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "xarray", "arviz", "pymc", "nutpie", "h5netcdf")
 
 
@@ -26,18 +30,27 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
     """Write a fit or a backtest result to one netCDF file, which xarray and ArviZ open too.
 
     An existing file is replaced in one step, so a write that fails leaves it whole.
+
+    Parameters
+    ----------
+    result
+        A `Fit` or a `BacktestResult`. A model from outside the package must be registered.
+    path
+        The file, by convention ending in ``.nc``.
     """
     if not isinstance(result, Fit | Storable):
         raise DataError(
             f"save takes a fit or a backtest result, and then a path; got {type(result).__name__}."
         )
     path = as_path(path)
-    header, groups = fits.to_contents(result) if isinstance(result, Fit) else result._contents()
+    header, groups, oldest = (
+        fits.to_contents(result) if isinstance(result, Fit) else result._contents()
+    )
     groups = {name: encode_dates(group) for name, group in groups.items()}
     text = json.dumps(header, default=_plain)
     attributes = {
         "format": "bayesvol",
-        "format_version": FORMAT_VERSION,
+        "format_version": oldest,
         "kind": type(result).__name__,
         "header": text,
         "versions": json.dumps(_versions()),
@@ -47,8 +60,18 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         file.write(netcdf.to_bytes(attributes, groups))
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read the fit or the backtest result that `save` wrote. Nothing in the file is run."""
+def load(path: str | os.PathLike[str]) -> "Fit | BacktestResult":
+    """Read what `save` wrote. Nothing in the file is run, and no module that it names is imported.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Fit or BacktestResult
+    """
     path = as_path(path)
     with netcdf.opened(path) as file:
         attributes = dict(file.attrs)
@@ -65,7 +88,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         stored = getattr(import_module("bayesvol"), kind, None)
         if not (isinstance(stored, type) and issubclass(stored, Storable)):
             raise DataError(f"it holds a {kind}, which is not a result that this version knows.")
-        return stored._from_contents(contents)
+        return cast("BacktestResult", stored._from_contents(contents))
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(f"bayesvol {__version__} cannot rebuild {path}: {error}") from error
 

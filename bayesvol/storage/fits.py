@@ -9,15 +9,15 @@ import xarray as xr
 
 from bayesvol.data.daily import Daily
 from bayesvol.models.bayesian import BayesianModel
-from bayesvol.models.registry import from_plain, prior_to_plain, to_plain
 from bayesvol.results.fit import Fit
 from bayesvol.results.groups import groups as labelled_draws
 from bayesvol.results.outcome import Chains, Optimum, Outcome
 from bayesvol.storage.contents import Contents
+from bayesvol.storage.models import format_version, from_plain, plain_value, to_plain
 
 
 def to_contents(fit: Fit) -> Contents:
-    process, outcome, data = fit._process, fit._process.outcome, fit._process.data
+    process, outcome, data = fit.process, fit.process.outcome, fit.process.data
     header = {
         "model": to_plain(fit.model),
         "method": fit.method,
@@ -30,8 +30,7 @@ def to_contents(fit: Fit) -> Contents:
         groups = labelled_draws(outcome, process.fitted) | {"tuning": _unlabelled(outcome.tuning)}
         header["chains"] = {x: getattr(outcome, x) for x in ("tune", "seconds", "path_step")}
         if isinstance(fit.model, BayesianModel):  # for the record: defaults depend on the data
-            priors = fit.model._priors(process.fitted)
-            header["priors"] = {key: prior_to_plain(prior) for key, prior in priors.items()}
+            header["priors"] = plain_value(process.table.priors)
     else:
         groups = {"estimates": _estimates(outcome)}
         figures = ("loglikelihood", "observations", "at_bound", "statistics", "failures")
@@ -39,16 +38,17 @@ def to_contents(fit: Fit) -> Contents:
     columns = {name: ("date", values) for name, values in data.columns.items()}
     groups["observed_data"] = xr.Dataset(columns, {"date": data.index})
     groups["carried"] = _unlabelled(process.carried)
-    return Contents(header, {name: group for name, group in groups.items() if group})
+    kept = {name: group for name, group in groups.items() if group}
+    return Contents(header, kept, format_version(fit.model, fit.method))
 
 
 def from_contents(contents: Contents) -> Fit:
-    header, groups = contents
+    header, groups, _ = contents
     model, observed = from_plain(header["model"]), groups["observed_data"]
-    needs = replace(model._needs(), measure_name=header["measure"])
+    needs = replace(model.needs(), measure_name=header["measure"])
     data = Daily(observed.indexes["date"], _arrays(observed), needs)
     carried = _arrays(groups.get("carried"))
-    process = model._process(model, data, _outcome(header, groups), header["fitted_days"], carried)
+    process = model.process(model, data, _outcome(header, groups), header["fitted_days"], carried)
     return Fit(process, header["method"], header["seed"], header["options"])
 
 
@@ -76,7 +76,7 @@ def _estimates(outcome: Optimum) -> xr.Dataset:
         "estimate": ("parameter", np.array(list(outcome.params.values()), float)),
         "covariance": (("parameter", "other_parameter"), outcome.covariance),
     }
-    return xr.Dataset(variables, {"parameter": list(outcome.params)})
+    return xr.Dataset(variables, {"parameter": np.array(list(outcome.params), str)})
 
 
 def _unlabelled(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:

@@ -96,7 +96,7 @@ def test_every_model_has_sound_forecasts_at_every_horizon(simulated, family):
     # No window beyond the first two is needed, and each would cost a 250-day simulation.
     design = windows.Design(400, False, horizons, (0.05,), True, 1)
     entry = _entry(family(), None)
-    cleaned, _ = clean(data, entry.model._needs())
+    cleaned, _ = clean(data, entry.model.needs())
     long, short = (
         windows.Batch.cut(entry, design._replace(horizons=each), range(400, 402), cleaned).run()
         for each in (horizons, (1,))
@@ -230,8 +230,8 @@ def test_a_stuck_run_is_not_pooled_into_the_forecast(simulated, monkeypatch):
     def stuck_at_first(*arguments):
         runs.append(fit := estimate(*arguments))
         if len(runs) == 1:
-            fit._process.outcome.params["phi"][:] = 0.95
-            fit._process.outcome.state["last_h"][:] += 3
+            fit.process.outcome.params["phi"][:] = 0.95
+            fit.process.outcome.state["last_h"][:] += 3
         return fit
 
     expected = run(data, bv.RSV()).forecasts

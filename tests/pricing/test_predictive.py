@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import bayesvol as bv
 from bayesvol.pricing import black_scholes, expiry, price
-from bayesvol.results.process import Prediction
+from bayesvol.results.prediction import Prediction
 
 TERMS = {"spot": 100.0, "rate": 0.04, "dividend_yield": 0.015}
 STRIKES = np.array([92.0, 100.0, 104.0])
@@ -31,13 +31,13 @@ class Scripted:
     data: object
     model: object = None
 
-    def predict(self, horizon, paths, rng):
-        return self.script((horizon, paths), rng)
+    def predict(self, future, paths, rng):
+        return self.script((future.horizon, paths), rng)
 
 
 @pytest.fixture
 def scripted(leveraged):
-    return lambda script: bv.Fit(Scripted(script, leveraged._process.data), "scripted", 1, {})
+    return lambda script: bv.Fit(Scripted(script, leveraged.process.data), "scripted", 1, {})
 
 
 def normal_days(variance, rng, **fields):

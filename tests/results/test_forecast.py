@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.parts.laws import Gaussian, Student
 from bayesvol.results.law import ReturnLaw
 
 
@@ -12,7 +13,7 @@ def fit():
 
 
 def test_t_errors_have_unit_variance():
-    law = ReturnLaw(0.0, np.ones(1), np.array([3.0]))
+    law = ReturnLaw(0.0, np.ones(1), Student(3.0))
     assert law.quantile(0.05) == pytest.approx(-1.3587, abs=5e-5)
 
 
@@ -24,7 +25,7 @@ def test_a_mixtures_quantile_and_tail_mean(nu, level):
         stats.norm(m, v**0.5) if nu is None else stats.t(nu[i], m, (v * (1 - 2 / nu[i])) ** 0.5)
         for i, (m, v) in enumerate(zip(mean, variance, strict=True))
     ]
-    law = ReturnLaw(mean, variance, nu)
+    law = ReturnLaw(mean, variance, Gaussian() if nu is None else Student(nu))
     quantile = law.quantile(level)
     assert np.mean([part.cdf(quantile) for part in parts]) == pytest.approx(level, rel=1e-4)
     tail = (

@@ -68,7 +68,7 @@ def every_method():
 
 @pytest.mark.parametrize(("model", "method"), list(every_method()))
 def test_a_loaded_fit_summarises_forecasts_and_updates_exactly(data, path, model, method):
-    options = {} if method in ("qml", "gmm", "ols") else SHORT
+    options = {} if method in ("qml", "gmm", "ols", "laplace") else SHORT
     original = model.fit(data[:150], method, seed=2**70, **options)
     loaded = reloaded(original, path)
     assert_same_fit(loaded, original)
@@ -203,7 +203,7 @@ def test_foreign_files_are_refused(fit, path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer format version 2.*Upgrade"),
+        ({"format_version": 3}, "newer format version 3.*Upgrade"),
         ({"kind": "backtest"}, "not a result"),
         ({"kind": "Portfolio"}, "holds a Portfolio"),
     ],

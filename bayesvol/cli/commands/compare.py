@@ -65,7 +65,9 @@ def run(
     )
     subject = f"Samplers of {type(choice.model).__name__}"
     destinations.report(comparison, report, **destinations.labels(subject, file))
-    title, readable, notes = comparison._view()
+    from bayesvol.results.display import view_of
+
+    title, readable, notes = view_of(comparison)
     fits = [fit_facts(fit) for fit in comparison.fits.values()]
     show(
         readable if form is Format.TABLE else comparison.table,

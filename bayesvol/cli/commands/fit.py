@@ -57,7 +57,9 @@ def run(
     destinations.save(fit, save)
     subject = f"{type(fit.model).__name__} by {method}"
     destinations.report(fit, report, **destinations.labels(subject, file))
-    title, table, notes = fit._view()
+    from bayesvol.results.display import view_of
+
+    title, table, notes = view_of(fit)
     notes = [note for note in notes if note not in fit.problems]  # those have been warned of
     facts = fit_facts(fit) | {"statistics": fit.statistics.to_dict(), "read": data.attrs["read"]}
     show(table, form, title=title, notes=notes, facts=facts)

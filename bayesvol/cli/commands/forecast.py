@@ -79,4 +79,6 @@ def run(
         "problems": [*fit.problems, *forecast.problems],
         "fit": fit_facts(fit),
     }
-    show(table, form, title=forecast._view().title, notes=notes, facts=facts)
+    from bayesvol.results.display import view_of
+
+    show(table, form, title=view_of(forecast).title, notes=notes, facts=facts)

@@ -5,20 +5,20 @@ Those are analytic in d, and a Chebyshev series gives them to rounding error. Af
 pass over the data, a sweep costs the same for any number of days.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import special
 
 from bayesvol._kernel import Array, kernel
 from bayesvol.data.daily import Daily
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.models.arfima.filter import Dynamics, errors_of
-from bayesvol.priors import Beta, InverseGamma, LogitNormal, Normal, Prior
+from bayesvol.models.base import Model
+from bayesvol.parts.table import ParameterTable
+from bayesvol.priors import Beta, InverseGamma, LogitNormal, Normal
 from bayesvol.results.outcome import Chains
-
-if TYPE_CHECKING:
-    from bayesvol.models.arfima.model import ARFIMA
 
 _NODES = 48
 _SWEEP_IN_DAYS = 50
@@ -45,6 +45,9 @@ class Priors(NamedTuple):
     mu_precision: float
     shape: float
     scale: float
+    free_d: bool = True
+    free_mu: bool = True
+    free_sigma: bool = True
 
 
 class State(NamedTuple):
@@ -54,7 +57,7 @@ class State(NamedTuple):
 
 
 def gibbs(
-    model: "ARFIMA",
+    model: Model,
     data: Daily,
     run: Run,
     *,
@@ -66,15 +69,22 @@ def gibbs(
     plan = Plan(len(data), draws, tune, chains, cores)
     x = np.log(data.measure)
     centre, sd = float(np.nanmean(x)), float(np.nanstd(x))
-    sums, priors = sums_of(x - centre), flat_priors(model._priors(data), centre)
+    table = model.table(data)
+    sums, priors, fixed = sums_of(x - centre), flat_priors(table, centre), table.fixed
 
     def sample(chain: Chain) -> Trace:
-        state = State(chain.rng.uniform(-2, 2), chain.rng.normal(0, sd), sd**2)
+        state = State(
+            float(special.logit(fixed["d"])) if "d" in fixed else chain.rng.uniform(-2, 2),
+            fixed["mu"] - centre if "mu" in fixed else chain.rng.normal(0, sd),
+            fixed.get("sigma", sd) ** 2,
+        )
         record = np.empty((tune + draws, 4))
         for start, stop in chain.batches(tune + draws, _SWEEP_IN_DAYS):
             state = run_sweeps(state, sums, priors, chain.rng, record[start:stop])
         d, mu, sigma, accepted = record[tune:].T
-        return Trace({"d": d, "mu": centre + mu, "sigma": sigma}, stats={"accepted_d": accepted})
+        params = {"d": d, "mu": centre + mu, "sigma": sigma}
+        stats = {"accepted_d": accepted} if priors.free_d else {}
+        return Trace({name: params[name] for name in table.free}, stats=stats)
 
     def prepare() -> None:
         run_sweeps(State(0.0, 0.0, 1.0), sums, priors, np.random.default_rng(0), np.empty((0, 4)))
@@ -92,13 +102,16 @@ def sums_of(x: Array) -> Sums:
     return Sums(aa, ab, bb, int(np.sum(~np.isnan(x))))
 
 
-def flat_priors(priors: dict[str, Prior], centre: float) -> Priors:
+def flat_priors(table: ParameterTable, centre: float) -> Priors:
+    priors = {p.prior_key: p.prior for p in table.declared} | table.priors
     d, mu, variance = priors["d"], priors["mu"], priors["sigma_squared"]
     assert isinstance(d, Beta | LogitNormal)
     assert isinstance(mu, Normal)
     assert isinstance(variance, InverseGamma)
     on_d = (d.a, d.b, 0.0, 0.0) if isinstance(d, Beta) else (0.0, 0.0, d.mean, d.sd**-2)
-    return Priors(*on_d, mu.mean - centre, mu.sd**-2, variance.shape, variance.scale)
+    free_d, free_mu, free_sigma = (name in table.free for name in ("d", "mu", "sigma"))
+    others = mu.mean - centre, mu.sd**-2, variance.shape, variance.scale
+    return Priors(*on_d, *others, free_d, free_mu, free_sigma)
 
 
 @kernel
@@ -106,12 +119,15 @@ def run_sweeps(
     state: State, sums: Sums, priors: Priors, rng: np.random.Generator, record: Array
 ) -> State:
     """One sweep per row of ``record``: d, mu, sigma, and whether d's proposal was accepted."""
-    logit, mu, variance = state
+    (logit, mu, variance), accepted = state, False
     for row in record:
         squares = sums.aa - 2 * mu * sums.ab + mu**2 * sums.bb
-        variance = draw_variance(_expit(logit), squares, sums.days, priors, rng)
-        logit, accepted = draw_logit(logit, squares / variance, priors, rng)
-        mu = draw_mu(_expit(logit), variance, sums, priors, rng)
+        if priors.free_sigma:
+            variance = draw_variance(_expit(logit), squares, sums.days, priors, rng)
+        if priors.free_d:
+            logit, accepted = draw_logit(logit, squares / variance, priors, rng)
+        if priors.free_mu:
+            mu = draw_mu(_expit(logit), variance, sums, priors, rng)
         row[0], row[1], row[2], row[3] = _expit(logit), mu, np.sqrt(variance), accepted
     return State(logit, mu, variance)
 

@@ -1,7 +1,5 @@
 """ARFIMA as a PyMC model. The observed vector has only the days with a measure."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pymc as pm
 
@@ -10,28 +8,26 @@ from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
 from bayesvol.inference.kernel_op import KernelOp
 from bayesvol.models.arfima.filter import Dynamics, error_slopes, errors_of, path_of
-from bayesvol.models.arfima.qml import maximum
-
-if TYPE_CHECKING:
-    from bayesvol.models.arfima.model import ARFIMA
+from bayesvol.parts.parameters import Values
+from bayesvol.parts.regression import Regression
 
 
-def declare(model: "ARFIMA", graph: Graph, data: Daily) -> None:
+def declare(graph: Graph, data: Daily, params: Values, drift: Regression) -> None:
     x = np.log(data.measure)
-    seen, start = ~np.isnan(x), maximum(model, x).params
-    d = graph.prior("d", start=np.clip(start["d"], 0.05, 0.95))
-    mu = graph.prior("mu", start=start["mu"])
-    sigma = graph.root("sigma", start=start["sigma"])
-    ar1, ma1 = (
-        graph.prior(name, start=np.clip(start[name], -0.98, 0.98)) if name in start else 0.0
-        for name in ("ar1", "ma1")
-    )
+    seen = ~np.isnan(x)
     graph.dimension("measure_date", data.index[seen])
     day = graph.data("measure_day", np.flatnonzero(seen).astype(float), "measure_date")
     observed = graph.data("log_measure_data", x[seen], "measure_date")
+    d, mu, ar1, ma1 = (params.get(name, 0.0) for name in Dynamics._fields)
+    # The errors are linear in x, so each regressor is filtered on its own.
+    added = filtered = 0.0
+    for name, values in zip(drift.names, drift.design(data)[seen].T, strict=True):
+        column = graph.data(f"{name}_data", values.copy(), "measure_date")
+        added += params[name] * column
+        filtered += params[name] * ERRORS(d, 0.0, ar1, ma1, column, day)
     pm.CustomDist(
         "log_measure",
-        *(d, mu, ar1, ma1, sigma, day),
+        *(d, mu, ar1, ma1, params["sigma"], day, added, filtered),
         dist=_generate,
         logp=_log_density,
         observed=observed,
@@ -39,16 +35,14 @@ def declare(model: "ARFIMA", graph: Graph, data: Daily) -> None:
     )
 
 
-def _generate(
-    d: Tensor, mu: Tensor, ar1: Tensor, ma1: Tensor, sigma: Tensor, day: Tensor, size: Tensor
-) -> Tensor:
-    return _PATH(d, mu, ar1, ma1, pm.Normal.dist(0.0, sigma, size=day.shape), day)
+def _generate(*arguments: Tensor) -> Tensor:
+    *dynamics, sigma, day, added, _, _size = arguments
+    return added + _PATH(*dynamics, pm.Normal.dist(0.0, sigma, size=day.shape), day)
 
 
-def _log_density(
-    x: Tensor, d: Tensor, mu: Tensor, ar1: Tensor, ma1: Tensor, sigma: Tensor, day: Tensor
-) -> Tensor:
-    return pm.logp(pm.Normal.dist(0.0, sigma), ERRORS(d, mu, ar1, ma1, x, day))
+def _log_density(x: Tensor, *arguments: Tensor) -> Tensor:
+    *dynamics, sigma, day, _, filtered = arguments
+    return pm.logp(pm.Normal.dist(0.0, sigma), ERRORS(*dynamics, x, day) - filtered)
 
 
 @kernel
@@ -76,13 +70,25 @@ def arfima_errors(d: float, mu: float, ar1: float, ma1: float, x: Array, day: Ar
 
 @kernel
 def arfima_pullback(
-    d: float, mu: float, ar1: float, ma1: float, x: Array, day: Array, errors: Array, pull: Array
+    d: float,
+    mu: float,
+    ar1: float,
+    ma1: float,
+    x: Array,
+    day: Array,
+    errors: Array,
+    d_errors: Array,
 ) -> tuple[float, float, float, float]:
-    dynamics, pull = Dynamics(d, mu, ar1, ma1), _by_day(pull, day, 0.0)
+    dynamics, d_errors = Dynamics(d, mu, ar1, ma1), _by_day(d_errors, day, 0.0)
     by_d, by_mu, by_ar, by_ma = error_slopes(
         dynamics, _by_day(x, day, np.nan), _by_day(errors, day, 0.0)
     )
-    return float(pull @ by_d), float(pull @ by_mu), float(pull @ by_ar), float(pull @ by_ma)
+    return (
+        float(d_errors @ by_d),
+        float(d_errors @ by_mu),
+        float(d_errors @ by_ar),
+        float(d_errors @ by_ma),
+    )
 
 
 _PATH = KernelOp(arfima_path, like=(4,))

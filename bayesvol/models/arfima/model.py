@@ -1,107 +1,122 @@
 """The description of an ARFIMA model."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs
-from bayesvol.errors import DataError, check_count
-from bayesvol.inference.slots import CORRELATION, LOCATION, VARIANCE, VARIANCE_PRIOR, Slot
+from bayesvol.data.daily import Daily
+from bayesvol.errors import check_count
+from bayesvol.inference.likelihood import maximum_likelihood
 from bayesvol.models.arfima.filter import dynamics_of, path_of
 from bayesvol.models.arfima.gibbs import gibbs
 from bayesvol.models.arfima.process import ARFIMAProcess
-from bayesvol.models.arfima.qml import qml
-from bayesvol.models.base import ANY, POSITIVE, UNIT, Method, Range
-from bayesvol.models.bayesian import BayesianModel, nuts
-from bayesvol.priors import Beta, LogitNormal, Normal, Prior
+from bayesvol.models.bayesian import BayesianModel
+from bayesvol.models.measure import MeasureModel
+from bayesvol.models.methods import LAPLACE, NUTS, QML, Method
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.options import option
+from bayesvol.parts.parameters import ANY, UNIT, Parameter, standard_deviation
+from bayesvol.parts.table import ParameterTable
+from bayesvol.priors import Beta, LogitNormal, Normal
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
 
-_MEMORY = Slot((LogitNormal, Beta), 0.0, 1.0)
+_GIBBS = Method("gibbs", gibbs, cost=2, uses_priors=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ARFIMA(BayesianModel):
+class ARFIMA(MeasureModel, BayesianModel):
     """Long memory in x, the log of a realized measure::
 
         (1 - ar1 B) (1 - B)^d (x[t] - mu) = (1 + ma1 B) e[t]      e ~ N(0, sigma²),  0 < d < 1
 
-    The filter starts on the first day, so d may pass 0.5. The methods are ``"nuts"``, ``"qml"``
-    and, without ``ar`` and ``ma``, the much quicker ``"gibbs"``.
+    The filter starts on the first day, so d may pass 0.5. The methods are ``"nuts"``, ``"qml"``,
+    ``"laplace"`` and, without ``ar``, ``ma`` and regressors, the quick sampler ``"gibbs"``.
 
     Parameters
     ----------
-    measure
+    measure : str
         The measure's column; by default ``rv``, or the only candidate.
-    priors
+    ar, ma : {0, 1}
+        The number of autoregressive and of moving-average terms.
+    errors : {"t", "normal", "skew-t"}
+        The law of the returns over their predicted volatility, which is fitted afterwards.
+    variance_regressors : sequence of str, or mapping of str to int
+        Columns that add to the level mu, with a lag of one day or the one given.
+    fixed : mapping of str to float
+        Parameters that are held at a value.
+    priors : mapping of str to Prior
         Overrides, by key: ``d`` (LogitNormal or Beta), ``mu`` (Normal), ``sigma_squared``
         (InverseGamma), and ``ar1`` and ``ma1`` (Beta, stretched over (-1, 1)).
-    ar, ma
-        The number of autoregressive and of moving-average terms, each 0 or 1.
     """
 
-    measure: str | None = None
-    ar: int = 0
-    ma: int = 0
+    ar: int = option(0, "The number of autoregressive terms, 0 or 1.")
+    ma: int = option(0, "The number of moving-average terms, 0 or 1.")
 
-    _process = ARFIMAProcess
+    process = ARFIMAProcess
+    title = (
+        "Long memory in x, the log of a realized measure. The filter starts on the first day, so "
+        "d may pass 0.5."
+    )
+    equations = """
+        (1 - ar1 B) (1 - B)^d (x[t] - mu) = (1 + ma1 B) e[t]      e ~ N(0, sigma²),  0 < d < 1
+    """
 
     def __post_init__(self) -> None:
         for name in ("ar", "ma"):
             object.__setattr__(self, name, check_count(name, getattr(self, name), least=0, most=1))
         super().__post_init__()
 
-    def _short_memory(self) -> list[str]:
-        return ["ar1"] * self.ar + ["ma1"] * self.ma
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare the memory, the level, the noise and any short-memory terms."""
+        centre, sd = moments.log_measure_mean, moments.log_measure_sd
+        mu = Parameter("mu", prior=Normal(centre, 2), start=centre, origin=centre, unit=sd)
+        return [
+            Parameter("d", (0.0, 1.0), LogitNormal(0, 1.5), start=0.4, families=(Beta,)),
+            self.parts().drift.centred(mu),
+            standard_deviation("sigma", start=0.7 * sd, unit=sd),
+            *[Parameter("ar1", UNIT, Beta(1, 1), start=0.1)] * self.ar,
+            *[Parameter("ma1", UNIT, Beta(1, 1))] * self.ma,
+        ]
 
-    def _ranges(self) -> dict[str, Range]:
-        ranges = {"d": (0.0, 1.0), "mu": ANY, "sigma": POSITIVE}
-        return ranges | dict.fromkeys(self._short_memory(), UNIT)
+    def starts(self, table: ParameterTable) -> Sequence[Mapping[str, float]]:
+        """An AR root near one can stand in for long memory, so there may be a second peak."""
+        return [
+            {},
+            *[{"d": 0.05, "ar1": 0.9, "ma1": -0.4}] * self.ar,
+            *[{"d": 0.7, "ar1": 0.5, "ma1": -0.7}] * self.ma,
+        ]
 
-    def _slots(self) -> dict[str, Slot]:
-        slots = {"d": _MEMORY, "mu": LOCATION, "sigma_squared": VARIANCE}
-        return slots | dict.fromkeys(self._short_memory(), CORRELATION)
+    def estimators(self) -> Sequence[Method]:
+        """NUTS, Gibbs where it applies, quasi-maximum likelihood and the posterior mode."""
+        return NUTS, *[_GIBBS] * (not self._refusal("gibbs")), QML, LAPLACE
 
-    def _default_priors(self, data: Daily) -> dict[str, Prior]:
-        return {
-            "d": LogitNormal(0, 1.5),
-            "mu": Normal(float(np.nanmean(np.log(data.measure))), 2),
-            "sigma_squared": VARIANCE_PRIOR,
-            "ar1": Beta(1, 1),
-            "ma1": Beta(1, 1),
-        }
+    def _refusal(self, method: str) -> str | None:
+        if method == "gibbs" and (self.ar or self.ma or self.variance_regressors):
+            return "method='gibbs' is for ar=0 and ma=0 without regressors; use 'nuts' or 'qml'."
+        return None
 
-    def _needs(self) -> Needs:
-        return Needs(returns=False, measure=True, measure_name=self.measure)
-
-    def _methods(self) -> dict[str, Method]:
-        if self._short_memory():
-            return {"nuts": nuts, "qml": qml}
-        return {"nuts": nuts, "gibbs": gibbs, "qml": qml}
-
-    def _fastest_method(self) -> str:
-        if self.priors is None:
-            return "qml"
-        return "nuts" if self._short_memory() else "gibbs"
-
-    def _check_method(self, method: str) -> None:
-        if method == "gibbs" and self._short_memory():
-            raise DataError("method='gibbs' is for ar=0 and ma=0; use 'nuts' or 'qml'.")
-        super()._check_method(method)
-
-    def _declare(self, graph: "Graph", data: Daily) -> None:
+    def declare_graph(self, graph: "Graph", data: Daily) -> None:
+        """Declare the priors and the log measure. Chains start at the maximum likelihood."""
         from bayesvol.models.arfima.graph import declare
 
-        declare(self, graph, data)
+        table, drift, start = graph.table, self.parts().drift, {}
+        if table.free:
+            found = maximum_likelihood(self.process.unfitted(self, data), self.starts(table)).params
+            limits = {"d": (0.05, 0.95), "ar1": (-0.98, 0.98), "ma1": (-0.98, 0.98)}
+            start = {x: np.clip(found[x], *limits.get(x, ANY)) for x in found}
+        declare(graph, data, graph.parameters(start), drift)
 
-    def _simulate(
-        self, params: dict[str, float], n: int, rng: np.random.Generator
+    def generate(
+        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
-        errors = params["sigma"] * rng.standard_normal(n)
-        x = path_of(dynamics_of(params), errors)
+        """Simulate the measure, and normal returns around its expectation."""
+        errors, drift = params["sigma"] * rng.standard_normal(len(days)), self.parts().drift
+        x = path_of(dynamics_of(params), errors) + drift.at(params, drift.design(days))
         variance = np.exp(x - errors + params["sigma"] ** 2 / 2)
-        returns = np.sqrt(variance) * rng.standard_normal(n)
+        returns = np.sqrt(variance) * rng.standard_normal(len(days))
         return {"returns": returns, self.measure or "rv": np.exp(x), "true_variance": variance}

@@ -5,48 +5,79 @@ from functools import cached_property
 import numpy as np
 
 from bayesvol._kernel import Array, kernel
-from bayesvol.models._measure import MeasureProcess
+from bayesvol.data.future import Future
 from bayesvol.models.arfima.fft import convolve
 from bayesvol.models.arfima.filter import (
     Dynamics,
     dynamics_of,
+    error_slopes,
     errors_of,
     impulse_response,
     path_of,
 )
-from bayesvol.results.process import Prediction, evenly
+from bayesvol.models.measure import MeasureProcess
+from bayesvol.parts.laws.gaussian import normal_log_density
+from bayesvol.parts.parameters import Values
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Draws, Gradient, counted_terms, evenly
 
 
 class ARFIMAProcess(MeasureProcess):
+    advice = "Check the measure for an extreme value, or try more days or fewer terms."
+
     @cached_property
     def x(self) -> Array:
         return np.log(self.data.measure)
 
-    def expected_measure(self, params: dict[str, Array]) -> Array:
-        means = []
-        for dynamics in _each_draw(params):
-            errors = errors_of(dynamics, self.x)
-            means.append(path_of(dynamics, errors) - errors)
-        return np.exp(np.array(means) + params["sigma"][:, None] ** 2 / 2)
+    def filtered(self, params: Draws) -> list[tuple[Dynamics, Array]]:
+        """By draw, the dynamics and the errors."""
+        rows = zip(*params.values(), strict=True)
+        each = [dynamics_of(dict(zip(params, row, strict=True))) for row in rows]
+        levels = self.x - self.drifts(params)
+        return [(x, errors_of(x, level)) for x, level in zip(each, levels, strict=True)]
 
-    def predict(self, horizon: int, paths: int, rng: np.random.Generator) -> Prediction:
-        params = self._few_draws()
-        sigma = params["sigma"][:, None]
-        means, responses = np.empty((2, len(sigma), horizon))
-        for draw, dynamics in enumerate(_each_draw(params)):
+    def expected_measure(self, params: Draws) -> Array:
+        means = [path_of(dynamics, errors) - errors for dynamics, errors in self.filtered(params)]
+        return np.exp(means + self.drifts(params) + params["sigma"][:, None] ** 2 / 2)
+
+    def pointwise(self, params: Draws) -> dict[str, Array]:
+        errors, sigma = [errors for _, errors in self.filtered(params)], params["sigma"][:, None]
+        terms = normal_log_density(errors / sigma) - np.log(sigma)
+        return {"log_measure": counted_terms(terms, ~np.isnan(self.x))}
+
+    def exact_gradient(self) -> Gradient:
+        design, days = self.parts.drift.design(self.data), np.count_nonzero(~np.isnan(self.x))
+        names = ["sigma", *Dynamics._fields, *self.parts.drift.names]
+
+        def inputs(params: Values) -> list:
+            return [params.get(name, 0.0) for name in names]
+
+        def total(values: Array) -> tuple[float, Array]:
+            sigma, dynamics = values[0], Dynamics(*values[1:5].tolist())
+            errors = errors_of(dynamics, self.x - design @ values[5:])
+            slopes = [*error_slopes(dynamics, self.x, errors)]
+            slopes += [-errors_of(dynamics._replace(mu=0.0), z + 0 * self.x) for z in design.T]
+            squares = errors @ errors / sigma**2
+            value = days * (normal_log_density(0.0) - np.log(sigma)) - squares / 2
+            return value, np.append((squares - days) / sigma, slopes @ errors / -(sigma**2))
+
+        return Gradient(inputs, total)
+
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        params, horizon = self.few_draws(), future.horizon
+        sigma, means = params["sigma"][:, None], self.drifts(params, future)
+        responses = np.empty_like(means)
+        for draw, (dynamics, errors) in enumerate(self.filtered(params)):
             response = impulse_response(dynamics, len(self.x) + horizon)
-            past = np.convolve(response[1:], errors_of(dynamics, self.x), mode="valid")
-            means[draw], responses[draw] = dynamics.mu + past, sigma[draw] * response[:horizon]
+            means[draw] += dynamics.mu + np.convolve(response[1:], errors, mode="valid")
+            responses[draw] = sigma[draw] * response[:horizon]
         # The mean over draws of a lognormal's mean, exp(mean + variance / 2).
         measure = np.exp(means + np.cumsum(responses**2, axis=1) / 2).mean(axis=0)
         shocks = self.shocks(horizon, paths, rng)
-        on_eve = _on_eve(means + sigma**2 / 2, responses, evenly(len(sigma), paths), shocks[0])
+        on_eve = _on_eve(
+            means + sigma**2 / 2, responses, evenly(len(sigma), paths), shocks.of_measure
+        )
         return self.prediction(measure, np.exp(on_eve), shocks)
-
-
-def _each_draw(params: dict[str, Array]) -> list[Dynamics]:
-    rows = zip(*params.values(), strict=True)
-    return [dynamics_of(dict(zip(params, row, strict=True))) for row in rows]
 
 
 @kernel

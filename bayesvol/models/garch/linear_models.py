@@ -1,155 +1,133 @@
 """GARCH and GARCHX: the models that are linear in the variance."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs
-from bayesvol.errors import DataError, check_choice
-from bayesvol.inference.slots import CORRELATION, LOCATION, Slot, draw_prior
-from bayesvol.models.base import ANY, POSITIVE, UNIT
-from bayesvol.models.garch import linear_recursion
-from bayesvol.models.garch.base import MOST_PERSISTENCE, GarchModel, Parameter, Values, draw_shocks
+from bayesvol.data.daily import Daily
+from bayesvol.errors import DataError, check_choice, check_number, warn
+from bayesvol.models.garch.base import GarchModel
 from bayesvol.models.garch.linear_process import LinearProcess
-from bayesvol.models.garch.linear_recursion import Coefficients, persistence
-from bayesvol.models.garch.moments import Moments
-from bayesvol.priors import Beta, Dirichlet, Gamma, HalfNormal, InverseGamma, Normal, Prior
+from bayesvol.models.garch.linear_recursion import LINEAR, Coefficients, persistence
+from bayesvol.models.options import Realized
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.options import option
+from bayesvol.parts.parameters import ANY, POSITIVE, Parameter, Values
+from bayesvol.parts.table import ParameterTable
+from bayesvol.priors import Dirichlet, Gamma, HalfNormal, InverseGamma
 
-if TYPE_CHECKING:
-    from bayesvol.inference.graph import Graph
-
-_SLOPE = Parameter(ANY, POSITIVE)
-"""Zero is allowed, which an open range cannot say; `_check_params` has the rule."""
-_SCALE = Slot((HalfNormal, Gamma, InverseGamma), 0.0)
 _SIMULATED_NOISE = 0.5
 """The sd of the log of a simulated measure around the variance, as for 5-minute RV of an index."""
 
 
+def _scale(name: str, unit: float, start: float, **settings: Any) -> Parameter:
+    prior, others = HalfNormal(unit / 2), (Gamma, InverseGamma)
+    return Parameter(
+        name, POSITIVE, prior, families=others, unit=unit, start=start * unit, **settings
+    )
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LinearModel(GarchModel):
-    mean: str = "zero"
-    leverage: bool = False
+    leverage: bool = option(False, "Whether a fall has its own slope, alpha + theta.")
 
-    _process = LinearProcess
-    _recursion: ClassVar[Any] = linear_recursion
+    process = LinearProcess
+    _recursion = LINEAR
+    _mean_names = ("mu", "ar1")
+    _adds_to_variance = True
 
     def __post_init__(self) -> None:
-        check_choice("mean", self.mean, ("zero", "constant", "ar1"))
         check_choice("leverage", self.leverage, (False, True))
         super().__post_init__()
 
-    def _present(self, entries: Values) -> dict:
-        """Leave out what these options do not have."""
-        has = {
-            "mu": self.mean != "zero",
-            "ar1": self.mean == "ar1",
-            "theta": self.leverage,
-            "gamma": self._needs().measure,
-        }
-        return {name: entry for name, entry in entries.items() if has.get(name, True)}
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare omega, and the slopes as shares of what fixed slopes leave of one.
 
-    def _own_parameters(self) -> dict[str, Parameter]:
-        mean = {"mu": Parameter(ANY, ANY), "ar1": Parameter(UNIT, (-0.9999, 0.9999))}
-        slopes = dict.fromkeys(("alpha", "theta", "beta", "gamma"), _SLOPE)
-        return self._present({**mean, "omega": Parameter(POSITIVE, (1e-6, np.inf)), **slopes})
-
-    def _own_priors(self, moments: Moments) -> dict[str, tuple[Slot, Prior]]:
-        priors = {
-            "mu": (LOCATION, Normal(0, np.sqrt(moments.variance))),
-            "ar1": (CORRELATION, Beta(1, 1)),
-            "omega": (_SCALE, HalfNormal(moments.variance / 2)),
-            "shares": (Slot((Dirichlet,), 0.0, 1.0), Dirichlet()),
-            "gamma": (_SCALE, HalfNormal(0.5 / moments.ratio)),
-        }
-        return self._present(priors)
-
-    def _coefficients(self, params: Values, moments: Moments) -> Coefficients:
-        values = {"mu": 0.0, "ar1": 0.0, "theta": 0.0, "gamma": 0.0, **params}
-        values.pop("nu", None)
-        first = moments.mean_square_error(values["mu"], values["ar1"])
-        return Coefficients(first=first, before=moments.mean, ratio=moments.ratio, **values)
-
-    def _shares(self) -> list[str]:
-        """The parameters whose shares of the persistence must sum to less than one.
-
-        Not gamma: its share rests on the fitted ratio of measure to variance. With the sample's
-        ratio in its place, the bound would cut off the maximum in many real samples.
+        With leverage the shares are alpha / 2 for rises, (alpha + theta) / 2 for falls, and beta.
         """
-        return list(self._present(dict.fromkeys(("beta", "theta", "alpha"))))
+        fixed = self.fixed or {}
+        least_alpha = max(0.0, -fixed.get("theta", 0.0))
+        held = {"alpha": least_alpha, "beta": 0.0, **fixed}
+        room = 1 - self._slopes_sum({"theta": -held["alpha"] * self.leverage, **held})
+        free = {"alpha", "beta", *["theta"] * self.leverage} - {*fixed}
+        if room < (1e-12 if free else -1e-12):
+            raise DataError(f"The fixed slopes leave no room: {self._slopes} must be below 1.")
 
-    def _from_shares(self, shares: Values) -> Values:
-        """With leverage, the shares of alpha and theta are those of the rises and of the falls."""
-        if not self.leverage:
-            return shares
-        rises, falls = 2 * shares["alpha"], 2 * shares["theta"]
-        return {"alpha": rises, "theta": falls - rises, "beta": shares["beta"]}
+        def share(name: str, start: float, **settings: Any) -> Parameter:
+            p = Parameter(name, POSITIVE, Dirichlet(), key="shares", closed=True, search=POSITIVE)
+            return replace(p, key_support=(0.0, room), unit=room, start=start * room, **settings)
 
-    def _from_search(self, point: Values, moments: Moments) -> Values:
-        units = {"mu": moments.variance**0.5, "omega": moments.variance, "gamma": 1 / moments.ratio}
-        scaled = {name: point[name] * unit for name, unit in units.items() if name in point}
-        return {**scaled, **self._from_shares({name: point[name] for name in self._shares()})}
+        def alpha(values: Values, _: Moments) -> Any:
+            rises = values["alpha_share"]
+            return 2 * rises if "theta" in free else least_alpha + rises
 
-    def _ceiling(self) -> dict[str, float]:
-        return dict.fromkeys(self._shares(), 1 / MOST_PERSISTENCE)
+        def theta(values: Values, _: Moments) -> Any:
+            return 2 * values["theta_share"] - values["alpha"]
 
-    def _starts(self, moments: Moments) -> list[dict[str, float]]:
-        """A long memory and a short one; with a measure, also one that rests on it alone."""
-        shares = [(0.08, 0.9, 0.0), (0.15, 0.4, 0.0)]
-        if self._needs().measure:
-            shares.append((0.0, 0.6, 0.35))
         return [
-            dict.fromkeys(("alpha", "theta"), news / 2 if self.leverage else news)
-            | {"omega": 1 - news - beta - gamma, "beta": beta, "gamma": gamma}
-            | {"mu": moments.mean / moments.variance**0.5}
+            _scale("omega", moments.variance, 0.05, search=(1e-6, np.inf)),
+            share("alpha", 0.068 if self.leverage else 0.17, derive=alpha),
+            *[share("theta", 0.102, support=ANY, closed=False, derive=theta)] * self.leverage,
+            share("beta", 0.68),
+        ]
+
+    @property
+    def _slopes(self) -> str:
+        return "alpha + theta / 2 + beta" if self.leverage else "alpha + beta"
+
+    def _slopes_sum(self, params: Mapping[str, float]) -> float:
+        alpha, theta = params["alpha"], params.get("theta", 0.0)
+        if alpha + theta < 0:
+            raise DataError(f"alpha + theta must not be negative; got {alpha + theta:g}.")
+        return alpha + theta / 2 + params["beta"]
+
+    def starts(self, table: ParameterTable) -> Sequence[Mapping[str, float]]:
+        """A long memory and a short one; with a measure, also one that rests on it alone."""
+        moments, room = table.moments, table["beta"].unit
+        shares = [(0.08, 0.9, 0.0), (0.15, 0.4, 0.0), *[(0.0, 0.6, 0.35)] * ("gamma" in table)]
+        return [
+            dict.fromkeys(("alpha_share", "theta_share"), room * news / (1 + self.leverage))
+            | {"omega": (1 - news - beta - gamma) * moments.variance, "beta_share": room * beta}
+            | {"gamma": gamma / moments.ratio}
             for news, beta, gamma in shares
         ]
 
-    def _declare(self, graph: "Graph", data: Daily) -> None:
-        from bayesvol.models.garch.graph import declare_linear_model
-
-        declare_linear_model(self, graph, data)
-
-    def _draw_priors(self, data: Daily, size: int, rng: np.random.Generator) -> dict[str, Array]:
-        priors, slots, names = self._priors(data), self._slots(), self._shares()
-        dirichlet = priors.pop("shares")
-        assert isinstance(dirichlet, Dirichlet)
-        *shares, _slack = rng.dirichlet([dirichlet.concentration] * (len(names) + 1), size).T
-        draws = {key: draw_prior(prior, slots[key], size, rng) for key, prior in priors.items()}
-        draws |= self._from_shares(dict(zip(names, shares, strict=True)))
-        return {name: draws[name] for name in self.parameters}
+    def _coefficients(self, params: Values, moments: Moments) -> Coefficients:
+        slopes = {name: params[name] for name in Coefficients._fields if name in params}
+        return Coefficients(moments.variance, moments.days, moments.ratio, **slopes)
 
     def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
         checked = super()._check_params(params)
-        c = self._coefficients(checked, Moments(ratio=0.0))
-        slopes = {"alpha": c.alpha, "alpha + theta": c.alpha + c.theta, "beta": c.beta}
-        for name, slope in (slopes | {"gamma": c.gamma}).items():
-            if slope < 0:
-                raise DataError(f"{name} must not be negative; got {slope:g}.")
-        if (total := persistence(c)) >= 1:
-            terms = "alpha + theta / 2 + beta" if self.leverage else "alpha + beta"
-            raise DataError(f"{terms} must be below 1, or the variance explodes; it is {total:g}.")
+        if (total := self._slopes_sum(checked)) >= 1:
+            raise DataError(
+                f"{self._slopes} must be below 1, or the variance explodes; it is {total:g}."
+            )
         return checked
 
-    def _simulate(
-        self, params: dict[str, float], n: int, rng: np.random.Generator
+    def generate(
+        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
-        c = self._coefficients(params, Moments(ratio=0.0))
-        if c.gamma:
-            # Estimates from a measure of trading hours would explode at a ratio of one.
-            c = c._replace(ratio=min(1.0, 0.95 * (1 - persistence(c)) / c.gamma))
-        else:
-            c = c._replace(ratio=1.0)
-        c = c._replace(first=c.omega / (1 - persistence(c)), before=c.mu / (1 - c.ar1))
-        eps = draw_shocks(params.get("nu"), n, rng)
-        noise = rng.lognormal(-(_SIMULATED_NOISE**2) / 2, _SIMULATED_NOISE, n)
-        y, x, v = linear_recursion.generate(np.array(c), eps, np.full(n, np.nan), noise)
-        needs = self._needs()
-        measure = {needs.measure_name or "rv": x} if needs.measure else {}
-        return {"returns": y, **measure, "true_variance": v}
+        """Simulate from the stationary variance."""
+        (law, _, regressors), n = self.parts(), len(days)
+        c, errors = self._coefficients(params, Moments(ratio=0.0)), law.at(params)
+        room = 1 - persistence(c, errors.lower_variance())
+        # Estimates from a measure of trading hours would explode at a ratio of one.
+        ratio = params.get("measure_ratio", min(1.0, 0.95 * room / c.gamma) if c.gamma else 1.0)
+        if (room := room - c.gamma * ratio) <= 0:
+            raise DataError(f"The persistence is {1 - room:g}, so the variance explodes.")
+        drift = regressors.at(params, regressors.design(days))
+        c = c._replace(ratio=ratio, first=(c.omega + drift.mean()) / room)
+        eps, noise = (
+            errors.draw(n, rng),
+            rng.normal(-(_SIMULATED_NOISE**2) / 2, _SIMULATED_NOISE, n),
+        )
+        e, x, h = LINEAR.generate(np.array(c), eps, drift, np.full(n, np.nan), noise)
+        measure = {days.needs.measure_name or "rv": x} if days.needs.measure else {}
+        return {"returns": e, **measure, "true_variance": np.exp(h)}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -159,44 +137,95 @@ class GARCH(LinearModel):
         y[t]   = mu + ar1 y[t-1] + e[t]             e[t] = sqrt(v[t]) eps[t],  v[1] = mean(e²)
         v[t+1] = omega + (alpha + theta [e < 0]) e[t]² + beta v[t]
 
-    Fit it by ``"nuts"`` or ``"qml"``.
+    Fit it by ``"nuts"``, ``"qml"`` or ``"laplace"``.
 
     Parameters
     ----------
-    errors
-        The law of eps: ``"normal"``, or ``"t"`` with unit variance and ``nu`` degrees of freedom.
-    mean
-        ``"zero"``, ``"constant"`` (``mu``) or ``"ar1"`` (``mu`` and ``ar1``).
-    leverage
+    errors : {"normal", "t", "skew-t"}
+        The law of eps, with ``nu`` degrees of freedom and a ``skew``.
+    mean : {"zero", "constant", "ar1"}
+        A constant is ``mu``, and an AR(1) has ``mu`` and ``ar1``.
+    leverage : bool
         Whether a fall has its own slope, alpha + ``theta``.
-    priors
-        Overrides by key: a Normal on ``mu``; a Beta on ``ar1``, stretched over (-1, 1); a
-        HalfNormal, Gamma or InverseGamma on ``omega``; a Dirichlet on ``shares``, which are the
-        terms of alpha + theta / 2 + beta and what they leave of one; a Gamma on ``nu``.
+    mean_regressors, variance_regressors : sequence of str, or mapping of str to int
+        Columns that add to y or to v, with a lag of one day or the one given. Those of the
+        variance must not be negative.
+    fixed : mapping of str to float
+        Parameters that are held at a value.
+    priors : mapping of str to Prior
+        Overrides by key: a Normal on ``mu``; a Beta on ``ar1`` or ``skew``, stretched over
+        (-1, 1); a HalfNormal, Gamma or InverseGamma on ``omega``; a Gamma on ``nu``; a Dirichlet
+        on ``shares``. The shares sum to one: alpha, beta and 1 - alpha - beta or, with leverage,
+        alpha / 2, (alpha + theta) / 2, beta and the remainder.
     """
 
-    def _needs(self) -> Needs:
-        return Needs(zero_mean=self.mean == "zero")
+    title = "GARCH(1, 1), and with leverage the GJR model."
+    equations = """
+        y[t]   = mean[t] + e[t]                     e[t] = sqrt(v[t]) eps[t],  v[1] = mean(e²)
+        v[t+1] = omega + (alpha + theta [e < 0]) e[t]² + beta v[t]
+    """
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class GARCHX(LinearModel):
+class GARCHX(Realized, LinearModel):
     """`GARCH` with yesterday's realized measure as a regressor::
 
         v[t+1] = omega + (alpha + theta [e < 0]) e[t]² + beta v[t] + gamma RV[t]
 
-    The measure has no equation: a future or missing one is a fixed ratio times v. `simulate`
-    draws it lognormally around v, or around a smaller multiple if the model would explode.
+    The measure has no equation: a future or missing one is a fixed ratio times v.
 
     Parameters
     ----------
-    errors, mean, leverage, priors
+    errors, mean, leverage, mean_regressors, variance_regressors, fixed, priors
         As for `GARCH`; ``priors`` also takes a HalfNormal, Gamma or InverseGamma on ``gamma``.
-    measure
+    measure : str
         The measure's column; by default ``rv``, or else the only candidate.
     """
 
-    measure: str | None = None
+    title = (
+        "GARCH with yesterday's realized measure as a regressor. A future or missing measure is a "
+        "fixed ratio times v."
+    )
+    equations = GARCH.equations.rstrip() + " + gamma RV[t]"
 
-    def _needs(self) -> Needs:
-        return Needs(measure=True, measure_name=self.measure, zero_mean=self.mean == "zero")
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare gamma too. It is no share, since its part rests on the fitted ratio.
+
+        With the sample's ratio in its place, the bound would cut off many a real maximum.
+        """
+        return [*super().declare(moments), _scale("gamma", 1 / moments.ratio, 0.2, closed=True)]
+
+    def simulate(
+        self,
+        params: Mapping[str, float] | pd.Series,
+        n: int,
+        *,
+        seed: int | None = None,
+        regressors: Any = None,
+        measure_ratio: float | None = None,
+    ) -> pd.DataFrame:
+        """Simulate weekdays, with a measure that is lognormal around a multiple of the variance.
+
+        Parameters
+        ----------
+        params, n, seed, regressors
+            As for any model.
+        measure_ratio
+            That multiple, such as ``fit.statistics["measure_ratio"]``. The parameters do not
+            settle it, so leaving it out warns.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The data and, in ``true_variance``, the variance that each return was drawn with.
+        """
+        checked = self._check_params(params)
+        if measure_ratio is not None:
+            checked["measure_ratio"] = check_number("measure_ratio", measure_ratio, above=0)
+        elif checked["gamma"]:
+            warn(
+                "GARCHX's parameters lack the ratio of the measure to the variance, which sets the "
+                "level of both, so a ratio of up to one was assumed. To simulate a fitted model, "
+                "pass measure_ratio=fit.statistics['measure_ratio']."
+            )
+        return self._simulation(checked, n, seed, regressors)

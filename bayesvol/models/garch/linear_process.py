@@ -1,69 +1,78 @@
-"""A fitted GARCH or GARCHX: its variances, forecasts and news impact curve."""
+"""A fitted GARCH or GARCHX: its forecasts and news impact curve."""
 
 import numpy as np
 
 from bayesvol._kernel import Array
-from bayesvol.models.garch.linear_recursion import Coefficients, mean_after, persistence, step
-from bayesvol.models.garch.process import GarchProcess, averaged, pick
-from bayesvol.results.law import draw_mixing
-from bayesvol.results.process import Prediction, evenly
+from bayesvol.data.future import Future
+from bayesvol.models.garch.linear_recursion import Coefficients, persistence, step
+from bayesvol.models.garch.process import GarchProcess
+from bayesvol.models.garch.recursion import averaged, pick
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Draws, evenly
 
 _INTEGRATED = 0.999
 """Beyond this persistence, the data say nothing about a stationary variance."""
 
 
 class LinearProcess(GarchProcess):
-    def moments(self, params: dict[str, Array]) -> tuple[Array | float, Array]:
-        c = self.coefficients(params)
-        lagged = np.append(self.sample.mean, self.data.returns[:-1])
-        return mean_after(pick(c, np.s_[:, None]), lagged), self.filtered(c)[2]
+    def _onward(self, params: Draws) -> tuple[Coefficients, Array]:
+        """The recursion from tomorrow on, before its drift, and its persistence.
 
-    def _future(self, params: dict[str, Array]) -> Coefficients:
-        """The recursion from tomorrow on, with the fitted ratio of measure to variance."""
-        c, y = self.coefficients(params), self.data.returns
-        _, eps, v = self.filtered(c)
-        x = self.model._measures(self.data)
+        It has the fitted ratio of measure to variance.
+        """
+        c, x = self.coefficients(params), self.x
+        _, eps, v = self.filtered(params)
         last = c.ratio * v[:, -1] if np.isnan(x[-1]) else x[-1]
-        tomorrow = step(c, v[:, -1], eps[:, -1] * np.sqrt(v[:, -1]), last)
+        tomorrow = step(c, v[:, -1], eps[:, -1] * np.sqrt(v[:, -1]), last, 0.0)
         days = np.flatnonzero(~np.isnan(x[: self.fitted_days]))
         ratio = x[days].sum() / v[:, days].sum(axis=1) if len(days) else c.ratio
-        return c._replace(first=tomorrow, before=np.full(len(v), y[-1]), ratio=ratio)
+        c = c._replace(first=tomorrow, ratio=ratio)
+        return c, persistence(c, self.errors(params).lower_variance())
 
     def statistics(self) -> dict[str, float]:
         if not self.data.needs.measure:
-            return {"persistence": float(persistence(self.coefficients(self.params)).mean())}
-        c = self._future(self._few_draws())
-        return {"persistence": float(persistence(c).mean()), "measure_ratio": float(c.ratio.mean())}
+            from_falls = self.errors(self.params).lower_variance()
+            return {
+                "persistence": float(persistence(self.coefficients(self.params), from_falls).mean())
+            }
+        c, kept = self._onward(self.few_draws())
+        return {"persistence": float(kept.mean()), "measure_ratio": float(c.ratio.mean())}
+
+    def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
+        c, _ = self._onward({name: np.array([value]) for name, value in params.items()})
+        return super().replicate(params | {"measure_ratio": float(c.ratio[0])}, rng)
 
     def news_impact(self, shocks: Array) -> Array:
-        c = averaged(self._future(self._few_draws()))
-        v = c.omega / (1 - persistence(c)) if persistence(c) < _INTEGRATED else self.sample.variance
-        return step(c, v, np.sqrt(v) * shocks, c.ratio * v)
+        c, kept = self._onward(self.few_draws())
+        c, moments = averaged(c), self.table.moments
+        drift = self.parts.drift.typical(self.point, moments)
+        v = (c.omega + drift) / (1 - kept.mean()) if kept.mean() < _INTEGRATED else moments.variance
+        return step(c, v, np.sqrt(v) * shocks, c.ratio * v, drift)
 
-    def predict(self, horizon: int, paths: int, rng: np.random.Generator) -> Prediction:
-        params = self._few_draws()
-        c = self._future(params)
-        expected = np.empty((horizon, len(c.first)))
-        expected[0] = c.first
-        for k in range(1, horizon):
-            expected[k] = c.omega + persistence(c) * expected[k - 1]
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        params = self.few_draws()
+        (c, kept), drift = self._onward(params), self.drifts(params, future).T
+        expected = np.empty_like(drift)
+        for k in range(future.horizon):
+            expected[k] = (c.omega + kept * expected[k - 1] if k else c.first) + drift[k]
 
-        rows = evenly(len(c.first), paths)
-        by_path, nu = pick(c, rows), params["nu"][rows] if "nu" in params else None
-        mean, variance, mixed, returns = np.empty((4, horizon, paths))
-        v, yesterday = by_path.first, by_path.before
-        for k in range(horizon):
-            mean[k], variance[k] = mean_after(by_path, yesterday), v
-            mixed[k] = v * draw_mixing(nu, paths, rng)
-            e = np.sqrt(mixed[k]) * rng.standard_normal(paths)
-            yesterday = returns[k] = mean[k] + e
-            v = step(by_path, v, e, by_path.ratio * v)
-        return Prediction(
+        rows = evenly(len(kept), paths)
+        by_path, errors = pick(c, rows), self.errors(params)[rows]
+        variance, mixed, e = np.empty((3, future.horizon, paths))
+        v = by_path.first
+        for k in range(future.horizon):
+            v = variance[k] = v + drift[k][rows] if self.parts.drift.names else v
+            shocks, mixing = errors.draw_with_variance(paths, rng)
+            e[k], mixed[k] = np.sqrt(v) * shocks, np.nan if mixing is None else v * mixing
+            v = step(by_path, v, e[k], by_path.ratio * v, 0.0)
+        prediction = Prediction(
             expected.mean(axis=1),
             variance,
-            returns,
-            nu=nu,
-            mean=mean if "mu" in params else None,
-            mixed_variance=mixed,
+            e,
+            errors,
+            mixed_variance=None if mixing is None else mixed,
             measure=np.mean(c.ratio * expected, axis=1) if self.data.needs.measure else None,
+        )
+        return self.with_mean(
+            prediction, {x: params[x][rows] for x in self.parts.mean.names}, future
         )

@@ -1,4 +1,4 @@
-"""A fitted EGARCH, REGARCH or RGARCH: its variances, forecasts and news impact curve."""
+"""A fitted EGARCH, REGARCH or RGARCH: its forecasts and news impact curve."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,10 +6,14 @@ from functools import partial
 import numpy as np
 
 from bayesvol._kernel import Array
-from bayesvol.models.garch.density import counted
+from bayesvol.data.future import Future
 from bayesvol.models.garch.log_recursion import Coefficients, news, step
-from bayesvol.models.garch.process import GarchProcess, averaged, pick
-from bayesvol.results.process import Prediction, evenly
+from bayesvol.models.garch.process import GarchProcess
+from bayesvol.models.garch.recursion import averaged, counted, pick
+from bayesvol.parts.laws import Gaussian
+from bayesvol.results.outcome import Optimum
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import evenly
 
 _COLUMN = np.s_[:, None]
 _FARTHEST = 600.0
@@ -17,37 +21,46 @@ _FARTHEST = 600.0
 
 
 class LogProcess(GarchProcess):
-    def moments(self, params: dict[str, Array]) -> tuple[Array | float, Array]:
-        with np.errstate(over="ignore"):
-            return 0.0, np.exp(self.filtered(self.coefficients(params))[0])
+    def failures(self, optimum: Optimum) -> list[str]:
+        if "phi" not in optimum.at_bound:
+            return super().failures(optimum)
+        return [
+            "phi ran away from 1, so the fitted variance hardly follows the measure. One extreme "
+            "return does this under normal errors: check the data, or try errors='t'."
+        ]
 
     def statistics(self) -> dict[str, float]:
         return {"persistence": float(self.coefficients(self.params).persistence.mean())}
 
     def news_impact(self, shocks: Array) -> Array:
         c = averaged(self.coefficients(self.params))
-        return np.exp(step(c, c.intercept / (1 - c.persistence), shocks, 0.0))
+        drift = self.parts.drift.typical(self.point, self.table.moments)
+        return np.exp(step(c, (c.intercept + drift) / (1 - c.persistence), shocks, 0.0, drift))
 
-    def predict(self, horizon: int, paths: int, rng: np.random.Generator) -> Prediction:
-        """Normal shocks come from their law, and t shocks from the fit's own residuals.
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        """Normal shocks come from their law, and others from the fit's own residuals.
 
-        The t law has no finite E exp(tau2 eps²), and so no expected variance beyond one step.
+        A t law has no finite E exp(tau2 eps²), and so no expected variance beyond one step.
         """
-        params = self._few_draws()
-        c, nu = self.coefficients(params), params.get("nu")
-        h, eps, u = self.filtered(c)
-        tomorrow = step(c, h[:, -1], eps[:, -1], u[:, -1])
+        params, horizon = self.few_draws(), future.horizon
+        c, errors, drift = (
+            self.coefficients(params),
+            self.errors(params),
+            self.drifts(params, future).T,
+        )
+        h, eps, u = self.filtered(params)
+        tomorrow = step(c, h[:, -1], eps[:, -1], u[:, -1], drift[0])
         pool = np.flatnonzero(counted(self.fitted.returns))
         if self.data.needs.measure:
             pool = pool[~np.isnan(self.fitted.measure[pool])]
         eps, u = eps[:, pool], u[:, pool]
 
         shocks: _NormalShocks | _ResampledShocks
-        if nu is None:
+        if normal := isinstance(errors, Gaussian):
             shocks = _NormalShocks(c, params.get("sigma_u", np.zeros(len(h))))
         else:
             shocks = _ResampledShocks(c, eps, u)
-        expect = partial(_expected_exp, c, tomorrow, shocks.cumulant, horizon)
+        expect = partial(_expected_exp, c, tomorrow, shocks.cumulant, drift)
         expected, measure = expect(np.ones(len(h))), None
         if self.data.needs.measure:
             # A day's own shocks are independent of its h, and their mean is that of the fit.
@@ -58,18 +71,23 @@ class LogProcess(GarchProcess):
         variance, returns = np.empty((2, horizon, paths))
         by_path, today = pick(c, rows), tomorrow[rows]
         for k in range(horizon):
+            if k and self.parts.drift.names:
+                today += drift[k][rows]
             standardized, shock, error = shocks.draw(rows, rng)
             variance[k] = np.exp(today.clip(-_FARTHEST, _FARTHEST))
             returns[k] = np.sqrt(variance[k]) * standardized
-            today = step(by_path, today, shock, error)
-        return Prediction(
+            today = step(by_path, today, shock, error, 0.0)
+        prediction = Prediction(
             expected.mean(axis=1),
             variance,
             returns,
-            nu=None if nu is None else nu[rows],
-            mixed_variance=variance if nu is None else None,
+            errors[rows],
+            mixed_variance=variance if normal else None,
             measure=measure,
             problems=_collapse(expected.mean(axis=1), np.exp(h[:, pool].mean(axis=0).min())),
+        )
+        return self.with_mean(
+            prediction, {x: params[x][rows] for x in self.parts.mean.names}, future
         )
 
 
@@ -85,13 +103,13 @@ def _collapse(expected: Array, least: float) -> tuple[str, ...]:
 
 
 def _expected_exp(
-    c: Coefficients, tomorrow: Array, cumulant: Callable[[Array], Array], horizon: int, power: Array
+    c: Coefficients, tomorrow: Array, cumulant: Callable[[Array], Array], drift: Array, power: Array
 ) -> Array:
     """E exp(power h) as (step, draw). The news of j days earlier enters h times persistence^j."""
-    logs = np.empty((horizon, len(tomorrow)))
+    logs = np.empty_like(drift)
     logs[0], quiet, spread = power * tomorrow, tomorrow, np.zeros(len(tomorrow))
-    for j in range(horizon - 1):
-        quiet = c.intercept + c.persistence * quiet
+    for j in range(len(drift) - 1):
+        quiet = c.intercept + drift[j + 1] + c.persistence * quiet
         spread += cumulant(power * c.persistence**j)
         logs[j + 1] = power * quiet + spread
     return np.exp(logs.clip(-_FARTHEST, _FARTHEST))

@@ -42,12 +42,19 @@ _LEAST_GMM_DAYS = 50
 def qml(model: "Model | None", data: Daily, run: Run) -> Optimum:
     """The Kalman filter on log y² = h - 1.2704 + noise, as if the noise were N(0, π²/2).
 
-    The log likelihood is that of log y², so it does not compare with one of the returns.
+    The log likelihood is brought to the scale of the returns, by the Jacobian of log y². A return
+    too small to enter is scored as N(0, var(y)), so that every day counts as in other models.
     """
     sd = data.returns.std()
     y = np.where(np.abs(data.returns) < _TINY * sd, np.nan, data.returns / sd)
     signal = np.log(y**2) - _LOG_CHI_MEAN
+    seen = ~np.isnan(y)
+    # Both signs of y give one log y², so the density of y is that of log y² over |y|.
+    offset = -np.log(np.abs(data.returns[seen])).sum() - np.sum(~seen) * np.log(
+        sd * np.sqrt(2 * np.pi)
+    )
     problem = Problem(
+        offset=offset,
         daily=numerical_scores(kalman_terms(signal)),
         bounds=_BOUNDS,
         to_units=lambda point: point + np.array([2 * np.log(sd), 0, 0]),

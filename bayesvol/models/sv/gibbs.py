@@ -101,7 +101,7 @@ def first_state(p: Params, setup: Setup, rng: np.random.Generator) -> State:
 
 
 def _sample(model: Any, data: Daily, run: Run, plan: Plan, knots: int) -> Chains:
-    days, priors = days_of(data), priors_of(model._priors(data))
+    days, priors = days_of(data), priors_of(model.table(data).priors)
     setup = Setup(days, priors, start.rough_path(days, priors.t_errors), knots)
     rough = start.rough_params(days, priors, setup.guide)
 

@@ -32,7 +32,7 @@ from bayesvol.models.sv.whitening import PathGuide, StandardisedMixing, Whitened
 def declare(graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None) -> None:
     """``transforms``, of h and lam, let a benchmark sample them as written."""
     of_h, of_lam = transforms or (WhitenedPath(), StandardisedMixing())
-    days, priors = days_of(data), priors_of(graph.priors)
+    days, priors = days_of(data), priors_of(graph.table.priors)
     start, reference = rough_mode(days, priors)
     p = _parameters(graph, priors, start)
     graph.dimension("return_date", data.index[days.has_y > 0])
@@ -95,19 +95,9 @@ def _guide(
 
 
 def _parameters(graph: Graph, priors: Priors, start: Params) -> Params:
-    p = Params(
-        graph.prior("mu", start=start.mu),
-        graph.prior("phi", start=start.phi),
-        graph.root("sigma", start=start.sigma),
-    )
     # The data pins the variance of h down, so sigma falls as phi rises from a typical 0.93.
     graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if priors.measure else -0.7)
-    if priors.leverage:
-        p = p._replace(rho=graph.prior("rho", start=start.rho))
-    if priors.measure:
-        xi = graph.prior("xi", start=start.xi, spread=0.2)
-        p = p._replace(xi=xi, sigma_u=graph.root("sigma_u", start=start.sigma_u))
-    return p._replace(nu=graph.prior("nu", start=start.nu)) if priors.t_errors else p
+    return Params(**graph.parameters(start._asdict()))
 
 
 def _returns(graph: Graph, days: Days, priors: Priors, p: Params, h: Tensor, lam: Tensor) -> None:

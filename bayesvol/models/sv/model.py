@@ -1,6 +1,6 @@
 """The SV and RSV models: their options, priors and simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -8,82 +8,84 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs
+from bayesvol.data.daily import Daily
 from bayesvol.errors import DataError, check_choice, check_count
-from bayesvol.inference import slots
 from bayesvol.limits import MOST_DRAWS, check_size
-from bayesvol.models.base import ANY, NU, POSITIVE, UNIT, Method, Range
-from bayesvol.models.bayesian import BayesianModel, nuts
+from bayesvol.models.bayesian import BayesianModel
+from bayesvol.models.methods import NUTS, Method
+from bayesvol.models.options import Realized, ReturnModel
 from bayesvol.models.sv import filter as particle_filter
 from bayesvol.models.sv.gibbs import gibbs, single_move
 from bayesvol.models.sv.process import LatentProcess
 from bayesvol.models.sv.terms import days_of
 from bayesvol.models.sv.transport import transport
-from bayesvol.priors import Beta, Gamma, InverseGamma, Normal, Prior
-from bayesvol.results.law import draw_mixing
+from bayesvol.parts.laws import ErrorLaw, NormalMixture
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.options import option
+from bayesvol.parts.parameters import (
+    PERSISTENCE_PRIOR,
+    UNIT,
+    VARIANCE_PRIOR,
+    Parameter,
+    persistence,
+    standard_deviation,
+)
+from bayesvol.priors import Beta, Gamma, Normal
 from bayesvol.results.seeds import resolve_seed, stream
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
 
-_SHARED_PRIORS = {
-    "phi": slots.PERSISTENCE_PRIOR,
-    "sigma_squared": slots.VARIANCE_PRIOR,
+_PUBLISHED_PRIORS = {
+    "mu": Normal(0, 1),
+    "phi": PERSISTENCE_PRIOR,
+    "sigma_squared": VARIANCE_PRIOR,
     "rho": Beta(1, 1),
-    "sigma_u_squared": slots.VARIANCE_PRIOR,
+    "xi": Normal(0, 1),
+    "sigma_u_squared": VARIANCE_PRIOR,
+    "nu": Gamma(16, 0.8),
 }
-_PUBLISHED_PRIORS = {"mu": Normal(0, 1), "xi": Normal(0, 1), "nu": Gamma(16, 0.8)}
+_GIBBS = Method("gibbs", gibbs, cost=100, uses_priors=True)
+_SINGLE_MOVE = Method("single-move", single_move, cost=1_000, uses_priors=True)
+_TRANSPORT = Method("transport", transport, cost=10, uses_priors=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class _Latent(BayesianModel):
+class _Latent(ReturnModel, BayesianModel):
     """What SV and RSV share: the returns, and a latent AR(1) log variance."""
 
-    errors: str = "normal"
-    leverage: bool = True
+    leverage: bool = option(True, "Whether rho is estimated, or zero.")
 
-    _process = LatentProcess
-    _presets: ClassVar = {"watanabe-nakajima": _SHARED_PRIORS | _PUBLISHED_PRIORS}
+    process = LatentProcess
+    presets: ClassVar = {"watanabe-nakajima": _PUBLISHED_PRIORS}
 
     def __post_init__(self) -> None:
         check_choice("leverage", self.leverage, (True, False))
         super().__post_init__()
+        if self.fixed or any(part.names for part in self.parts()[1:]):
+            raise DataError("SV and RSV take no fixed parameters, mean or regressors.")
 
-    def _ranges(self) -> dict[str, Range]:
-        ranges = {"mu": ANY, "phi": UNIT, "sigma": POSITIVE}
-        if self.leverage:
-            ranges["rho"] = UNIT
-        if self._needs().measure:
-            ranges |= {"xi": ANY, "sigma_u": POSITIVE}
-        return ranges | ({"nu": NU} if self.errors == "t" else {})
+    @staticmethod
+    def _suits(law: type[ErrorLaw]) -> bool:
+        return issubclass(law, NormalMixture)
 
-    def _slots(self) -> dict[str, slots.Slot]:
-        every = {
-            "mu": slots.LOCATION,
-            "phi": slots.CORRELATION,
-            "sigma_squared": slots.Slot((InverseGamma, Gamma), 0.0),
-            "rho": slots.CORRELATION,
-            "xi": slots.LOCATION,
-            "sigma_u_squared": slots.VARIANCE,
-            "nu": slots.DEGREES_OF_FREEDOM,
-        }
-        return {k: s for k, s in every.items() if k.removesuffix("_squared") in self.parameters}
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare the path's level, persistence and noise, and any leverage."""
+        level = moments.log_variance
+        return [
+            Parameter("mu", prior=Normal(level, 2), start=level, origin=level),
+            persistence("phi", start=0.93),
+            standard_deviation("sigma", start=0.25, families=(Gamma,)),
+            *[Parameter("rho", UNIT, Beta(1, 1))] * self.leverage,
+        ]
 
-    def _default_priors(self, data: Daily) -> dict[str, Prior]:
-        level = np.log(data.returns.var())
-        priors = _SHARED_PRIORS | {"mu": Normal(level, 2), "nu": slots.NU_PRIOR}
-        if data.needs.measure:
-            priors["xi"] = Normal(np.nanmean(np.log(data.measure)) - level, 2)
-        return priors
+    def estimators(self) -> Sequence[Method]:
+        """The three exact samplers."""
+        return NUTS, _GIBBS, _TRANSPORT
 
-    def _methods(self) -> dict[str, Method]:
-        return {"nuts": nuts, "gibbs": gibbs, "transport": transport}
-
-    def _fastest_method(self) -> str:
-        return "transport"
-
-    def _notes(self, data: Daily) -> list[str]:
-        prior = self._priors(data)["mu"]
+    def notes(self, data: Daily) -> list[str]:
+        """A warning if the prior on mu is for other units."""
+        prior = self.table(data).priors["mu"]
         assert isinstance(prior, Normal)
         level = np.log(np.pi / 2 * np.abs(data.returns).mean() ** 2)
         if abs(level - prior.mean) < 4 * prior.sd + 1:
@@ -93,26 +95,30 @@ class _Latent(BayesianModel):
             f"{level:.1f}. Check their units: the 'watanabe-nakajima' priors are for percent."
         ]
 
-    def _declare(self, graph: "Graph", data: Daily) -> None:
+    def declare_graph(self, graph: "Graph", data: Daily) -> None:
+        """Declare the priors, the path, the returns and any measure."""
         from bayesvol.models.sv.graph import declare
 
         declare(graph, data)
 
-    def _simulate(
-        self, params: dict[str, float], n: int, rng: np.random.Generator
+    def generate(
+        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
+        """Simulate from the stationary law."""
         from scipy.signal import lfilter
 
+        n, errors = len(days), self.parts().errors.at(params)
+        assert isinstance(errors, NormalMixture)
         phi, sigma, rho = params["phi"], params["sigma"], params.get("rho", 0.0)
         eps, other = rng.standard_normal((2, n))
         eta = sigma * (rho * eps + np.sqrt(1 - rho**2) * other)
         first = sigma / np.sqrt(1 - phi**2) * rng.standard_normal()
         h = params["mu"] + lfilter([1], [1, -phi], np.append(first, eta[:-1]))
-        lam = draw_mixing(params.get("nu"), n, rng)
-        columns = {"returns": np.sqrt(lam) * eps * np.exp(h / 2)}
-        if (needs := self._needs()).measure:
+        offset, lam = errors.mixing(n, rng)
+        columns = {"returns": (offset + np.sqrt(lam) * eps) * np.exp(h / 2)}
+        if days.needs.measure:
             x = params["xi"] + h + params["sigma_u"] * rng.standard_normal(n)
-            columns[needs.measure_name or "rv"] = np.exp(x)
+            columns[days.needs.measure_name or "rv"] = np.exp(x)
         return columns | {"true_variance": np.exp(h)}
 
     def loglikelihood(
@@ -166,30 +172,33 @@ class SV(_Latent):
     ``"gibbs"`` takes ``knots``, and ``"transport"`` takes ``start``, an earlier fit.
     """
 
-    def _needs(self) -> Needs:
-        return Needs()
+    title = (
+        "Stochastic volatility. eps ~ N(0, 1) and eta ~ N(0, sigma²) of one day have correlation "
+        "rho. lam is 1, or InvGamma(nu/2, (nu-2)/2) for t errors. A zero return is unobserved."
+    )
+    equations = """
+        y[t]   = sqrt(lam[t]) eps[t] exp(h[t] / 2)
+        h[t+1] = mu + phi (h[t] - mu) + eta[t]          h[1] from the stationary law
+    """
 
-    def _methods(self) -> dict[str, Method]:
-        methods = super()._methods()
-        if not self.leverage:
-            methods["single-move"] = single_move
+    def estimators(self) -> Sequence[Method]:
+        """The exact samplers and, where they apply, the classical estimators."""
+        methods = [*super().estimators(), *[_SINGLE_MOVE] * (not self.leverage)]
         if not self.leverage and self.errors == "normal":
             from bayesvol.models.sv import classical
 
-            methods |= {"qml": classical.qml, "gmm": classical.gmm}
+            methods += [Method("qml", classical.qml, np.inf), Method("gmm", classical.gmm, np.inf)]
         return methods
 
-    def _check_method(self, method: str) -> None:
-        if method in ("single-move", "qml", "gmm") and method not in self.methods:
-            needed = "leverage=False" + ("" if method == "single-move" else ", errors='normal'")
-            raise DataError(
-                f"method={method!r} needs SV({needed}); {self!r} takes {', '.join(self.methods)}."
-            )
-        super()._check_method(method)
+    def _refusal(self, method: str) -> str | None:
+        if method not in ("single-move", "qml", "gmm") or method in self.methods:
+            return None
+        needed = "leverage=False" + ("" if method == "single-move" else ", errors='normal'")
+        return f"method={method!r} needs SV({needed}); {self!r} takes {', '.join(self.methods)}."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class RSV(_Latent):
+class RSV(Realized, _Latent):
     """Realized stochastic volatility: `SV`, and a realized measure whose log is ::
 
         x[t] = xi + h[t] + u[t]          u ~ N(0, sigma_u²), independent of the other shocks
@@ -208,13 +217,20 @@ class RSV(_Latent):
     `fit` takes the methods ``"nuts"``, ``"gibbs"`` and ``"transport"``, with the options of `SV`.
     """
 
-    measure: str | None = None
+    title = (
+        f"Realized {SV.title[0].lower()}{SV.title[1:]} x is the log of the measure, and u ~ "
+        "N(0, sigma_u²) is independent of the other shocks."
+    )
+    equations = SV.equations + "    x[t]   = xi + h[t] + u[t]"
 
-    def _needs(self) -> Needs:
-        return Needs(measure=True, measure_name=self.measure)
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare the measure's bias and noise too."""
+        xi = Parameter("xi", prior=Normal(moments.bias, 2), start=moments.bias, spread=0.2)
+        return [*super().declare(moments), xi, standard_deviation("sigma_u", start=0.5)]
 
-    def _notes(self, data: Daily) -> list[str]:
-        notes, name = super()._notes(data), str(data.needs.measure_name)
+    def notes(self, data: Daily) -> list[str]:
+        """Also a warning if the measure is a daily range."""
+        notes, name = super().notes(data), str(data.needs.measure_name)
         if "parkinson" in name.lower():
             notes.append(
                 f"RSV takes a measure's error to be independent of the day's return. A daily "

@@ -11,15 +11,18 @@ from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
+from bayesvol.data.future import Future
 from bayesvol.models.sv import filter as particle_filter
 from bayesvol.models.sv import path_moves
 from bayesvol.models.sv.expansion import at_mode
 from bayesvol.models.sv.filter import Particles, Step
 from bayesvol.models.sv.start import rough_path
 from bayesvol.models.sv.terms import Days, Params, days_of
-from bayesvol.results.law import ReturnLaw, draw_mixing
+from bayesvol.parts.laws import NormalMixture
+from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
-from bayesvol.results.process import Band, OneStep, Prediction, Process, evenly
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Band, OneStep, Process, evenly
 from bayesvol.results.seeds import stream
 
 _POINT_PARTICLES = 4_000
@@ -38,7 +41,7 @@ class LatentProcess(Process):
         return days_of(self.data, self.fitted)
 
     def _filter(self, rng: np.random.Generator) -> Iterable[Step]:
-        return particle_filter.at_point(self.outcome.point(), self._days, _POINT_PARTICLES, rng)
+        return particle_filter.at_point(self.point, self._days, _POINT_PARTICLES, rng)
 
     @cached_property
     def _particles(self) -> Particles:
@@ -57,16 +60,17 @@ class LatentProcess(Process):
         rows = evenly(len(self._particles.h), count)
         return Particles(*(values[rows] for values in self._particles))
 
-    def predict(self, horizon: int, paths: int, rng: np.random.Generator) -> Prediction:
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
         draw, _, mean, sd = self._some_particles(paths)
         p = Params(*(values[draw] for values in self._draws))
-        nu = p.nu if "nu" in self.params else None
+        horizon, errors = future.horizon, self.parts.errors.at(self.params)[draw]
+        assert isinstance(errors, NormalMixture)
         variance, mixed, returns = np.empty((3, horizon, paths))
         for step in range(horizon):
             h = mean + sd * rng.standard_normal(paths)
             eps = rng.standard_normal(paths)
             variance[step] = np.exp(h)
-            mixed[step] = variance[step] * draw_mixing(nu, paths, rng)
+            mixed[step] = variance[step] * errors.mixing(paths, rng)[1]
             returns[step] = np.sqrt(mixed[step]) * eps
             mean = p.mu + p.phi * (h - p.mu) + p.rho * p.sigma * eps
             sd = p.sigma * np.sqrt(1 - p.rho**2)
@@ -75,7 +79,7 @@ class LatentProcess(Process):
             expected,
             variance,
             returns,
-            nu=nu,
+            errors,
             mixed_variance=mixed,
             independent="rho" not in self.params,
             measure=measure if "xi" in self.params else None,
@@ -105,7 +109,7 @@ class LatentProcess(Process):
         return np.array([self.carried.get(f"later_{name}", []) for name in Band._fields])
 
     def _smoothed_at_point(self, rng: np.random.Generator) -> Array:
-        p, days = Params(**self.outcome.point()), self._days
+        p, days = Params(**self.point), self._days
         guide = at_mode(p, days, days.y, rough_path(days, False), np.empty(0, np.int64))[0].path
         h, kept = guide.copy(), np.clip(5_000_000 // len(guide), 20, 1_000)
         paths = np.empty((kept, len(h)))
@@ -115,13 +119,12 @@ class LatentProcess(Process):
         return paths
 
     def one_step(self, rng: np.random.Generator) -> OneStep:
-        point, rows = self.outcome.point(), []
-        nu = np.array([point["nu"]]) if "nu" in point else None
+        errors, rows = self.parts.errors.at(self.point), []
         order = stream(0, "nodes").permutation(_POINT_PARTICLES)
         nodes = special.ndtri((order + 0.5) / _POINT_PARTICLES)  # a normal sample, without noise
         for y, step in zip(self.data.returns, self._filter(rng), strict=True):
             *_, mean, sd = step.before
-            law = ReturnLaw(0.0, np.exp(mean + sd * nodes), nu)
+            law = ReturnLaw(0.0, np.exp(mean + sd * nodes), errors)
             rows.append((0.0, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
         return OneStep(*np.array(rows).T)
 

@@ -15,7 +15,7 @@ from bayesvol.reporting.curves import chain_autocorrelation, density
 from bayesvol.reporting.figures import style
 from bayesvol.reporting.figures.fits import as_fit
 from bayesvol.reporting.figures.style import Panel
-from bayesvol.results.fit import Fit
+from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.outcome import Chains
 
 Names = Sequence[str] | str | None
@@ -83,8 +83,8 @@ def trace_panels(fit: Fit, parameters: Names = None) -> list[Panel]:
 
 def prior_panels(fit: Fit, parameters: Names = None) -> list[Panel]:
     chains = _chains(fit)
-    names, rng = _names(chains, parameters), fit._stream(None, "priors")
-    priors = fit.model._draw_priors(fit._process.fitted, _PRIOR_DRAWS, rng)
+    names, rng = _names(chains, parameters), random_stream(fit, "priors")
+    priors = fit.process.table.draw_prior(_PRIOR_DRAWS, rng)
     return [partial(_prior_posterior, name, priors[name], chains.params[name]) for name in names]
 
 
@@ -107,7 +107,7 @@ def _as_comparison(comparison: object) -> SamplerComparison:
 
 
 def _chains(fit: Fit) -> Chains:
-    outcome = as_fit(fit)._process.outcome
+    outcome = as_fit(fit).process.outcome
     if not isinstance(outcome, Chains):
         raise DataError(f"A fit by {fit.method!r} has no draws to plot; this needs a sampler.")
     return outcome

@@ -31,7 +31,7 @@ def volatility(
     to close-to-close variance by the Hansen-Lunde factor.
     """
     quantity = style.in_units("Daily volatility", units)
-    table, data = as_fit(fit).volatility(kind), fit._process.data
+    table, data = as_fit(fit).volatility(kind), fit.process.data
     ax = style.axes(ax)
     days = style.days(ax, table.index)
     ax.plot(days, table["volatility"], color=style.BLUE, lw=1.1, zorder=4, label="Volatility")
@@ -72,7 +72,7 @@ def forecast(
         _history(ax, fit.volatility().tail(max(_LEAST_HISTORY, forecast.horizon)))
 
     steps = np.arange(1.0, forecast.horizon + 1)
-    expected, paths = np.sqrt(forecast.variance.to_numpy()), forecast._prediction.variance
+    expected, paths = np.sqrt(forecast.variance.to_numpy()), forecast.prediction.variance
     dots: style.Look = {"marker": "o", "ms": 3.5} if forecast.horizon <= 25 else {}
     ax.plot(steps, expected, color=style.BLUE, lw=1.6, zorder=4, label="Forecast", **dots)
     if forecast.horizon == 1:  # a fan over one point would have no width

@@ -46,20 +46,21 @@ SAMPLED_CAPTION = (
 
 
 def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}") -> Table:
-    outcome, summary = fit._process.outcome, fit.summary()
+    outcome, summary, fixed = fit.process.outcome, fit.summary(), fit.process.table.fixed
+    held = f" Fixed, and not estimated: {listed(fixed)}." if fixed else ""
     if not isinstance(outcome, Chains):
         caption = f"Estimates by {fit.method}, with 95% intervals. Each p-value tests for zero."
         if outcome.at_bound:
             caption += f" On a bound, where that test fails: {listed(outcome.at_bound)}."
-        return table(summary, _ESTIMATED, caption)
-    by_chain = [geweke_z(draws) for draws in outcome.params.values()]
-    summary["geweke_z"] = [z[np.argmax(np.abs(z))] for z in by_chain]
+        return table(summary, _ESTIMATED, caption + held)
+    by_chain = {name: geweke_z(draws) for name, draws in outcome.params.items()}
+    summary["geweke_z"] = pd.Series({name: z[np.argmax(np.abs(z))] for name, z in by_chain.items()})
     flags = {"ess_bulk": summary["ess_bulk"] < LEAST_ESS, "r_hat": summary["r_hat"] > MOST_R_HAT}
-    return table(summary, _SAMPLED, caption, flags)
+    return table(summary, _SAMPLED, caption + held, flags)
 
 
 def convergence(fit: Fit) -> Finding:
-    outcome = fit._process.outcome
+    outcome = fit.process.outcome
     if problems := outcome.problems():
         what = "The sampler did not converge" if fit.sampled else "The estimation failed a check"
         return Finding("bad", f"{what}: do not rely on these results.", " ".join(problems))

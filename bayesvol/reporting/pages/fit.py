@@ -47,14 +47,15 @@ _STATISTICS = {
     "newey_west_lags": "Newey-West lags",
     "hansen_lunde": "Hansen-Lunde factor",
     "nu": "Degrees of freedom of returns",
+    "skew": "Skew of returns",
 }
 
 
 def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
-    process = fit._process
+    process = fit.process
     findings, results = implications(fit, horizon, units)
     verdict = [convergence(fit)]
-    verdict += [Finding("bad", "The fit is out of date.", text) for text in fit._staleness()]
+    verdict += [Finding("bad", "The fit is out of date.", text) for text in fit.process.staleness()]
     verdict += findings
     sections = [
         model_section(fit),
@@ -72,13 +73,13 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
 
 def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Finding], list[Section]]:
     """The volatility, the forecast and the checks of the model, whatever method fitted it."""
-    data = fit._process.fitted
+    data = fit.process.fitted
     with collecting_warnings():  # the verdict has them, as `Forecast.problems`
-        forecast = fit.forecast(horizon)
+        forecast = fit.forecast(horizon, regressors="last" if data.needs.regressors else None)
     outlook = _outlook(forecast, data.has_returns)
     suitability, check_blocks = _predictive_checks(fit)
     findings = [_forecast_finding(fit, forecast, outlook, units), suitability]
-    notes = check_sample(data) + fit.model._notes(data)
+    notes = check_sample(data) + fit.model.notes(data)
     findings += [Finding("caution", "Check the data.", note) for note in notes]
     if len(data) < _FEW_DAYS:
         detail = (
@@ -105,7 +106,7 @@ def _outlook(forecast: Forecast, has_returns: bool) -> pd.DataFrame:
 def _forecast_finding(
     fit: Fit, forecast: Forecast, outlook: pd.DataFrame, units: str | None
 ) -> Finding:
-    first, data = outlook.iloc[0], fit._process.fitted
+    first, data = outlook.iloc[0], fit.process.fitted
     size = partial(amount, units=units)
     headline = (
         f"Volatility is forecast at {size(first['volatility'])} for the day after "
@@ -126,6 +127,8 @@ def _forecast_finding(
             f"The next day has a {_VAR_LEVEL:.0%} chance of a loss beyond "
             f"{size(first['value_at_risk'])} (the value at risk)."
         )
+    if data.needs.regressors:
+        sentences.append("The regressors are held at their last values.")
     if units is None:
         sentences.append("Figures are daily, in the units of the returns.")
     return Finding("plain", headline, " ".join(sentences))
@@ -142,12 +145,12 @@ def _statistics(fit: Fit) -> list[Block]:
 
 
 def _volatility(fit: Fit, units: str | None) -> list[Block]:
-    data = fit._process.data
+    data = fit.process.data
     caption = "Daily volatility, as estimated from all the data."
     if data.needs.measure and data.has_returns:
         caption += " The dots are the root of the measure, scaled to close-to-close variance."
     blocks: list[Block] = [Plot(lambda ax: fits.volatility(fit, units=units, ax=ax), caption)]
-    if fit._process.news_impact(np.zeros(1)) is not None:
+    if fit.process.news_impact(np.zeros(1)) is not None:
         caption = "The news impact curve: how a shock on a typical day moves the next variance."
         blocks.append(Plot(lambda ax: fits.news_impact(fit, units=units, ax=ax), caption, (5.5, 3)))
     return blocks
@@ -250,7 +253,7 @@ def _suitability(result: Checks, figures: pd.DataFrame) -> Finding:
 
 
 def _residuals(fit: Fit) -> list[Block]:
-    if not fit._process.data.has_returns:
+    if not fit.process.data.has_returns:
         return []
     caption = (
         "Each return against its prediction from the days before. A score is the normal quantile "
@@ -261,16 +264,17 @@ def _residuals(fit: Fit) -> list[Block]:
 
 
 def _reproduce(fit: Fit, horizon: int) -> Section:
-    process, options, notes = fit._process, fit.options, []
+    process, options, notes = fit.process, fit.options, []
     if options.pop("start", None):
         notes.append("The fit also took start=, an earlier fit; without it the draws will differ.")
     updated = len(process.data) > process.fitted_days
     data = f"data.iloc[:{process.fitted_days}]" if updated else "data"
+    held = {"regressors": "last"} if process.data.needs.regressors else {}
     lines = [
         f"model = {source(fit.model)}",
         call("fit = model.fit", data, repr(fit.method), seed=fit.seed, **options),
         *["fit = fit.update(data)"] * updated,
-        f"forecast = fit.forecast({horizon})",
+        call("forecast = fit.forecast", str(horizon), **held),
     ]
     if updated:
         notes.append("Updates in other batches, or with other seeds, differ by Monte Carlo error.")

@@ -1,83 +1,63 @@
-"""Describe any model, from its own docstring, options and priors."""
+"""Describe any model, from its equations, options and priors."""
 
-import inspect
-import re
 import textwrap
 from dataclasses import fields
 
 import pandas as pd
 
-from bayesvol.models.base import FAMILIES, Model
 from bayesvol.models.bayesian import BayesianModel
+from bayesvol.parts.parts import Parts
+from bayesvol.parts.regression import Regression
 from bayesvol.priors import Beta
 from bayesvol.reporting.pages.blocks import Block, Code, Column, Section, Text, table
 from bayesvol.results.fit import Fit
 
 
 def model_section(fit: Fit) -> Section:
-    model, blocks = fit.model, list[Block]()
-    for family in _lineage(type(model)):
-        blocks += _definition(family, model)
+    model = fit.model
+    lines = [*textwrap.dedent(model.equations).strip().splitlines(), *_linear(fit.process.parts)]
+    blocks: list[Block] = [Text(model.title)] if model.title else []
+    blocks += [Code("\n".join(lines))] if lines else []
     blocks += _options(fit)
-    if fit.sampled and isinstance(model, BayesianModel):
-        return Section("Model and priors", [*blocks, _priors(fit)])
+    (method,) = (x for x in model.estimators() if x.name == fit.method)
+    if method.uses_priors and isinstance(model, BayesianModel) and fit.process.table.priors:
+        return Section("Model and priors", [*blocks, _priors(fit, model)])
     return Section("Model", blocks)
 
 
-def _lineage(family: type[Model]) -> list[type[Model]]:
-    """The family, after any that its first line builds on, as RSV's does on `SV`."""
-    names = re.findall(r"`(\w+)`", _docstring(family).partition("\n")[0])
-    return [*(FAMILIES[name] for name in names if name in FAMILIES), family]
+def _linear(parts: Parts) -> list[str]:
+    def terms(part: Regression) -> list[str]:
+        return [f"{name} {column}[t{f'-{lag}' * (lag > 0)}]" for name, column, lag in part.terms]
 
-
-def _docstring(family: type[Model]) -> str:
-    return inspect.cleandoc(family.__doc__ or "")
-
-
-def _prose(text: str) -> str:
-    return " ".join(text.replace("`", "").split())
-
-
-def _definition(family: type[Model], model: Model) -> list[Block]:
-    """The docstring up to its first heading, without the sentences on how to fit."""
-    blocks: list[Block] = []
-    for paragraph in re.split(r"\n\w+\n-{3,}\n", _docstring(family))[0].split("\n\n"):
-        if paragraph.startswith("    "):
-            blocks.append(Code(textwrap.dedent(paragraph)))
-            continue
-        sentences = re.split(r"(?<=\.) ", re.sub(r" ?::$", ":", _prose(paragraph)).lstrip(":"))
-        kept = [s for s in sentences if not any(f'"{method}"' in s for method in model.methods)]
-        if text := " ".join(kept):
-            blocks.append(Text(text))
-    return blocks
+    _, mean, drift = parts
+    own = [mean.constant, mean.ar1 and f"{mean.ar1} y[t-1]"]
+    lines = [f"mean[t] = {' + '.join([*filter(None, own), *terms(mean)])}"] if mean.names else []
+    if drift.names:
+        lines.append(f"The equation of the variance on day t adds {' + '.join(terms(drift))}")
+    return lines
 
 
 def _options(fit: Fit) -> list[Block]:
-    meanings: dict[str, str] = {}
-    for family in _lineage(type(fit.model)):
-        for names, text in re.findall(r"^([\w, ]+)\n((?:    .*\n?)+)", _docstring(family), re.M):
-            meanings = dict.fromkeys(names.split(", "), _prose(text)) | meanings
-    values = {f.name: getattr(fit.model, f.name) for f in fields(fit.model) if f.name != "priors"}
-    if "measure" in values:
-        values["measure"] = fit._process.data.needs.measure_name
-    rows = {name: (repr(value), meanings.get(name, "")) for name, value in values.items()}
+    rows = {}
+    for field in fields(fit.model):
+        value = getattr(fit.model, field.name)
+        if field.name == "measure":
+            value = fit.process.data.needs.measure_name
+        if field.name != "priors" and value is not None:
+            rows[field.name] = (repr(value), field.metadata.get("meaning", ""))
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "meaning"])
     columns = {"value": Column("Value", None), "meaning": Column("Meaning", None)}
     return [table(frame.rename_axis("option"), columns, "The model's options.")] if rows else []
 
 
-def _priors(fit: Fit) -> Block:
-    model, rows = fit.model, {}
-    slots, chosen = model._slots(), model.priors or {}
-    for key, prior in model._priors(fit._process.fitted).items():
-        _, lower, upper = slots[key]
+def _priors(fit: Fit, model: BayesianModel) -> Block:
+    parameters, rows = fit.process.table, {}
+    chooser = model.priors if isinstance(model.priors, str) else "set by the user"
+    for p in parameters.free.values():
+        prior, lower, upper = p.marginal(parameters.priors[p.prior_key])
         stretched = isinstance(prior, Beta) and (lower, upper) != (0, 1)
-        if isinstance(chosen, str):
-            source = chosen if key in model._presets[chosen] else "default"
-        else:
-            source = "set by the user" if key in chosen else "default"
         law = f"{prior!r}" + f", stretched over ({lower:g}, {upper:g})" * stretched
-        rows[key] = (law, source)
+        rows[p.prior_key] = (law, chooser if p.prior_key in parameters.chosen else "default")
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "source"])
     return table(
         frame.rename_axis("quantity"),

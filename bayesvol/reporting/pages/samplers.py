@@ -34,7 +34,7 @@ def best_fit(comparison: SamplerComparison) -> Fit:
     """The one to forecast from: converged if any is, and with the most effective draws."""
     return max(
         comparison.fits.values(),
-        key=lambda fit: (fit.converged, fit.summary()["ess_bulk"].fillna(0).min()),
+        key=lambda fit: (fit.converged, fit.process.outcome.table["ess_bulk"].fillna(0).min()),
     )
 
 
@@ -59,7 +59,7 @@ def samplers_page(comparison: SamplerComparison, horizon: int, units: str | None
         Section("Efficiency", _efficiency(comparison, costs)),
         *results,
         *(Section(f"Chains of {method}", _chains(comparison, method)) for method in fits),
-        reproduce_section(lines, data_facts(first._process.data), "Timings vary from run to run."),
+        reproduce_section(lines, data_facts(first.process.data), "Timings vary from run to run."),
     ]
     title = f"{type(first.model).__name__} by {listed(fits)}"
     subtitle = f"{first.model!r}, fitted to {period(first.data.index)}"
@@ -71,7 +71,7 @@ def samplers_page(comparison: SamplerComparison, horizon: int, units: str | None
 def _costs(comparison: SamplerComparison) -> pd.DataFrame:
     rows, figures = {}, comparison.table
     for method, fit in comparison.fits.items():
-        chains, own = fit._process.outcome, figures.xs(method, level="method")
+        chains, own = fit.process.outcome, figures.xs(method, level="method")
         assert isinstance(chains, Chains)
         slowest = own["ess"].fillna(0).idxmin()
         rows[method] = {
@@ -160,7 +160,7 @@ def _efficiency(comparison: SamplerComparison, costs: pd.DataFrame) -> list[Bloc
     )
     blocks: list[Block] = [table(costs, columns, caption, {"converged": ~costs["converged"]})]
     if costs["ess"].notna().any():
-        count = len(next(iter(comparison.fits.values())).params)
+        count = len(next(iter(comparison.fits.values())).posterior)
         caption = "Speed by parameter, on a log scale. Further right is faster."
         size = (6.5, 1.2 + 0.3 * count)
         blocks.append(Plot(lambda ax: draws.efficiency(comparison, ax=ax), caption, size))

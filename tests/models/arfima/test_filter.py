@@ -3,10 +3,7 @@ import pytest
 from scipy import special
 
 from bayesvol.models.arfima.fft import convolve
-from bayesvol.models.arfima.filter import Dynamics, errors_of, path_of
-from bayesvol.models.arfima.qml import daily_likelihood
-
-NAMES = ("d", "mu", "sigma", "ar1", "ma1")
+from bayesvol.models.arfima.filter import Dynamics, error_slopes, errors_of, path_of
 
 
 @pytest.fixture(params=[(), (0, 7, 8, 9, 60, 119)], ids=["complete", "gaps"])
@@ -39,11 +36,11 @@ def test_errors_follow_the_equation_day_by_day(x, d):
     np.testing.assert_allclose(path_of(dynamics, errors), mu + centred, atol=1e-11)
 
 
-def test_scores_match_finite_differences(x):
-    point = np.array([0.6, 0.3, 0.8, 0.4, -0.3])
+def test_the_errors_slopes_match_finite_differences(x):
+    point = np.array([0.6, 0.3, 0.4, -0.3])
     differences = [
-        daily_likelihood(NAMES, x, point + step)[0] - daily_likelihood(NAMES, x, point - step)[0]
-        for step in 1e-5 * np.eye(5)
+        errors_of(Dynamics(*point + step), x) - errors_of(Dynamics(*point - step), x)
+        for step in 1e-5 * np.eye(4)
     ]
-    scores = daily_likelihood(NAMES, x, point)[1]
-    np.testing.assert_allclose(scores, np.transpose(differences) / 2e-5, atol=1e-6)
+    slopes = error_slopes(Dynamics(*point), x, errors_of(Dynamics(*point), x))
+    np.testing.assert_allclose(slopes, np.array(differences) / 2e-5, atol=1e-6)

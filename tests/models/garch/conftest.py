@@ -76,7 +76,8 @@ def plain(model, p, data):
 
 
 def simulated(model, days, *, seed=1, gaps=False):
-    data = model.simulate(truth(model), days, seed=seed)
+    ratio = {"measure_ratio": 1.0} if isinstance(model, bv.GARCHX) else {}
+    data = model.simulate(truth(model), days, seed=seed, **ratio)
     if gaps and "rv" in data:
         data.iloc[[0, 50, 51], data.columns.get_loc("rv")] = np.nan
     return data

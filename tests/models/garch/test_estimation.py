@@ -5,8 +5,8 @@ from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import bayesvol as bv
-from bayesvol.models.garch import density, linear_recursion, log_recursion
-from bayesvol.models.garch.estimation import Likelihood
+from bayesvol.inference.likelihood import daily_terms
+from bayesvol.models.garch import linear_recursion, log_recursion
 
 pytestmark = pytest.mark.filterwarnings("ignore:'rv' is missing or zero")
 
@@ -32,37 +32,39 @@ def test_a_simulation_follows_the_models_equations(model, simulated, plain, trut
 
 @pytest.mark.parametrize("recursion", [log_recursion, linear_recursion])
 def test_a_filters_pullback_matches_finite_differences(recursion):
-    rng = np.random.default_rng(1)
-    vector, y, x = rng.uniform(0.05, 0.2, 10), rng.normal(0, 0.5, 60), rng.lognormal(size=60)
-    x[[0, 20, 21, 59]] = np.nan
+    rng, count = np.random.default_rng(1), len(recursion.Coefficients._fields)
+    vector, x = rng.uniform(0.05, 0.2, count), rng.lognormal(size=60)
+    e, drift = rng.normal(0, 0.5, 60), rng.uniform(0, 0.2, 60)
+    x[[0, 20, 21, 59]], e[30] = np.nan, 0.0
+    if recursion is linear_recursion:
+        vector[1] = 40 + 1e-5  # the days behind the first variance, which has no gradient
     weights = rng.normal(size=(3, 60))
-    expected = approx_fprime(
-        vector, lambda at: np.sum(weights * recursion.filter_days(at, y, x)), centered=True
-    )
-    path = recursion.filter_days(vector, y, x)
-    assert_allclose(recursion.filter_pullback(vector, y, x, *path, *weights), expected, rtol=1e-6)
+
+    def total(at):
+        return np.sum(weights * recursion.filter_days(*np.split(at, [count, count + 60]), x))
+
+    expected = approx_fprime(np.r_[vector, e, drift], total, 1e-7, centered=True)
+    path = recursion.filter_days(vector, e, drift, x)
+    found = np.concatenate(recursion.filter_pullback(vector, e, drift, x, *path, *weights))
+    assert_allclose(found, expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("nu", [2.1, 7.0, 200.0])
-def test_the_t_densitys_pullback_matches_finite_differences(nu):
-    h, eps, weights = np.random.default_rng(2).normal(size=(3, 20))
-    expected = approx_fprime(
-        np.r_[nu, h, eps],
-        lambda at: weights @ density.return_terms(at[0], at[1:21], at[21:]),
-        centered=True,
-    )
-    terms = density.return_terms(nu, h, eps)
-    found = np.hstack(density.return_terms_pullback(nu, h, eps, terms, weights))
-    assert_allclose(found, expected, rtol=1e-6, atol=1e-8)
+def test_the_gradient_of_the_search_matches_finite_differences(model, simulated, truth):
+    process = model.process.unfitted(model, model._validated(simulated(model, 300, gaps=True)))
+    names, point = list(truth(model)), np.array(list(truth(model).values()))
+    inputs, total = process.exact_gradient()
 
+    def by_name(at):
+        return dict(zip(names, at, strict=True))
 
-def test_the_gradient_of_the_search_matches_finite_differences(model, simulated):
-    likelihood = Likelihood(model, model._validated(simulated(model, 300, gaps=True)))
-    point = likelihood.starts()[0] + 0.005
-    value, gradient = likelihood.total(point)
-    expected = approx_fprime(point, lambda at: likelihood.terms(at).sum(), 1e-6, centered=True)
-    assert value == pytest.approx(likelihood.terms(point).sum())
-    assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
+    def terms(at):
+        return daily_terms(process, by_name(at)).sum()
+
+    value, gradient = total(np.array(inputs(by_name(point)), float))
+    slopes = approx_fprime(point, lambda at: np.array(inputs(by_name(at))), 1e-6, centered=True)
+    assert value == pytest.approx(terms(point))
+    expected = approx_fprime(point, terms, 1e-6, centered=True)
+    assert_allclose(gradient @ slopes, expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize(

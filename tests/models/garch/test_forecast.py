@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.data.future import Future
 
 HORIZON, PATHS = 10, 100_000
 
@@ -73,7 +74,7 @@ def test_the_expected_measure_matches_resampled_shocks(family, simulated, plain,
     for days in rng.integers(len(data), size=(HORIZON, PATHS)):
         v, x = advance(model, p, v, past.eps[days], past.u[days])
         measures.append(np.exp(x))
-    assert_mean(np.array(measures), fit._process.predict(HORIZON, 100, rng).measure)
+    assert_mean(np.array(measures), fit.process.predict(Future(HORIZON), 100, rng).measure)
 
 
 def test_an_update_runs_the_same_recursion_on(model, simulated, plain, advance):

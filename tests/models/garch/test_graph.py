@@ -114,7 +114,7 @@ def test_the_prior_predictive_draws_whole_histories_from_the_priors(model, simul
     data = simulated(model, 150, gaps=True)
     with model.to_pymc(data):
         drawn = pm.sample_prior_predictive(1000, random_seed=1)
-    expected = model._draw_priors(model._validated(data), 5000, np.random.default_rng(1))
+    expected = model.table(model._validated(data)).draw_prior(5000, np.random.default_rng(1))
     for name, draws in expected.items():
         assert stats.ks_2samp(drawn.prior[name].values.ravel(), draws).pvalue > 1e-4, name
     returns = drawn.prior_predictive["returns"]

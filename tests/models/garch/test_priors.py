@@ -5,9 +5,10 @@ from scipy import stats
 import bayesvol as bv
 
 
+@pytest.mark.filterwarnings("ignore:GARCHX's parameters lack the ratio")
 def test_the_default_priors_give_series_like_the_data(model, simulated):
     data = simulated(model, 500)
-    draws = model._draw_priors(model._validated(data), 200, np.random.default_rng(1))
+    draws = model.table(model._validated(data)).draw_prior(200, np.random.default_rng(1))
     series = (
         model.simulate({name: values[i] for name, values in draws.items()}, 500, seed=i)
         for i in range(200)
@@ -21,7 +22,7 @@ def test_the_default_priors_leave_room_for_a_real_index(model):
     data = bv.datasets.sp500().iloc[-2000:]
     # sigma_u does lie far out in its prior, which weighs only as much as five days: see the docs.
     estimates = model.fit(data, "qml").params.drop("sigma_u", errors="ignore")
-    draws = model._draw_priors(model._validated(data), 20_000, np.random.default_rng(1))
+    draws = model.table(model._validated(data)).draw_prior(20_000, np.random.default_rng(1))
     for name, estimate in estimates[estimates.abs() > 1e-4].items():
         assert 0.1 < stats.percentileofscore(draws[name], estimate) < 99.9, name
 

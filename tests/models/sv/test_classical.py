@@ -29,13 +29,21 @@ def test_the_kalman_likelihood_is_that_of_one_multivariate_normal():
         of_h = sigma**2 / (1 - phi**2) * phi ** np.abs(seen[:, None] - seen)
         covariance = of_h + np.pi**2 / 2 * np.eye(len(seen))
         law = stats.multivariate_normal(np.full(len(seen), mu - 1.27036285), covariance)
-        return law.logpdf(np.log(y[seen] ** 2))
+        of_tiny = 3 * stats.norm.logpdf(0, scale=y.std())
+        return law.logpdf(np.log(y[seen] ** 2)) - np.log(np.abs(y[seen])).sum() + of_tiny
 
     point = np.array(list(optimum.params.values()))
     assert optimum.observations == 297
     assert optimum.loglikelihood == pytest.approx(loglikelihood(*point), abs=1e-6)
     for step in 0.003 * np.vstack([np.eye(3), -np.eye(3)]):
         assert loglikelihood(*point + step) < optimum.loglikelihood
+
+
+def test_the_gap_in_aic_to_garch_does_not_depend_on_units():
+    y, models = simulate(300), (bv.SV(leverage=False), bv.GARCH())
+    y[50] = 0
+    percent, decimal = ([model.fit(x, "qml").aic for model in models] for x in (y, y / 100))
+    np.testing.assert_allclose(np.subtract(percent, decimal), 600 * np.log(100), rtol=1e-7)
 
 
 def test_the_moments_match_a_long_simulation_with_gaps():

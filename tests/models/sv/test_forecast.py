@@ -17,7 +17,7 @@ def certain(simulated):
 
         chains = Chains(params=draws(params), state=draws(state), tune=0, seconds=0.0)
         data = model._validated(simulated(model, 100))
-        return bv.Fit(model._process(model, data, chains, len(data)), "nuts", 1, {})
+        return bv.Fit(model.process(model, data, chains, len(data)), "nuts", 1, {})
 
     return build
 

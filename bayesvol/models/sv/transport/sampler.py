@@ -165,7 +165,7 @@ def transport(
     if tune is None:
         tune = _COLD_TUNE if start is None else _WARM_TUNE
     plan = Plan(len(data), draws, tune, chains, cores, paths)
-    days, priors = days_of(data), priors_of(model._priors(data))
+    days, priors = days_of(data), priors_of(model.table(data).priors)
     active = np.isin(Params._fields, model.parameters)
     earlier = None
     if start is not None:

@@ -1,0 +1,52 @@
+"""What a recursion of the GARCH family consists of."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.data.daily import Daily
+from bayesvol.data.sample import is_stale
+
+Coefficients = TypeVar("Coefficients", bound=tuple)
+
+
+class Recursion(NamedTuple):
+    """Kernels on arrays by day, which know nothing of the error law, the mean or the regressors.
+
+    ``vector`` holds the coefficients, ``e`` the returns less their mean, ``drift`` what regressors
+    add to each day after the first, and ``x`` the measure, which is NaN where there is none.
+    """
+
+    filter_days: Any
+    """``(vector, e, drift, x)`` to the log variance h, the shock eps and the measure's error u."""
+    filter_pullback: Any
+    """``(vector, e, drift, x, h, eps, u, d_h, d_eps, d_u)`` to the gradients in the first three."""
+    generate: Any
+    """``(vector, eps, drift, x, noise)`` to e, x and h. ``noise`` is the measure's own."""
+    scale: Callable[[Array], Array]
+    """From a measure to x."""
+
+    def measures(self, data: Daily) -> Array:
+        """The x of some days."""
+        return self.scale(data.measure) if data.needs.measure else np.full(len(data), np.nan)
+
+
+def counted(returns: Array) -> np.ndarray:
+    """Which returns have a term in the likelihood: all but the third and later zeros in a row.
+
+    Under t errors, a long run of zeros would make the likelihood unbounded as the variance falls.
+    """
+    zero = is_stale(returns)
+    return np.append([True, True], ~(zero[2:] & zero[1:-1] & zero[:-2]))
+
+
+def pick(coefficients: Coefficients, rows: Any) -> Coefficients:
+    """Index every coefficient alike."""
+    return type(coefficients)(*(values[rows] for values in coefficients))
+
+
+def averaged(coefficients: Coefficients) -> Coefficients:
+    """The mean of every coefficient over the draws."""
+    return type(coefficients)(*(values.mean() for values in coefficients))

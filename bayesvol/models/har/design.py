@@ -1,0 +1,109 @@
+"""HAR's options, and the regression that they stand for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.data.daily import Daily
+from bayesvol.errors import DataError, check_choice, check_count, check_number
+from bayesvol.limits import MOST_HORIZON
+from bayesvol.models.measure import MeasureModel
+from bayesvol.parts.options import option
+
+TRANSFORMS = {"log": np.log, "sqrt": np.sqrt, "level": np.positive}
+SPARE_ROWS = 20
+"""A regression needs this many more rows than coefficients."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class HARDesign(MeasureModel):
+    lags: tuple[int, ...] = option((1, 5, 22), "The number of days k in each average.")
+    leverage: bool | None = option(None, "Whether to have delta; None means if there are returns.")
+    jumps: Literal["C", "CJ"] | None = option(
+        None,
+        "C averages the continuous part in place of RV. CJ also adds, for the jumps J, "
+        "Σ gamma_k log(1 + mean(J[t-k .. t-1]) / jump_scale).",
+    )
+    jump_scale: float | None = option(None, "The scale of the jumps; None means the mean of RV.")
+    transform: Literal["log", "sqrt", "level"] = option("log", "What stands for every log.")
+    average_logs: bool = option(False, "Whether to average logs, not take the log of an average.")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lags", _checked_lags(self.lags))
+        check_choice("leverage", self.leverage, (None, True, False))
+        check_choice("jumps", self.jumps, (None, "C", "CJ"))
+        check_choice("transform", self.transform, TRANSFORMS)
+        check_choice("average_logs", self.average_logs, (False, True))
+        if self.average_logs and self.transform != "log":
+            raise DataError("average_logs has an effect only with transform='log'.")
+        if self.jump_scale is not None:
+            scale = check_number("jump_scale", self.jump_scale, above=0)
+            object.__setattr__(self, "jump_scale", scale)
+            if self.jumps != "CJ" or self.transform != "log":
+                raise DataError(
+                    "jump_scale has an effect only with jumps='CJ' and transform='log'."
+                )
+        super().__post_init__()
+
+    def _mean(self, fitted: Array, sigma: float) -> Array:
+        """The mean of the measure, from that of its transform."""
+        if self.transform == "log":
+            return np.exp(fitted + sigma**2 / 2)
+        return fitted**2 + sigma**2 if self.transform == "sqrt" else fitted
+
+    def _jump_term(self, jump: Array, scale: float) -> Array:
+        if self.transform == "log":
+            return np.log1p(jump / (self.jump_scale or scale))
+        return TRANSFORMS[self.transform](jump)
+
+    def _regressors(self, data: Daily, fitted: Daily) -> Array:
+        """Row t is what is known on the eve of day t; the last row is for the day after."""
+        scale = float(np.nanmean(fitted.measure))
+        smooth = data.columns["continuous"] if self.jumps else data.measure
+        terms: list = [(smooth, TRANSFORMS[self.transform])]
+        if self.jumps == "CJ":
+            terms.append((data.columns["jump"], lambda jump: self._jump_term(jump, scale)))
+        columns = [np.ones(len(data))]
+        for values, transform in terms:
+            if self.average_logs:
+                columns += _averages(transform(values), self.lags)
+            else:
+                columns += map(transform, _averages(values, self.lags))
+        if self.leverage is not False and data.has_returns:
+            columns.append(np.minimum(data.returns, 0))
+        return np.vstack([np.full(len(columns), np.nan), np.column_stack(columns)])
+
+    def _rows(self, own: Array, drift: Array, fitted: Daily, ahead: int = 0) -> tuple[Array, Array]:
+        """The design and target of the regression that skips ``ahead`` days.
+
+        The design of the user's regressors, ``drift``, enters at the day of the target.
+        """
+        first = max(self.lags)
+        target = TRANSFORMS[self.transform](fitted.measure[first + ahead :])
+        design = np.hstack([own[first:][: len(target)], drift[first + ahead :][: len(target)]])
+        complete = ~np.isnan(target + design.sum(axis=1))
+        return design[complete], target[complete]
+
+
+def _averages(values: Array, lags: tuple[int, ...]) -> list[Array]:
+    """By day, the mean of the last k values that exist, or else the latest one there is."""
+    days, seen = len(values), ~np.isnan(values)
+    filled, counted = np.where(seen, values, 0.0), seen.astype(float)
+    latest = values[np.maximum.accumulate(np.arange(days) * seen)]
+    means = []
+    for lag in lags:
+        # Differences of a running sum would carry the rounding error of a crash for ever.
+        total, count = (np.convolve(x, np.ones(lag))[:days] for x in (filled, counted))
+        means.append(np.divide(total, count, out=latest.copy(), where=count > 0))
+    return means
+
+
+def _checked_lags(lags: object) -> tuple[int, ...]:
+    given = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else []
+    checked = sorted(check_count("Each of lags", lag, most=MOST_HORIZON) for lag in given)
+    if not checked or len(set(checked)) < len(checked):
+        raise DataError(f"lags must be different numbers of days, like (1, 5, 22); got {lags!r}.")
+    return tuple(checked)

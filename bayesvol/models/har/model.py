@@ -1,0 +1,142 @@
+"""The HAR model, and its simulation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesvol._kernel import Array
+from bayesvol.data.daily import Daily, Needs
+from bayesvol.models.har.design import SPARE_ROWS, TRANSFORMS, HARDesign
+from bayesvol.models.har.ols import ols
+from bayesvol.models.har.process import HARProcess
+from bayesvol.models.methods import Method
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.parameters import POSITIVE, Parameter
+
+_OLS = Method("ols", ols)
+_BURN_IN = 500
+_JUMP_CHANCE, _LARGEST_JUMP_SHARE = 0.1, 0.5
+"""The model has no law for jumps, so simulations use this one."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class HAR(HARDesign):
+    """Corsi's heterogeneous autoregression of a realized measure RV::
+
+        log RV[t] = const + Σ beta_k log mean(RV[t-k .. t-1]) + delta min(y[t-1], 0) + error
+
+    ``sigma`` is the standard deviation of the error. ``method="ols"`` gives Newey-West standard
+    errors, and each step of a forecast has its own direct regression.
+
+    Parameters
+    ----------
+    measure : str
+        The measure's column; by default ``rv``, or the only candidate.
+    lags : sequence of int
+        The number of days k in each average.
+    leverage : bool
+        Whether to have ``delta``; by default, if the data has returns.
+    jumps : {"C", "CJ"}
+        ``"C"`` averages the column ``continuous`` in place of RV. ``"CJ"`` also adds
+        Σ gamma_k log(1 + mean(J[t-k .. t-1]) / jump_scale), with J the column ``jump``.
+    jump_scale : float
+        By default the mean of RV; 1 gives the published form on percent data.
+    transform : {"log", "sqrt", "level"}
+        ``"log"``, or ``"sqrt"`` or ``"level"`` in place of every log, that of jumps too.
+    average_logs : bool
+        Average the logs, rather than take the log of each average.
+    errors : {"t", "normal", "skew-t"}
+        The law of the returns over their predicted volatility, which is fitted afterwards.
+    variance_regressors : sequence of str, or mapping of str to int
+        Columns that add to the regression, with a lag of one day or the one given.
+    fixed : mapping of str to float
+        Parameters that are held at a value. They describe the first step of a forecast; the
+        regressions of later steps leave out what is held at zero, and estimate the rest.
+    """
+
+    process = HARProcess
+    title = (
+        "Corsi's heterogeneous autoregression of a realized measure RV. The error has standard "
+        "deviation sigma, and each step of a forecast has its own direct regression."
+    )
+    equations = """
+        log RV[t] = const + Σ beta_k log mean(RV[t-k .. t-1]) + delta min(y[t-1], 0) + error
+    """
+
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """Declare the coefficients, and sigma."""
+        groups = ("beta", "gamma") if self.jumps == "CJ" else ("beta",)
+        names = ["const", *(f"{group}_{lag}" for group in groups for lag in self.lags)]
+        names += ["delta"] * (self.leverage is not False and moments.has_returns)
+        return [*map(Parameter, names), Parameter("sigma", POSITIVE)]
+
+    def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
+        if (
+            self.leverage is None
+            and "delta" not in (self.fixed or ())
+            and isinstance(params, Mapping | pd.Series)
+        ):
+            params = {"delta": 0.0, **params}  # a fit without returns has none
+        return super()._check_params(params)
+
+    def needs(self) -> Needs:
+        """The measure, any split of it into jumps and the rest, and enough days."""
+        extra = {None: (), "C": ("continuous",), "CJ": ("continuous", "jump")}[self.jumps]
+        least = max(30, max(self.lags) + len(self.parameters) - 1 + SPARE_ROWS)
+        return replace(
+            super().needs(), returns=self.leverage is True, extra=extra, least_days=least
+        )
+
+    def estimators(self) -> Sequence[Method]:
+        """Least squares."""
+        return (_OLS,)
+
+    def generate(
+        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Simulate after a burn-in, with normal returns."""
+        regressors, n = self.parts().drift, len(days)
+        lags, sigma, transform = np.array(self.lags), params["sigma"], TRANSFORMS[self.transform]
+        beta = np.array([params[f"beta_{lag}"] for lag in lags])
+        gamma = np.array([params.get(f"gamma_{lag}", 0.0) for lag in lags])
+        first, total = lags[-1], lags[-1] + _BURN_IN + n
+        drift = regressors.at(params, regressors.design(days))
+        const = params["const"] + np.pad(drift, (total - n, 0), mode="mean")
+        errors, shocks = rng.standard_normal((2, total))
+        share = np.zeros(total)
+        if self.jumps:
+            share = (rng.random(total) < _JUMP_CHANCE) * rng.uniform(0, _LARGEST_JUMP_SHARE, total)
+
+        def term(past: Array, transform: Callable[[Array], Array]) -> Array:
+            if self.average_logs:
+                return transform(past[::-1]).cumsum()[lags - 1] / lags
+            return transform(past[::-1].cumsum()[lags - 1] / lags)
+
+        centre = const[0] / (1 - beta.sum()) if beta.sum() < 1 else const[0]
+        measure = np.full(total, self._draw(centre, sigma, 0.0)[1])
+        variance, returns, typical = np.zeros(total), np.zeros(total), measure[0]
+        for t in range(first, total):
+            jump = measure[t - first : t] * share[t - first : t]
+            fitted = const[t] + params.get("delta", 0.0) * min(returns[t - 1], 0)
+            fitted += beta @ term(measure[t - first : t] - jump, transform)
+            if self.jumps == "CJ":
+                fitted += gamma @ term(jump, partial(self._jump_term, scale=typical))
+            variance[t], measure[t] = self._draw(fitted, sigma, errors[t])
+            returns[t] = np.sqrt(variance[t]) * shocks[t]
+            typical += (measure[t] - typical) / (t + 1)
+        columns = {"returns": returns, self.measure or "rv": measure}
+        if self.jumps:
+            columns |= {"continuous": measure * (1 - share), "jump": measure * share}
+        return {name: x[-n:] for name, x in (columns | {"true_variance": variance}).items()}
+
+    def _draw(self, fitted: float, sigma: float, normal: float) -> tuple[float, float]:
+        """A measure's mean, and a draw. A root or a level is lognormal, to stay positive."""
+        if self.transform == "log":
+            return np.exp(fitted + sigma**2 / 2), np.exp(fitted + sigma * normal)
+        fitted = max(fitted, sigma / 100)
+        log_variance = np.log1p((sigma / fitted) ** 2)
+        value = fitted * np.exp(np.sqrt(log_variance) * normal - log_variance / 2)
+        return (fitted**2 + sigma**2, value**2) if self.transform == "sqrt" else (fitted, value)

@@ -1,0 +1,86 @@
+"""The options that several families have, and the parts that each stands for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from bayesvol.data.daily import Needs
+from bayesvol.errors import DataError, check_choice
+from bayesvol.models.base import Model
+from bayesvol.parts.laws import ErrorLaw, law_named
+from bayesvol.parts.options import option
+from bayesvol.parts.parts import Parts
+from bayesvol.parts.regression import Mean, Regression, lags_of
+
+Regressors = str | Sequence[str] | Mapping[str, int] | None
+
+ERRORS = "The law of the return's shock, which has mean zero and variance one."
+VARIANCE_REGRESSORS = "Columns that move the variance, each with its lag in days."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReturnModel(Model):
+    """A model of returns, with a choice of error law, mean and regressors.
+
+    Parameters
+    ----------
+    errors
+        The name of the shocks' law.
+    mean
+        ``"zero"``, ``"constant"`` or ``"ar1"``.
+    mean_regressors, variance_regressors
+        Columns of the data. A sequence gives each a lag of one day, and a mapping its own lag.
+    """
+
+    errors: str = option("normal", ERRORS)
+    mean: str = option("zero", "The mean return: zero, a constant, or an AR(1) with a constant.")
+    mean_regressors: Regressors = option(None, "Columns that move the mean, each with its lag.")
+    variance_regressors: Regressors = option(None, VARIANCE_REGRESSORS)
+
+    _mean_names: ClassVar[tuple[str, str]] = ("mean_const", "mean_ar1")
+    _adds_to_variance: ClassVar[bool] = False
+    """Whether regressors add to the variance, rather than to its log."""
+
+    def __post_init__(self) -> None:
+        check_choice("mean", self.mean, ("zero", "constant", "ar1"))
+        for name in ("mean_regressors", "variance_regressors"):
+            object.__setattr__(self, name, lags_of(name, getattr(self, name)))
+        super().__post_init__()
+
+    @staticmethod
+    def _suits(law: type[ErrorLaw]) -> bool:
+        """Whether the family can work with an error law."""
+        return law.kernels is not None
+
+    def parts(self) -> Parts:
+        """The error law, the mean and the regressors that the options name."""
+        constant, ar1 = self._mean_names
+        names: dict[str, Any] = {"constant": constant} if self.mean != "zero" else {}
+        names |= {"ar1": ar1} if self.mean == "ar1" else {}
+        return Parts(
+            law_named(self.errors, self._suits),
+            Mean.on("mean", self.mean_regressors, **names),
+            Regression.on("variance", self.variance_regressors, positive=self._adds_to_variance),
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Realized(Model):
+    """A model that reads a realized measure.
+
+    Parameters
+    ----------
+    measure
+        The measure's column; by default ``rv``, or else the only candidate.
+    """
+
+    measure: str | None = option(None, "The column of the realized measure.")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.measure, str | None) or self.measure == "returns":
+            raise DataError("measure must be the name of a realized measure's column in the data.")
+        super().__post_init__()
+
+    def needs(self) -> Needs:
+        """What the model reads from daily data."""
+        return replace(super().needs(), measure=True, measure_name=self.measure)

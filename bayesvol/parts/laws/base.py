@@ -1,0 +1,121 @@
+"""What every error law gives, and the laws by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError, check_choice
+from bayesvol.parts.parameters import Parameter, Values
+
+_LAWS: dict[str, type["ErrorLaw"]] = {}
+
+
+class Kernels(NamedTuple):
+    """A law's compiled log density, for likelihoods. ``shapes`` is its parameters as a vector."""
+
+    terms: Any
+    """``(shapes, z)`` to the log density of each z."""
+    pullback: Any
+    """``(shapes, z, terms, weights)`` to the gradients of ``weights @ terms`` in shapes and z."""
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorLaw(ABC):
+    """The law of a shock with mean zero and variance one.
+
+    Its fields are its shape parameters. Each is a number or an array, which broadcasts against
+    the arguments of the methods.
+
+    Attributes
+    ----------
+    name
+        What ``errors=`` calls it.
+    declared
+        A `Parameter` for each field.
+    symmetric
+        Whether -z has the same law.
+    kernels
+        Its compiled log density, which the GARCH family needs; None if it has none.
+    """
+
+    name: ClassVar[str]
+    declared: ClassVar[tuple[Parameter, ...]] = ()
+    symmetric: ClassVar[bool] = False
+    kernels: ClassVar[Kernels | None] = None
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls) and cls.__module__.startswith(__package__):
+            _LAWS[cls.name] = cls
+
+    @classmethod
+    def at(cls, params: Values) -> Self:
+        """The law at the values that ``params`` has for its fields."""
+        return cls(*(params[p.name] for p in cls.declared))
+
+    @property
+    def shapes(self) -> dict[str, Any]:
+        """Its fields by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __getitem__(self, rows: Any) -> Self:
+        """Index every field that is an array alike."""
+        return type(self)(*(x[rows] if np.ndim(x) else x for x in self.shapes.values()))
+
+    @abstractmethod
+    def log_density(self, z: Any) -> Array:
+        """The log density at z."""
+
+    @abstractmethod
+    def cdf(self, z: Any) -> Array:
+        """The probability of a shock below z."""
+
+    @abstractmethod
+    def partial_mean(self, z: Any) -> Array:
+        """E[shock; shock < z]: the mean of the shocks below z, times their probability."""
+
+    @abstractmethod
+    def draw(self, size: Any, rng: np.random.Generator) -> Array:
+        """Draw ``size`` shocks."""
+
+    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
+        """Draw shocks, and give the variances given which they are N(0, variance), if any."""
+        return self.draw(size, rng), None
+
+    def lower_variance(self) -> Any:
+        """E[shock²; shock < 0]: the share of the variance that comes from falls."""
+        if self.symmetric:
+            return 0.5
+        raise NotImplementedError(f"{type(self).__name__} does not give its lower variance.")
+
+
+class NormalMixture(ErrorLaw):
+    """A law that is normal given a mixing variable, as stochastic volatility needs."""
+
+    @abstractmethod
+    def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
+        """Draw the mixing variable, and give the shock's mean and variance given it."""
+
+    def draw(self, size: Any, rng: np.random.Generator) -> Array:
+        return self.draw_with_variance(size, rng)[0]
+
+    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
+        offset, variance = self.mixing(size, rng)
+        shocks = offset + np.sqrt(variance) * rng.standard_normal(size)
+        return shocks, variance if self.symmetric else None
+
+
+def law_named(name: object, suits: Callable[[type[ErrorLaw]], bool]) -> type[ErrorLaw]:
+    """The law that ``errors=`` names, among those that suit a model."""
+    offered = {key: law for key, law in _LAWS.items() if suits(law)}
+    if isinstance(name, str) and name in _LAWS and name not in offered:
+        alike = [key for key, law in offered.items() if law.symmetric == _LAWS[name].symmetric]
+        raise DataError(
+            f"This model does not take errors={name!r}; use "
+            f"{' or '.join(f'errors={key!r}' for key in alike or offered)}."
+        )
+    check_choice("errors", name, sorted(offered, key=lambda key: len(offered[key].declared)))
+    return offered[str(name)]

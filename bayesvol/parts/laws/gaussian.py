@@ -1,0 +1,57 @@
+"""The standard normal law."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+from scipy import special
+
+from bayesvol._kernel import Array, vector_kernel
+from bayesvol.parts.laws.base import Kernels, NormalMixture
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@register_jitable
+def normal_log_density(z: Any) -> Any:
+    """Of the standard normal, at numbers, arrays or tensors."""
+    return -_LOG_ROOT_TWO_PI - z * z / 2
+
+
+@vector_kernel
+def normal_terms(shapes: Array, z: Array) -> Array:
+    terms = np.empty(len(z))
+    for t in range(len(z)):
+        terms[t] = normal_log_density(z[t])
+    return terms
+
+
+@vector_kernel
+def normal_pullback(shapes: Array, z: Array, terms: Array, weights: Array) -> tuple[Array, Array]:
+    d_z = np.empty(len(z))
+    for t in range(len(z)):
+        d_z[t] = -weights[t] * z[t]
+    return np.empty(0), d_z
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian(NormalMixture):
+    """The standard normal law: ``errors="normal"``."""
+
+    name = "normal"
+    symmetric = True
+    kernels = Kernels(normal_terms, normal_pullback)
+
+    def log_density(self, z: Any) -> Array:
+        return normal_log_density(z)
+
+    def cdf(self, z: Any) -> Array:
+        return special.ndtr(z)
+
+    def partial_mean(self, z: Any) -> Array:
+        return -np.exp(self.log_density(z))
+
+    def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
+        return 0.0, np.ones(size)

@@ -1,0 +1,82 @@
+"""The figures of the fitted days that set scales, default priors and starting values."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.daily import Daily
+
+
+class Moments(NamedTuple):
+    """Sample moments. The defaults stand in where there is no data, as in a simulation.
+
+    Each figure is a number or, in a PyMC graph, a tensor.
+
+    Attributes
+    ----------
+    days, mean, variance, log_variance, log_mean_square
+        Of the returns.
+    log_measure_mean, log_measure_sd
+        Of the log of the realized measure.
+    ratio
+        The sum of the measures over the sum of the squared deviations of their days' returns.
+    regressors
+        By column, its mean and standard deviation.
+    has_returns, dated
+        Whether the data has returns, and dates.
+    """
+
+    days: Any = 0.0
+    mean: Any = 0.0
+    variance: Any = 1.0
+    log_variance: Any = 0.0
+    log_mean_square: Any = 0.0
+    log_measure_mean: Any = 0.0
+    log_measure_sd: Any = 1.0
+    ratio: Any = 1.0
+    regressors: Mapping[str, tuple[Any, Any]] = {}
+    has_returns: bool = True
+    dated: bool = True
+
+    @classmethod
+    def of(cls, data: Daily) -> "Moments":
+        """Compute the moments of some days."""
+        columns = {x.column: data.columns[x.column] for x in data.needs.regressors}
+        figures: dict[str, Any] = {
+            "days": float(len(data)),
+            "regressors": {name: (x.mean(), x.std() or 1.0) for name, x in columns.items()},
+            "has_returns": data.has_returns,
+            "dated": isinstance(data.index, pd.DatetimeIndex),
+        }
+        if data.has_returns:
+            mean, variance = data.returns.mean(), data.returns.var()
+            figures |= {"mean": mean, "variance": variance, "log_variance": np.log(variance)}
+            figures["log_mean_square"] = np.log(variance + mean**2)
+        if data.needs.measure:
+            measured = ~np.isnan(data.measure)
+            logs = np.log(data.measure[measured])
+            figures |= {"log_measure_mean": logs.mean(), "log_measure_sd": logs.std()}
+            if data.has_returns:
+                squares = np.sum((data.returns[measured] - mean) ** 2)
+                figures["ratio"] = data.measure[measured].sum() / squares
+        return cls(**figures)
+
+    @property
+    def bias(self) -> Any:
+        """The mean log measure, less the log variance of the returns."""
+        return self.log_measure_mean - self.log_variance
+
+    def of_regressor(self, column: str) -> tuple[Any, Any]:
+        """A regressor's mean and standard deviation."""
+        return self.regressors.get(column, (0.0, 1.0))
+
+    def converted(self, convert: Callable[[str, Any], Any]) -> "Moments":
+        """Replace each figure by ``convert(its name, its value)``."""
+        figures = {k: convert(k, x) for k, x in self._asdict().items() if isinstance(x, float)}
+        regressors = {
+            name: (convert(f"mean_of_{name}", mean), convert(f"sd_of_{name}", sd))
+            for name, (mean, sd) in self.regressors.items()
+        }
+        return self._replace(**figures, regressors=regressors)

@@ -1,0 +1,62 @@
+"""What a fitted model says of the days after its data."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError
+from bayesvol.parts.laws import ErrorLaw, Gaussian
+from bayesvol.results.law import ReturnLaw
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The days after the data. Arrays of paths are (step, path), in the units of the data.
+
+    Parameters
+    ----------
+    expected
+        By step, the expected variance of the close-to-close return; in closed form if possible.
+    variance
+        The variance of each day's return, given the path before it.
+    returns
+        The paths of returns; None if the model was fitted without them.
+    errors
+        The fitted error law, with one value of each shape parameter for all paths or for each.
+    mean
+        The mean of each day's return, given the path before it; None if that is zero.
+    expected_mean
+        By step, the expected return; by default the average of ``mean`` over the paths.
+    mixed_variance
+        The variance given which a day's return is normal around ``mean``, if there is one.
+    independent
+        Whether ``mixed_variance`` is independent of all the return shocks.
+    measure
+        By step, the expected realized measure, if the model has one.
+    problems
+        Why this forecast should not be taken at face value; `Fit.forecast` warns of each.
+    """
+
+    expected: Array
+    variance: Array
+    returns: Array | None
+    errors: ErrorLaw = field(default_factory=Gaussian)
+    mean: Array | None = None
+    expected_mean: Array | None = None
+    mixed_variance: Array | None = None
+    independent: bool = False
+    measure: Array | None = None
+    problems: tuple[str, ...] = ()
+
+    def law(self, step: int, *, cumulative: bool = False) -> ReturnLaw:
+        """The law of the return at a step counted from 0, or of the sum up to it."""
+        if self.returns is None:
+            raise DataError("This model was fitted without returns, so it cannot forecast them.")
+        variance = self.variance[step]
+        mean = np.zeros_like(variance) if self.mean is None else self.mean[step]
+        if cumulative:
+            mean = mean + self.returns[:step].sum(axis=0)
+        parts = [mean, variance, *self.errors.shapes.values()]
+        paths = slice(None) if any(np.ptp(part) != 0 for part in parts) else slice(1)
+        return ReturnLaw(mean[paths], variance[paths], self.errors[paths])
