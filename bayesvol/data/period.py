@@ -1,6 +1,6 @@
 """How long a row of data lasts: a trading day, unless the dates say otherwise."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -11,7 +11,8 @@ _YEAR = 365.25
 _DAILY_STEPS = (0.75, 4.5)
 
 
-class Period(NamedTuple):
+@dataclass(frozen=True)
+class Period:
     """The time from one row to the next."""
 
     name: str

@@ -62,6 +62,8 @@ def _from_mapping(data: dict[Any, Any]) -> pd.DataFrame | pd.Series:
 
 
 def _from_xarray(data: Any) -> Any:
+    if not data.sizes:
+        raise ValueError("it has no dimension of days.")
     times = [name for name, labels in data.coords.items() if labels.dtype.kind == "M"]
     # One new day is still a row, but a dimension of one ticker is none.
     dated = {dim for name in times for dim in data[name].dims}

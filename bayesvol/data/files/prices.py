@@ -136,7 +136,9 @@ def bars_by_content(records: Records, columns: list[int]) -> dict[str, int] | No
 
 def nothing_to_read(records: Records, options: str) -> DataError:
     """The error for a file with dates but no column of use."""
-    return DataError(
-        f"None of the columns {listing(records.table.names)} is known to hold prices.",
-        hint=f"Name the one to read with {options}.",
-    )
+    table = records.table
+    cause = f"None of the columns {listing(table.names)} is known to hold closing prices."
+    for column in records.having("returns", "price", "close", "adjusted"):
+        if not table.sample(column, 1):
+            cause = f"Column {table.names[column]!r} has no values."
+    return DataError(cause, hint=f"Name the one to read with {options}.")

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from bayesvol.data.files.table import FileOptions
 from bayesvol.errors import DataError, listing
 from bayesvol.measures.frames import as_pandas
 
-Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
 
 _BLOCK = 2**18
 # A larger file is first only measured, so that one past a limit never fills memory.

@@ -13,8 +13,8 @@ from bayesvol.data.files.names import words
 from bayesvol.errors import DataError, check_choice, check_count, listing, must
 from bayesvol.wording import marked, option
 
-# What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces.
-PADDING = " \t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+# What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces, NUL.
+PADDING = " \0\t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
 
 
 @dataclass(frozen=True, kw_only=True)

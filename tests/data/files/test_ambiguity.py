@@ -55,6 +55,11 @@ def test_one_symbol_in_two_unicode_spellings(file):
         assert len(bv.read_daily(file(text), **options)) == 1
 
 
+def test_a_symbol_padded_by_a_fixed_width_export(days, file, assert_daily):
+    text = days.assign(symbol="IBM").to_csv().replace("IBM", "IBM\0", 1)
+    assert_daily(bv.read_daily(file(text)), days)
+
+
 def test_midnight_in_tokyo_written_in_utc(days, file, assert_daily):
     text = days.tz_localize("Asia/Tokyo").tz_convert("UTC").to_csv()
     with pytest.warns(bv.DataWarning, match="tz="):
@@ -118,6 +123,7 @@ def test_implausible_values(line, message, days, file):
         (b"", "empty"),
         (b"date,close\n", "no rows"),
         (b"date,close\n2024-01-04,1\n", "takes two"),
+        (b"date,open,close\n2024-01-04,1,\n2024-01-05,2,\n", "'close' has no values"),
         (b"date,log_price\n2024-01-04,8.1\n2024-01-05,8.2\n", "price="),
         (b"<!DOCTYPE html><p>Too many requests", "web page"),
         (b'{"close": [1, 2]}', "JSON"),
