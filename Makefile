@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+# With LOWEST=1, the tests get the oldest version of each library that pyproject.toml allows.
+PINS = $(if $(LOWEST),$(VENV)/lowest.txt)
 
 .PHONY: demo test test-slow test-install lint
 
@@ -35,7 +37,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: pyproject.toml $(PINS) | $(BIN)/python
 	@echo "Installing bayesvol and its test tools into $(VENV); this takes a minute or two."
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS:%=--constraint %) --editable ".[dev]"
 	@touch $@ $(VENV)/installed
+
+$(VENV)/lowest.txt: pyproject.toml | $(BIN)/python
+	sed -nE 's/^( +|dask = \[)"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\2==\4/p' $< > $@
