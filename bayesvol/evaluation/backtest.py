@@ -16,8 +16,8 @@ from bayesvol.errors import (
 )
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
 from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
-from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
-from bayesvol.evaluation.execution import check_workers, run_batches
+from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint, rescue
+from bayesvol.evaluation.execution import WorkersError, check_workers, run_batches
 from bayesvol.evaluation.records import problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.inference.progress import ProgressBar
@@ -119,7 +119,15 @@ def backtest(
         for m, (name, entry) in enumerate(entries.items())
     }
     every = {key: batch for leg in batches.values() for key, batch in leg.items()}
-    rows = _run(every, store, cores, executor, progress)
+    rows: dict[str, Rows] = {}
+    try:
+        _run(every, rows, store, cores, executor, progress)
+    except WorkersError as error:
+        if not rows:
+            raise
+        folder = checkpoint or rescue(rows, _description(entries, assets, design))
+        hint = f"To keep the finished work, repeat the call with `checkpoint={str(folder)!r}`."
+        raise WorkersError(str(error), hint=hint) from error.__cause__
     records: dict[tuple[Any, int], Any] = {}
     for asset in assets:
         by_model = {name: _joined([rows[key] for key in batches[asset, name]]) for name in entries}
@@ -156,13 +164,14 @@ def _choice(entry: Entry) -> str | dict[str, Any]:
 
 def _run(
     batches: Mapping[str, Batch],
+    finished: dict[str, Rows],
     store: Checkpoint | None,
     cores: int | None,
     executor: Any,
     progress: bool | None,
-) -> dict[str, Rows]:
+) -> None:
     kept = {} if store is None else {key: store.read(key) for key in batches}
-    finished = {key: rows for key, rows in kept.items() if rows is not None}
+    finished |= {key: rows for key, rows in kept.items() if rows is not None}
     done = sum(len(batches[key].ends) for key in finished)
     total = sum(len(batch.ends) for batch in batches.values())
     unit = "fits" if all(batch.design.refit == 1 for batch in batches.values()) else "windows"
@@ -182,7 +191,6 @@ def _run(
         report(0)
         waiting = {key: batch for key, batch in batches.items() if key not in finished}
         run_batches(waiting, cores, executor, finish, report)
-    return finished
 
 
 def _joined(parts: Sequence[Rows]) -> Rows:

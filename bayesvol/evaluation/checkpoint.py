@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -80,6 +81,16 @@ class Checkpoint:
                 f"The checkpoint {self._folder} cannot be read ({error}). Delete its {_MANIFEST} "
                 "and repeat the call, which keeps the finished work."
             ) from error
+
+
+def rescue(finished: Mapping[str, Rows], description: Mapping[str, Any]) -> str:
+    """Put finished batches in a new checkpoint, and give its folder."""
+    folder = tempfile.mkdtemp(prefix="bayesvol-checkpoint-")
+    store = Checkpoint(folder)
+    store.claim(description)
+    for key, rows in finished.items():
+        store.write(key, rows)
+    return folder
 
 
 def fingerprint(tables: Iterable[Daily]) -> str:

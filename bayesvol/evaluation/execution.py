@@ -1,15 +1,19 @@
 """Run batches here, in worker processes, or on the caller's executor or Dask cluster."""
 
+import hashlib
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import BrokenExecutor, Future
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import contextmanager
 from multiprocessing import current_process
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from bayesvol import _version
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.windows import Batch, Rows
 from bayesvol.inference.chains import available_cores
@@ -31,6 +35,34 @@ _WORKER_ENVIRONMENT = {
     # Or loky takes a compiler's memory for a leak, and replaces the worker that has just compiled.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9",
 }
+
+
+class WorkersError(DataError, BrokenExecutor, CancelledError):
+    """The workers are gone, or unfit. It is also what executors themselves raise for that."""
+
+
+def _digest_of_source() -> str:
+    paths = sorted(Path(_version.__file__).parent.rglob("[!.]*.py"), key=Path.as_posix)
+    text = b"".join(path.read_bytes() for path in paths).replace(b"\r", b"")
+    return hashlib.sha256(text).hexdigest()[:8]
+
+
+_SOURCE = _digest_of_source()
+"""Two installs from a clone may differ under one version number."""
+
+
+def _release() -> str:
+    return f"{_version.__version__} (source {_SOURCE})"
+
+
+def _run_as(release: str, batch: Batch) -> Rows:
+    """What a worker does. Each batch asks, since workers may join a cluster at any time."""
+    if release != _release():
+        raise WorkersError(
+            f"A worker has bayesvol {_release()}, and this process has {release}. Install the "
+            "same version for both, and restart them."
+        )
+    return batch.run()
 
 
 def check_workers(cores: int | None, executor: Any) -> None:
@@ -82,7 +114,8 @@ def _on_executor(
     done: SimpleQueue[Future] = SimpleQueue()
     try:
         for key, batch in waiting.items():
-            future = executor.submit(batch.run)
+            with _explained():
+                future = executor.submit(_run_as, _release(), batch)
             keys[future] = key
             future.add_done_callback(done.put)
         while keys:
@@ -92,12 +125,38 @@ def _on_executor(
             except Empty:
                 continue
             key = keys.pop(future)
-            finish(key, future.result())
+            with _explained():
+                rows = future.result()
+            finish(key, rows)
             del waiting[key]
+    except WorkersError:
+        for future, key in keys.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                finish(key, future.result())
+                del waiting[key]
+        raise
     finally:
         if cancel:
             for future in keys:
                 future.cancel()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """A batch keeps its own errors as results, so those that arrive here are the executor's."""
+    try:
+        yield
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join([f"{type(error).__name__}:", *str(error).split()]).rstrip(":.")[:200]
+        if isinstance(error, AttributeError | ImportError) and "bayesvol" in str(error):
+            text = f"A worker lacks this version of bayesvol, {_release()}: install it there"
+        elif isinstance(error, CancelledError):
+            text = "The executor cancelled the work: it was shut down, or its scheduler went away"
+        else:
+            text = "The executor could not go on"
+        raise WorkersError(f"{text} ({cause}).") from error
 
 
 def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, report: Report) -> None:
@@ -111,11 +170,12 @@ def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, repor
         try:
             # loky fails to shut down if it finds a cancelled future.
             return _on_executor(waiting, pool, finish, report, cancel=False)
-        except BrokenExecutor:  # a worker was killed, perhaps for want of memory
-            if attempt == _POOL_ATTEMPTS:
+        except WorkersError as error:
+            killed = isinstance(error.__cause__, BrokenExecutor)  # perhaps for want of memory
+            if attempt == _POOL_ATTEMPTS or not killed:
                 raise
         finally:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=bool(waiting))  # to kill, loky needs psutil
 
 
 def _follow_parent(parent: int) -> None:

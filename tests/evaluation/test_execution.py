@@ -1,16 +1,20 @@
 import os
+import re
 import signal
 import subprocess
 import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import psutil
 import pytest
 
 import bayesvol as bv
+from bayesvol.evaluation import execution
 from bayesvol.evaluation.checkpoint import Checkpoint
+from bayesvol.evaluation.windows import Batch
 
 MODELS = {"HAR": bv.HAR(), "RSV": bv.RSV(priors={"phi": bv.priors.Beta(20, 2)})}
 OPTIONS = {"window": 170, "levels": 0.05, "seed": 1}
@@ -174,3 +178,44 @@ def test_a_dask_cluster_survives_a_killed_worker(
         )
         assert len(set(pids) - set(client.nthreads())) == 1
     assert_same_backtest(result, bv.backtest(bv.HAR(), assets, cores=1, **OPTIONS))
+
+
+def test_a_slim_container_exits_cleanly(simulated, script, tmp_path):
+    (tmp_path / "psutil.py").write_text("raise ImportError")
+    process = script("bv.HAR()", simulated(), PATH=str(tmp_path))  # and so no pgrep
+    assert (process.communicate(timeout=120)[1], process.returncode) == ("", 0)
+    assert len(bv.load(tmp_path / "result.nc").forecasts) == 30
+
+
+@pytest.mark.parametrize("what", ["bayesvol._version.__version__", f"{execution.__name__}._SOURCE"])
+def test_a_worker_with_another_version_is_refused(simulated, monkeypatch, what):
+    class Elsewhere:
+        def submit(self, *call):
+            with monkeypatch.context() as patch, ThreadPoolExecutor(1) as worker:
+                patch.setattr(what, "0.0.7")
+                return worker.submit(*call)
+
+    with pytest.raises(bv.DataError, match=r"A worker has bayesvol .*0\.0\.7.*same version"):
+        bv.backtest(bv.HAR(), simulated(), executor=Elsewhere(), **OPTIONS)
+
+
+def test_work_that_is_cancelled_leaves_the_rest_in_a_checkpoint(
+    simulated, long_serial, tmp_path, monkeypatch, assert_same_backtest
+):
+    class Failing:
+        calls = 0
+
+        def submit(self, function, *arguments):
+            future, self.calls = Future(), self.calls + 1
+            future.cancel() if self.calls == 3 else future.set_result(function(*arguments))
+            return future
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(bv.DataError, match="its scheduler went away") as caught:
+        bv.backtest(bv.HAR(), simulated(570), executor=Failing(), **OPTIONS)
+    folder = re.fullmatch(r".*repeat the call with checkpoint='(.*)'\.", str(caught.value))[1]
+    runs, run = [], Batch.run
+    monkeypatch.setattr(Batch, "run", lambda *call: runs.append(1) or run(*call))
+    resumed = bv.backtest(bv.HAR(), simulated(570), cores=1, checkpoint=folder, **OPTIONS)
+    assert len(runs) == 1
+    assert_same_backtest(resumed, long_serial)
