@@ -30,15 +30,26 @@ def arviz() -> Any:
     return arviz
 
 
-def container(groups: Mapping[str, "xr.Dataset"]) -> Any:
-    """Put Datasets in the installed ArviZ's own container."""
-    if _major("arviz") >= 1:
-        import xarray as xr
+def container_class() -> Any:
+    """The installed ArviZ's own container."""
+    import xarray as xr
 
-        return xr.DataTree.from_dict(dict(groups))
+    return xr.DataTree if _major("arviz") >= 1 else arviz().InferenceData
+
+
+def container(groups: Mapping[str, "xr.Dataset"], kind: Any = None) -> Any:
+    """Put Datasets in the `container_class`, or in its subclass ``kind``."""
+    kind = kind or container_class()
+    if _major("arviz") >= 1:
+        return kind.from_dict(dict(groups))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*not defined in the InferenceData scheme")
-        return arviz().InferenceData(**groups)
+        return kind(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, "xr.Dataset"]:
+    """The reverse of `container`."""
+    return dict(idata.to_dict() if _major("arviz") >= 1 else idata.items())
 
 
 def _statistics() -> Any:

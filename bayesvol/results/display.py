@@ -1,5 +1,6 @@
 """How results show themselves in a terminal and in a notebook."""
 
+import sys
 from abc import ABC, abstractmethod
 from html import escape
 from typing import NamedTuple
@@ -17,6 +18,10 @@ _FORMATS = {
     "inefficiency": "{:.1f}",
     "difference": "{:+.1f}",
 }
+_SIGNS = str.maketrans(
+    {"×": "x", "²": "^2", "±": "+/-", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "…": "..."}
+)
+"""Plain text spells these in ASCII, which a stream in any code page can take."""
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +50,13 @@ class Displayed(ABC):
 
     def __repr__(self) -> str:
         title, table, notes = self._view()
-        return "\n".join([title, rounded(table).to_string(max_rows=40, index_names=False), *notes])
+        body = rounded(table).to_string(max_rows=40, index_names=False)
+        return "\n".join([title, body, *notes]).translate(_SIGNS)
+
+    def __str__(self) -> str:
+        """What standard output cannot encode of the user's own names is escaped."""
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        return repr(self).encode(encoding, "backslashreplace").decode(encoding)
 
     def _repr_html_(self) -> str:
         title, table, notes = self._view()

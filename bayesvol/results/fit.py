@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvol import _compat
 from bayesvol.data.extension import extend
 from bayesvol.data.index import label
 from bayesvol.errors import ConvergenceWarning, DataError, ForecastWarning, check_choice, warn
@@ -115,9 +114,9 @@ class Fit(Displayed):
         Beside ``posterior``, ``sample_stats`` and ``observed_data``, a model with a latent path
         has ``latent`` (thinned) and ``last_state`` (every draw).
         """
-        from bayesvol.results.groups import groups
+        from bayesvol.results.groups import as_idata, groups
 
-        return _compat.container(groups(self._chains("idata"), self._process.fitted))
+        return as_idata(groups(self._chains("idata"), self._process.fitted))
 
     @property
     def covariance(self) -> pd.DataFrame:

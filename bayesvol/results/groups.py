@@ -1,10 +1,12 @@
 """Posterior draws as the labelled groups that ArviZ expects."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayesvol import _compat
 from bayesvol.data.daily import Daily
 from bayesvol.results.outcome import Chains
 
@@ -16,6 +18,15 @@ def by_draw(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
         {name: (("chain", "draw"), values.copy()) for name, values in arrays.items()},
         coords={"chain": np.arange(chains), "draw": np.arange(draws)},
     )
+
+
+def as_idata(named: Mapping[str, xr.Dataset]) -> Any:
+    """ArviZ's container of these groups, which can be written to netCDF whatever their dates."""
+    if any(getattr(group.indexes.get("date"), "tz", None) for group in named.values()):
+        from bayesvol.results.zoned import ZonedContainer
+
+        return _compat.container(named, ZonedContainer)
+    return _compat.container(named)
 
 
 def groups(chains: Chains, data: Daily) -> dict[str, xr.Dataset]:

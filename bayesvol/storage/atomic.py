@@ -3,12 +3,20 @@
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from bayesvol.errors import DataError
+
+_PAUSES = (0.0, 0.1, 0.4)
+"""Seconds before each try to replace a file. A virus scanner holds one for a moment."""
+
+
+class LockedError(DataError, PermissionError):
+    """The target cannot be replaced, and the new file has been kept beside it."""
 
 
 def as_path(path: Any, name: str = "path") -> Path:
@@ -36,6 +44,26 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        _move(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _move(draft: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        time.sleep(pause)
+        try:
+            os.replace(draft, target)
+            return
+        except OSError as error:
+            reason = error.strerror or error
+    kept = target.with_name(f"{target.stem[:40]}-{secrets.token_hex(4)}{target.suffix[:10]}")
+    try:
+        draft.rename(kept)
+    except OSError:
+        outcome = "Close it there, or choose another name"
+    else:
+        outcome = f"The new file is kept as {kept}"
+    raise LockedError(
+        f"Cannot replace {target} ({reason}); it may be open in another program. {outcome}."
+    )

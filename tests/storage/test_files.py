@@ -236,3 +236,37 @@ def test_bad_arguments_are_refused(fit, path):
     ]:
         with pytest.raises(bv.DataError, match=message):
             call()
+
+
+@pytest.mark.parametrize("refusals", [2, 3])
+def test_a_locked_target_loses_nothing(fit, data, path, monkeypatch, refusals):
+    def replace(draft, target, real=os.replace):
+        if next(tries) < refusals:
+            raise PermissionError(13, "Access is denied")
+        real(draft, target)
+
+    bv.save(bv.HAR().fit(data), path)
+    tries = iter(range(3))
+    monkeypatch.setattr(os, "replace", replace)
+    if refusals == 2:  # a lock that passes
+        bv.save(fit, kept := path)
+    else:
+        with pytest.raises(bv.DataError, match="open in another program") as caught:
+            bv.save(fit, path)
+        (kept,) = set(path.parent.iterdir()) - {path}
+        assert str(kept) in str(caught.value)
+        assert isinstance(caught.value, PermissionError)
+        assert bv.load(path).model == bv.HAR()
+    assert bv.load(kept).posterior.equals(fit.posterior)
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/New_York", None])
+def test_idata_keeps_its_time_zone_and_writes_the_local_days(data, path, zone):
+    idata = bv.SV().fit(data.tz_localize(zone), "gibbs", seed=1, **SHORT).idata
+    idata.to_netcdf(path)
+    assert list(idata["latent"]["h"].indexes["date"]) == list(data.index.tz_localize(zone))
+    read = _compat.arviz().from_netcdf(path)
+    for group, name in (("latent", "h"), ("observed_data", "returns")):
+        assert list(read[group]["date"].to_index()) == list(data.index)
+        assert read[group]["date"].attrs.get("time_zone") == zone
+        assert np.array_equal(read[group][name], idata[group][name])
