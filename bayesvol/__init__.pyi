@@ -20,6 +20,7 @@ from .evaluation.likelihood_ratio import likelihood_ratio_test as likelihood_rat
 from .evaluation.risk import risk_tests as risk_tests
 from .evaluation.samplers import SamplerComparison as SamplerComparison
 from .evaluation.samplers import compare_samplers as compare_samplers
+from .inference.interruption import interrupted_fit as interrupted_fit
 from .measures import realized_measures as realized_measures
 from .models.arfima import ARFIMA as ARFIMA
 from .models.garch import EGARCH as EGARCH

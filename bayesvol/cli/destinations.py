@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,17 @@ def save(result: Any, path: Path | None) -> None:
     if path is not None:
         bv.save(result, path)
         tell(f"Saved {path}")
+
+
+@contextmanager
+def saving_draws_so_far(path: Path | None) -> Iterator[None]:
+    """After Ctrl-C, save them beside ``path``, where a whole fit may already be."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if path is not None and (fit := bv.interrupted_fit()) is not None:
+            save(fit, path.with_stem(f"{path.stem}-cut-short"))
+        raise
 
 
 def report(result: Any, path: Path | None, **options: Any) -> None:

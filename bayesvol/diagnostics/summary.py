@@ -13,13 +13,15 @@ INTERVAL = (0.025, 0.975)
 LEAST_ESS = 400
 MOST_R_HAT = 1.02
 """At 400 effective draws, healthy chains pass the customary 1.01 only about half the time."""
+MIXING = ["ess_bulk", "ess_tail", "r_hat"]
 
 
-def mixing(draws: Array) -> tuple[float, float]:
-    """Bulk ESS and R-hat of a (chain, draw) array; NaN where they are not defined."""
+def mixing(draws: Array) -> tuple[float, float, float]:
+    """Bulk ESS, tail ESS and R-hat of a (chain, draw) array; NaN where they are not defined."""
     if draws.shape[1] < 4 or not np.ptp(draws, axis=1).all():
-        return np.nan, np.nan
-    return _compat.ess(draws, "bulk"), _compat.r_hat(draws) if len(draws) > 1 else np.nan
+        return np.nan, np.nan, np.nan
+    r_hat = _compat.r_hat(draws) if len(draws) > 1 else np.nan
+    return _compat.ess(draws, "bulk"), _compat.ess(draws, "tail"), r_hat
 
 
 def summarise(params: Mapping[str, Array], mixed: pd.DataFrame) -> pd.DataFrame:
@@ -27,15 +29,12 @@ def summarise(params: Mapping[str, Array], mixed: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for name, draws in params.items():
         lower, upper = np.quantile(draws, INTERVAL)
-        ess_bulk, r_hat = mixed.loc[name]
         rows[name] = {
             "mean": draws.mean(),
             "sd": draws.std(ddof=1) if draws.size > 1 else np.nan,
             "lower": lower,
             "upper": upper,
-            "ess_bulk": ess_bulk,
-            "ess_tail": np.nan if np.isnan(ess_bulk) else _compat.ess(draws, "tail"),
-            "r_hat": r_hat,
+            **mixed.loc[name],
             "geweke_p": float(core.geweke_p(core.geweke_z(draws))),
             "inefficiency": core.inefficiency(draws),
         }
@@ -57,10 +56,13 @@ def mixing_problems(mixed: pd.DataFrame, chains: int, draws: int) -> list[str]:
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, above "
             f"{MOST_R_HAT}. Raise tune and draws, or try another method."
         )
+    where = ""
+    if ess.min() >= LEAST_ESS:
+        ess, where = mixed["ess_tail"], " in its tails"
     if ess.min() < LEAST_ESS:
         enough = float(f"{1.5 * draws * LEAST_ESS / ess.min():.1g}")
         problems.append(
-            f"The chains mix slowly: {ess.idxmin()} has {ess.min():.0f} effective draws, under "
-            f"{LEAST_ESS}. Try draws={enough:.0f}, or another method."
+            f"The chains mix slowly: {ess.idxmin()} has {ess.min():.0f} effective draws{where}, "
+            f"under {LEAST_ESS}. Try draws={enough:.0f}, or another method."
         )
     return problems

@@ -1,11 +1,10 @@
 """Run chains side by side, with a progress bar and a working Ctrl-C, for any sampler."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from bayesvol.results.seeds import stream
 
 _PATH_VALUES = 5_000_000
 """By default, at most this many latent values (40 MB) and 1,000 paths are kept."""
+_LEAST_KEPT = 10
+"""A chain that Ctrl-C stops with fewer draws is dropped."""
 
 
 class Run(NamedTuple):
@@ -29,9 +30,10 @@ class Run(NamedTuple):
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The least of the machine's cores, this process's affinity and its container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 @dataclass(frozen=True)
@@ -84,19 +86,37 @@ class Cancelled(Exception):
 class Chain:
     """What a running chain gets: its number, its random stream, and a way to report."""
 
-    def __init__(self, number: int, rng: np.random.Generator, stop: threading.Event) -> None:
-        self.number, self.rng, self.done, self._stop = number, rng, 0, stop
+    def __init__(
+        self, number: int, rng: np.random.Generator, stop: threading.Event, tune: int = 0
+    ) -> None:
+        self.number, self.rng, self.done, self._stop, self._tune = number, rng, 0, stop, tune
+
+    @property
+    def draws(self) -> int:
+        """How many of the sweeps that are ``done`` came after the warm-up."""
+        return self.done - self._tune
 
     def check(self) -> None:
-        """End the chain if the run was cancelled. Call it several times a second."""
+        """End the chain if the run was cancelled."""
         if self._stop.is_set():
             raise Cancelled
 
+    def goes_on(self) -> bool:
+        """Ask several times a second. If not, return the trace as it is: only `draws` are read."""
+        stopped = self._stop.is_set()
+        if stopped and self.draws < _LEAST_KEPT:
+            raise Cancelled
+        return not stopped
+
     def batches(self, sweeps: int, days: int) -> Iterator[tuple[int, int]]:
-        """Cut ``sweeps`` into (start, stop) ranges of some tens of milliseconds, and count them."""
+        """Cut ``sweeps`` into (start, stop) ranges of some tens of milliseconds, and count them.
+
+        They end early unless the chain `goes_on`.
+        """
         size = max(1, 400_000 // days)
         for start in range(0, sweeps, size):
-            self.check()
+            if not self.goes_on():
+                return
             stop = min(start + size, sweeps)
             yield start, stop
             self.done += stop - start
@@ -108,44 +128,75 @@ def run_chains(
     """Call ``prepare`` once, to compile, and then ``sample`` once per chain, in threads.
 
     A chain's random stream depends on the seed and its number alone, so ``cores`` changes no draw.
+    After Ctrl-C this gives any draws so far, marked as cut short, and the caller raises it again.
     """
     stop = threading.Event()
-    chains = [Chain(i, stream(run.seed, "chain", i), stop) for i in range(plan.chains)]
+    chains = [Chain(i, stream(run.seed, "chain", i), stop, plan.tune) for i in range(plan.chains)]
     waiting = iter(chains)
     traces: dict[int, Trace] = {}
     seconds: list[float] = []
 
     def work() -> None:
         for chain in waiting:
+            chain.check()
             started = time.perf_counter()
             traces[chain.number] = sample(chain)
             seconds.append(time.perf_counter() - started)
 
     workers = min(plan.chains, plan.cores or available_cores())
     with ProgressBar(run.title, plan.chains * (plan.tune + plan.draws), run.progress) as bar:
-        _in_threads(prepare, 1, stop, lambda: bar.update(0, "compiling"))
-        _in_threads(work, workers, stop, lambda: bar.update(sum(chain.done for chain in chains)))
+        _in_threads(prepare, 1, stop, lambda: bar.update(0, "compiling"), patience=0.8)
+        try:
+            _in_threads(work, workers, stop, lambda: bar.update(sum(x.done for x in chains)))
+        except KeyboardInterrupt:
+            if not traces:
+                raise
+            kept, draws = _most_draws({number: chains[number].draws for number in list(traces)})
+            cut = _joined([traces[number] for number in kept], plan, draws, sum(seconds))
+            return cut.marked_as_cut_short()
+    return _joined([traces[chain.number] for chain in chains], plan, plan.draws, sum(seconds))
 
-    def stacked(part: str) -> dict[str, np.ndarray]:
-        parts: list[Mapping[str, np.ndarray]] = [getattr(traces[c.number], part) for c in chains]
-        return {name: np.stack([arrays[name] for arrays in parts]) for name in parts[0]}
+
+def _most_draws(lengths: Mapping[int, int]) -> tuple[list[int], int]:
+    """The chains, and the one length to cut them to, that keep the most draws."""
+
+    def reaching(length: int) -> list[int]:
+        return sorted(number for number in lengths if lengths[number] >= length)
+
+    length = max(sorted(lengths.values()), key=lambda length: length * len(reaching(length)))
+    return reaching(length), length
+
+
+def _joined(traces: list[Trace], plan: Plan, draws: int, seconds: float) -> Chains:
+    """The first ``draws`` of each trace."""
+
+    def stacked(part: str, rows: Any = slice(draws)) -> dict[str, np.ndarray]:
+        parts: list[Mapping[str, np.ndarray]] = [getattr(trace, part) for trace in traces]
+        return {name: np.stack([arrays[name][rows] for arrays in parts]) for name in parts[0]}
 
     return Chains(
         params=stacked("params"),
         state=stacked("state"),
-        paths=stacked("paths"),
+        paths=stacked("paths", slice(-(-draws // plan.path_step))),
         stats=stacked("stats"),
-        tuning=stacked("tuning"),
+        tuning=stacked("tuning", ...),
         path_step=plan.path_step,
         tune=plan.tune,
-        seconds=sum(seconds),
+        seconds=seconds,
     )
 
 
 def _in_threads(
-    work: Callable[[], object], count: int, stop: threading.Event, tick: Callable[[], None]
+    work: Callable[[], object],
+    count: int,
+    stop: threading.Event,
+    tick: Callable[[], None],
+    patience: float = 10.0,
 ) -> None:
-    """Keep the calling thread free for Ctrl-C. A compiler cannot be stopped, hence daemons."""
+    """Keep the calling thread free for Ctrl-C. A compiler cannot be stopped, hence daemons.
+
+    After Ctrl-C the threads get ``patience`` seconds to end.
+    """
     errors: list[BaseException] = []
 
     def guarded(finished: threading.Event) -> None:
@@ -169,7 +220,7 @@ def _in_threads(
         tick()
     except BaseException:
         stop.set()
-        deadline = time.monotonic() + 0.8
+        deadline = time.monotonic() + patience
         for finished in events:
             finished.wait(max(0.0, deadline - time.monotonic()))
         raise

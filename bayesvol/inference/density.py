@@ -13,6 +13,8 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from pytensor.graph import FunctionGraph, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -21,6 +23,7 @@ from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 from bayesvol import _compat
 from bayesvol._kernel import Array, fingerprint, kernel
 from bayesvol.inference.graph import Graph, Tensor
+from bayesvol.inference.variables import free_sizes, recorded_variables
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
@@ -51,26 +54,30 @@ def _store(target: Array, values: Array) -> None:
         target[i] = value
 
 
-def free_sizes(graph: Graph) -> dict[str, int]:
-    """How many unconstrained numbers each free variable has."""
-    model = graph.model
+class _OwnCopies(JITCodeLibrary):
+    """Machine code that calls only its own copies of the functions linked into it.
 
-    def size(variable: Tensor) -> int:
-        if variable.ndim == 0 or variable.name in graph.sizes:
-            return graph.sizes.get(variable.name, 1)
-        (dimension,) = model.named_vars_to_dims[variable.name]
-        return len(model.coords[dimension])
+    Otherwise a call goes to whichever copy the process loaded first. The copies round differently,
+    so one seed would give other draws after a compilation than after a load from the cache.
+    """
 
-    return {variable.name: size(variable) for variable in model.free_RVs}
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_Z"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _Compiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _OwnCopies(self.state.targetctx.codegen(), "density")
+        self.state.library.enable_object_caching()
 
 
 def _shared(graph: Graph) -> dict[str, Tensor]:
     lengths = {f"length of {name}": size for name, size in graph.model.dim_lengths.items()}
     return {variable.name: variable for variable in graph.model.data_vars} | lengths
-
-
-def _recorded(graph: Graph, parameters: Sequence[str]) -> dict[str, Tensor]:
-    return {name: graph.model[name] for name in parameters} | graph.state | graph.paths
 
 
 def _sheared(graph: Graph) -> dict[Tensor, Tensor]:
@@ -92,7 +99,7 @@ class Density:
         model = graph.model
         self._parameters = parameters
         values = [model.rvs_to_values[variable] for variable in model.free_RVs]
-        recorded = model.replace_rvs_by_values(list(_recorded(graph, parameters).values()))
+        recorded = model.replace_rvs_by_values(list(recorded_variables(graph, parameters).values()))
         # A parameter out of range gives NaN, which rejects the step as well as a check would.
         rewrites = ("local_remove_check_parameter", "canonicalize", "stabilize")
         logp, *recorded = rewrite_graph(
@@ -109,13 +116,16 @@ class Density:
 
         source = _source(inputs, len(values), recorded)
         if key is not None:
-            key = hashlib.sha256(f"{key}{source}{fingerprint(_store)}".encode()).hexdigest()
+            key = hashlib.sha256(
+                f"{key}{source}{fingerprint(_store, _OwnCopies)}".encode()
+            ).hexdigest()
         scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
         scope["__name__"] = __name__  # numba imports this module to load the function from disk
         entry = compile_numba_function_src(source, "density", scope, cache_key=key)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache compiled function")
-            self._function = numba.cfunc(_SIGNATURE, cache=key is not None)(entry)
+            compile_ = numba.cfunc(_SIGNATURE, cache=key is not None, pipeline_class=_Compiler)
+            self._function = compile_(entry)
         self.address: int = self._function.address
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
             self.address
@@ -125,7 +135,7 @@ class Density:
         """User data for one chain on ``graph``, and views of its recorded variables."""
         shared, days = _shared(graph), len(graph.model.coords["date"])
         data = [np.ravel(shared[name].get_value()) for name in self._data_names]
-        recorded = _recorded(graph, self._parameters)
+        recorded = recorded_variables(graph, self._parameters)
         room = [np.zeros(days if variable.ndim else 1) for variable in recorded.values()]
         point_edges = np.cumsum([0, *free_sizes(graph).values()])
         header = 1 + len(point_edges) + len(data) + len(room) + 1

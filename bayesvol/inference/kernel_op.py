@@ -1,5 +1,6 @@
 """Put a compiled kernel, with its hand-derived gradient, into a PyTensor graph."""
 
+import contextlib
 import hashlib
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +10,6 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesvol import _compat
 from bayesvol._kernel import fingerprint
@@ -71,7 +70,6 @@ class KernelOp(Op):
 setattr(KernelOp, _compat.gradient_method(), KernelOp._gradients)
 
 
-@register_funcify_and_cache_key(KernelOp)
 def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     """PyTensor's numba backend holds scalars as 0-d arrays, and kernels take floats."""
     names = [f"x{i}" for i in range(len(node.inputs))]
@@ -89,3 +87,11 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     function = compile_numba_function_src(source, str(op), scope)
     key = hashlib.sha256((__name__ + source + fingerprint(op.kernel)).encode()).hexdigest()
     return numba_njit(function), key
+
+
+# Without these internals PyTensor calls `perform`, which is slower and gives the same values.
+with contextlib.suppress(ImportError):
+    from pytensor.link.numba.cache import compile_numba_function_src
+    from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+    register_funcify_and_cache_key(KernelOp)(_to_numba)

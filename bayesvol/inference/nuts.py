@@ -4,14 +4,15 @@ import contextlib
 import ctypes
 import dataclasses
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesvol._kernel import Array
-from bayesvol.errors import DataError, check_count
+from bayesvol.errors import BayesvolWarning, DataError, check_count, warn
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.limits import MOST_NUTS_VALUES, check_size
 from bayesvol.results.outcome import Chains
@@ -47,28 +48,76 @@ def sample(
 ) -> Chains:
     """Sample the graph that ``build`` gives. Equal descriptions share one compiled density."""
     check_count("tune for NUTS", plan.tune, least=10)
-    ready: list[tuple[Graph, Density]] = []
 
-    def prepare() -> None:
-        with _building:
-            graph = build()
-            import nutpie  # noqa: F401  (slow, so it belongs with compilation)
+    def sample_with(compile_: Callable[["Graph"], Callable[[Chain], Trace]]) -> Chains:
+        ready = []
 
-            from bayesvol.inference.density import Density, free_sizes
+        def prepare() -> None:
+            with _building:
+                graph = build()
+                import nutpie  # noqa: F401  (slow, so it belongs with compilation)
 
-            values = (plan.tune + plan.draws) * sum(free_sizes(graph).values())
-            check_size("(tune + draws) × unknowns", values, MOST_NUTS_VALUES, bytes_each=8)
-            if plan.paths is not None and not graph.paths:
-                raise DataError("This model has no latent path, so paths= would have no effect.")
-            key = (description, *graph.constants)
-            if key not in _compiled:
-                _compiled[key] = Density(graph, parameters)
-            ready.append((graph, _compiled[key]))
+                _check(graph, plan)
+                ready.append(compile_(graph))
 
-    def one_chain(chain: Chain) -> Trace:
-        return _sample_chain(*ready[0], parameters, plan, target_accept, chain)
+        return run_chains(lambda chain: ready[0](chain), plan, run, prepare)
 
-    return run_chains(one_chain, plan, run, prepare)
+    def compile_once(graph: "Graph") -> Callable[[Chain], Trace]:
+        from bayesvol.inference.density import Density
+
+        key = (description, *graph.constants)
+        if key not in _compiled:
+            _compiled[key] = Density(graph, parameters)
+        return partial(_sample_chain, graph, _compiled[key], parameters, plan, target_accept)
+
+    def compile_by_nutpie(graph: "Graph") -> Callable[[Chain], Trace]:
+        from bayesvol.inference.plain_nuts import compile_model
+
+        model = compile_model(graph, parameters)
+        return partial(_sample_plain_chain, graph, model, parameters, plan, target_accept)
+
+    try:
+        return sample_with(compile_once)
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # it rests on internals of PyTensor and nutpie, which may change
+        chains = sample_with(compile_by_nutpie)
+        warn(
+            "NUTS fell back on nutpie's own compiler, which is slower and compiles for every fit: "
+            f"bayesvol's failed with these versions of PyTensor and nutpie ({error!r:.200}).",
+            BayesvolWarning,
+        )
+        return chains
+
+
+def _check(graph: "Graph", plan: Plan) -> None:
+    from bayesvol.inference.variables import free_sizes
+
+    values = (plan.tune + plan.draws) * sum(free_sizes(graph).values())
+    check_size("(tune + draws) × unknowns", values, MOST_NUTS_VALUES, bytes_each=8)
+    if plan.paths is not None and not graph.paths:
+        raise DataError("This model has no latent path, so paths= would have no effect.")
+
+
+def _sample_plain_chain(
+    graph: "Graph",
+    model: Any,
+    parameters: Sequence[str],
+    plan: Plan,
+    target_accept: float,
+    chain: Chain,
+) -> Trace:
+    """It learns how far it got only at the end, so Ctrl-C keeps only the finished chains."""
+    from bayesvol.inference.plain_nuts import KEPT
+
+    result = _run(model, plan, target_accept, chain, save_warmup=False)
+    chain.done = plan.tune + plan.draws
+
+    def draws(names: Iterable[str], step: int = 1) -> dict[str, Array]:
+        return {name: result["posterior"][KEPT + name].values[0, ::step].copy() for name in names}
+
+    stats = {ours: result["sample_stats"][its].values[0] for ours, its in _STATS.items()}
+    return Trace(draws(parameters), draws(graph.state), draws(graph.paths, plan.path_step), stats)
 
 
 def _sample_chain(
@@ -79,7 +128,7 @@ def _sample_chain(
     target_accept: float,
     chain: Chain,
 ) -> Trace:
-    from bayesvol.inference.density import free_sizes
+    from bayesvol.inference.variables import free_sizes
 
     memory, recorded = density.memory(graph)
     sizes = free_sizes(graph)
@@ -110,9 +159,11 @@ def _sample_chain(
         return np.concatenate([at + width * rng.uniform(-1, 1, n) for at, width, n in starts])
 
     model = _nutpie_model(density, memory, len(gradient), _ON_DRAW(on_draw), initial_point)
-    trace.stats = _run(model, plan, target_accept, chain)
-    if chain.done != plan.tune + plan.draws:
+    _, (stats,) = _run(model, plan, target_accept, chain, return_raw_trace=True).get_arrow_trace()
+    trace.stats = {ours: stats.column(its).to_numpy()[plan.tune :] for ours, its in _STATS.items()}
+    if chain.goes_on() and chain.draws != plan.draws:
         raise RuntimeError(f"nutpie reported {chain.done} draws of {plan.tune + plan.draws}.")
+    chain.done = min(chain.done, stats.num_rows)
     return trace
 
 
@@ -135,7 +186,7 @@ def _nutpie_model(
     return CompiledPyMCModel(**unused | used)
 
 
-def _run(model: Any, plan: Plan, target_accept: float, chain: Chain) -> dict[str, np.ndarray]:
+def _run(model: Any, plan: Plan, target_accept: float, chain: Chain, **options: Any) -> Any:
     import nutpie
 
     sampler = nutpie.sample(
@@ -147,15 +198,14 @@ def _run(model: Any, plan: Plan, target_accept: float, chain: Chain) -> dict[str
         seed=int(chain.rng.integers(2**63)),
         target_accept=target_accept,
         progress_bar=False,
-        return_raw_trace=True,
         blocking=False,
+        **options,
     )
     result = None
     try:
         while result is None:
-            chain.check()
             with contextlib.suppress(TimeoutError):
-                result = sampler.wait(timeout=0.1)
+                result = sampler.wait(timeout=0.1) if chain.goes_on() else sampler.abort()
     except RuntimeError as error:
         if "initializ" not in str(error).lower():
             raise
@@ -167,5 +217,4 @@ def _run(model: Any, plan: Plan, target_accept: float, chain: Chain) -> dict[str
         if result is None:
             with contextlib.suppress(ValueError, RuntimeError):  # it may have ended by itself
                 sampler.cancel()
-    _, (stats,) = result.get_arrow_trace()
-    return {ours: stats.column(its).to_numpy()[plan.tune :] for ours, its in _STATS.items()}
+    return result

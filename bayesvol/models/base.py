@@ -14,6 +14,7 @@ from bayesvol.data.daily import Daily, Needs, clean, regressor_columns
 from bayesvol.data.sample import check_sample
 from bayesvol.errors import ConvergenceWarning, DataError, check_choice, check_count, warn
 from bayesvol.inference.chains import Run
+from bayesvol.inference.interruption import keeps_draws
 from bayesvol.inference.likelihood import evaluated
 from bayesvol.limits import MOST_DAYS, check_size
 from bayesvol.models.methods import QML, Method
@@ -301,6 +302,7 @@ def settle(
     return method, defaults | given
 
 
+@keeps_draws
 def estimate(model: Model, data: Daily, method: str, run: Run, options: Mapping[str, Any]) -> Fit:
     """Fit data that is already validated, with options from `settle`. It never warns."""
     if model.fixed and not model.table(data).free:

@@ -3,7 +3,7 @@
 Both hold only arrays, numbers and strings, so one file format stores every model.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,15 @@ class Chains:
         """(chains, draws)."""
         return next(iter(self.params.values())).shape
 
+    @property
+    def cut_short(self) -> bool:
+        """Whether Ctrl-C stopped the sampler."""
+        return "cut_short" in self.stats
+
+    def marked_as_cut_short(self) -> "Chains":
+        """The mark is a statistic, so that ``idata`` and stored files carry it."""
+        return replace(self, stats=self.stats | {"cut_short": np.ones(self.shape, bool)})
+
     def point(self) -> dict[str, float]:
         return {name: float(draws.mean()) for name, draws in self.params.items()}
 
@@ -47,14 +56,15 @@ class Chains:
     @cached_property
     def _mixing(self) -> pd.DataFrame:
         rows = {name: summary.mixing(draws) for name, draws in self.params.items()}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["ess_bulk", "r_hat"])
+        return pd.DataFrame.from_dict(rows, orient="index", columns=summary.MIXING)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         return summary.summarise(self.params, self._mixing)
 
     def problems(self) -> list[str]:
-        return self._divergences() + summary.mixing_problems(self._mixing, *self.shape)
+        cut = ["Sampling was cut short by Ctrl-C; these are the draws so far."] * self.cut_short
+        return cut + self._divergences() + summary.mixing_problems(self._mixing, *self.shape)
 
     def screen(self) -> list[str]:
         """Only the problems that would spoil a forecast: cheap enough for every backtest window."""

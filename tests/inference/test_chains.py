@@ -1,5 +1,8 @@
 """Running chains: their options, warnings, progress, interruption and memory."""
 
+import builtins
+import io
+import os
 import signal
 import subprocess
 import sys
@@ -10,7 +13,10 @@ import pytest
 
 import bayesvol as bv
 from bayesvol import _compat
+from bayesvol.cli import main
+from bayesvol.diagnostics import summary
 from bayesvol.inference import chains
+from bayesvol.results.outcome import Chains
 
 TRUTH = {"mu": 0.2, "phi": 0.95, "sigma": 0.25, "rho": -0.5}
 NUTS = pytest.param("nuts", marks=pytest.mark.slow)
@@ -138,3 +144,117 @@ def test_ctrl_c_ends_a_run_of_hours_and_the_next_fit_works(method):
             assert (process.communicate(timeout=120)[0], process.returncode) == ("same\n", 0)
         finally:
             process.kill()
+
+
+@pytest.fixture
+def ctrl_c_at(monkeypatch):
+    """Press Ctrl-C once a given chain has done some sweeps. The chain waits for it to arrive."""
+    goes_on = chains.Chain.goes_on
+
+    def arrange(number, sweeps):
+        reached = threading.Event()
+
+        def watched(chain):
+            if chain.number == number and chain.done >= sweeps:
+                reached.set()
+                assert chain._stop.wait(30)
+            return goes_on(chain)
+
+        def update(*_):
+            if reached.is_set():
+                reached.clear()
+                raise KeyboardInterrupt
+
+        monkeypatch.setattr(chains.Chain, "goes_on", watched)
+        monkeypatch.setattr(chains.ProgressBar, "update", update)
+
+    return arrange
+
+
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("model", "method", "sweeps"),
+    [
+        (bv.SV(), "transport", 1_000),
+        (bv.SV(), "gibbs", 1_000),
+        (bv.ARFIMA(), "gibbs", 1_000),
+        (bv.SV(), "nuts", 130),
+    ],
+    ids=str,
+)
+def test_ctrl_c_keeps_the_draws_so_far(data, ctrl_c_at, tmp_path, model, method, sweeps):
+    data = data.assign(rv=data["true_variance"])
+    options = {"tune": 100, "cores": 1, "seed": 1}
+    ctrl_c_at(0, sweeps)
+    with pytest.raises(KeyboardInterrupt, match="interrupted_fit") as caught:
+        model.fit(data, method, draws=100_000, **options)
+    assert caught.type is KeyboardInterrupt
+    cut = bv.interrupted_fit()
+    count, draws = cut.posterior.sizes.values()
+    assert count == 1
+    assert sweeps - 101 <= draws < 100_000
+
+    ctrl_c_at(None, 0)
+    whole = model.fit(data, method, draws=draws, chains=1, **options)
+    assert cut.posterior.equals(whole.posterior)
+    assert cut.forecast(5).variance.equals(whole.forecast(5).variance)
+    assert np.isfinite(cut.volatility().to_numpy()[-100:]).all()
+    bv.save(cut, tmp_path / "cut.nc")
+    for fit in (cut, bv.load(tmp_path / "cut.nc")):
+        assert not fit.converged
+        assert "cut short" in str(fit)
+    assert "cut short" not in str(whole)
+
+
+def test_ctrl_c_in_the_warm_up_leaves_no_fit_and_later_a_command_saves_one(
+    data, ctrl_c_at, tmp_path
+):
+    data[["returns"]].to_csv(tmp_path / "days.csv")
+    command = f"fit {tmp_path}/days.csv --method transport --cores 1 --save {tmp_path}/fit.nc"
+    ctrl_c_at(2, 100)
+    assert main(command.split()) == 130
+    assert bv.load(tmp_path / "fit-cut-short.nc").posterior["mu"].shape == (2, 2_000)
+    (tmp_path / "fit-cut-short.nc").unlink()
+    ctrl_c_at(0, 100)
+    assert main(command.split()) == 130
+    assert bv.interrupted_fit() is None
+    assert not list(tmp_path.glob("*.nc"))
+
+
+@pytest.mark.parametrize(
+    ("lengths", "kept"),
+    [([1000, 1000, 30, 20], ([0, 1], 1000)), ([1000, 700, 1000, 20], ([0, 1, 2], 700))],
+)
+def test_chains_that_were_cut_short_keep_the_most_draws(lengths, kept):
+    assert chains._most_draws(dict(enumerate(lengths))) == kept
+
+
+def test_a_containers_cpu_quota_is_respected(monkeypatch):
+    limit, exists, real_open = "/sys/fs/cgroup/cpu.max", os.path.exists, open
+
+    def opened(path, *arguments, **options):
+        quota = io.StringIO("300000 100000")
+        return quota if path == limit else real_open(path, *arguments, **options)
+
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+    monkeypatch.setattr(os.path, "exists", lambda path: path == limit or exists(path))
+    monkeypatch.setattr(builtins, "open", opened)
+    assert chains.available_cores() == 3
+
+
+def test_too_few_effective_draws_in_the_tails_alone_are_a_problem():
+    def problems():
+        return Chains(params={"mu": draws}, tune=0, seconds=1.0).problems()
+
+    draws = np.random.default_rng(1).standard_normal((4, 1_000))
+    assert problems() == []
+    for chain in draws:  # each chain makes its visits to the lower tail in two stays
+        order = np.argsort(chain)
+        rest = chain[np.sort(order[50:])]
+        chain[:] = np.insert(rest, np.repeat([200, 700], 25), chain[order[:50]])
+    bulk, tail, _ = summary.mixing(draws)
+    assert tail < 400 < bulk
+    (problem,) = problems()
+    assert f"mu has {tail:.0f} effective draws in its tails, under 400" in problem

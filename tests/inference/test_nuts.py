@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
 import pytest
 
 import bayesvol as bv
@@ -27,3 +32,32 @@ def test_divergences_warn():
     with pytest.warns(bv.ConvergenceWarning, match="draws diverged.*target_accept"):
         fit = bv.SV().fit(bv.SV().simulate(TRUTH, 300, seed=1), target_accept=0.05, seed=1)
     assert fit.idata["sample_stats"]["diverging"].any()
+
+
+DRAWS = """
+import bayesvol as bv
+for method in ("nuts", "transport"):
+    fit = bv.SV().fit(bv.datasets.sp500()[-200:], method, draws=30, tune=30, chains=1, seed=1)
+    print(fit.posterior["mu"].values.tolist())
+"""
+
+
+def test_one_seed_gives_the_same_draws_from_an_empty_cache_and_a_warm_one(tmp_path):
+    caches = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    command = [sys.executable, "-c", DRAWS]
+    cold, warm = (subprocess.check_output(command, env=os.environ | caches) for _ in range(2))
+    assert cold == warm
+    assert cold.count(b",") == 2 * 29
+
+
+def test_nutpies_own_compiler_takes_over_if_the_internals_change(monkeypatch):
+    model, data = bv.SV(), bv.SV().simulate(TRUTH, 100, seed=1)
+    expected = model.fit(data, "transport", seed=1)
+    monkeypatch.setitem(sys.modules, "bayesvol.inference.density", None)  # importing it fails
+    with pytest.warns(bv.BayesvolWarning, match="nutpie's own compiler"):
+        fit = model.fit(data, seed=1, target_accept=0.95)
+    ours, theirs = fit.summary(), expected.summary()
+    error = np.sqrt(sum(table["sd"] ** 2 / table["ess_bulk"] for table in (ours, theirs)))
+    assert (abs(ours["mean"] - theirs["mean"]) < 4 * error).all()
+    paths, last = fit.idata["latent"]["h"], fit.idata["last_state"]["last_h"]
+    assert np.array_equal(paths[..., -1], last.sel(draw=paths["draw"]))

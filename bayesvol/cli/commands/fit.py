@@ -53,7 +53,8 @@ def run(
     ((method, options),) = choice.methods.items()
     data = span.of(reading.read(file, measures_of([choice])))
 
-    fit = choice.model.fit(data, method, seed=seed, progress=progress, **options)
+    with destinations.saving_draws_so_far(save):
+        fit = choice.model.fit(data, method, seed=seed, progress=progress, **options)
     destinations.save(fit, save)
     subject = f"{type(fit.model).__name__} by {method}"
     destinations.report(fit, report, **destinations.labels(subject, file))

@@ -23,6 +23,12 @@ class Store(NamedTuple):
         params, paths = np.empty((draws, len(Params._fields))), -(-draws // path_step)
         return cls(params, np.empty(draws), np.empty(draws), np.empty((paths, days)), path_step)
 
+    def first(self, draws: int) -> "Store":
+        """Views of the draws that were made, which are fewer than planned after Ctrl-C."""
+        rows, paths = slice(draws), self.paths[: -(-draws // self.path_step)]
+        by_draw = {name: getattr(self, name)[rows] for name in self._fields[:-2]}
+        return self._replace(**by_draw, paths=paths)
+
     def trace(self, names: Sequence[str], **others: dict[str, Array]) -> Trace:
         """Of the parameters that the model has."""
         columns = dict(zip(Params._fields, self.params.T, strict=True))

@@ -127,6 +127,7 @@ class _Sampler:
     def sample(self, plan: Plan, names: tuple[str, ...]) -> Trace:
         store = Store.empty(plan.draws, plan.days, plan.path_step)
         record = self.run(store, 0.1, adapt=False)
+        store = store.first(self.chain.draws)
         draws = _columns(store.params)
         self.learnt.absorb(self._u(draws), weight=200)
         stats = {"acceptance_rate": record.joint_rate, "path_acceptance_rate": record.path_rate}
