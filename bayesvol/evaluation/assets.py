@@ -41,7 +41,7 @@ class Asset:
             notes += (
                 remarks + check_data(entry.model, inputs[name]) + entry.model.notes(inputs[name])
             )
-        observed, remarks = _observed(data, proxy, any(x.has_returns for x in inputs.values()))
+        observed, remarks = _observed(data, proxy, list(inputs.values()))
         if len(observed) < (least := design.window + design.horizons[-1]):
             raise DataError(
                 f"A window of {design.window} days and a horizon of {design.horizons[-1]} need at "
@@ -111,14 +111,18 @@ class Asset:
         return np.where(np.isfinite(rows["measure"]), rows["measure"], implied)
 
 
-def _observed(data: Any, proxy: str | None, has_returns: bool) -> tuple[Daily, list[str]]:
+def _observed(data: Any, proxy: str | None, inputs: list[Daily]) -> tuple[Daily, list[str]]:
+    has_returns = any(x.has_returns for x in inputs)
+    regressors = {x.column.lower() for days in inputs for x in days.needs.regressors} - {"rv"}
     if proxy == SQUARED_RETURNS:
         if not has_returns:
             raise DataError("proxy='returns' needs a column 'returns' in the data.")
         return clean(data, Needs())
     try:
         needs = Needs(returns=has_returns, measure=True, measure_name=proxy, zero_mean=False)
-        name = measure_column(as_frame(data, needs), proxy, "proxy")
+        frame = as_frame(data, needs)
+        others = frame.loc[:, [str(x).strip().lower() not in regressors for x in frame.columns]]
+        name = measure_column(others, proxy, "proxy")
         observed, notes = clean(data, replace(needs, measure_name=name))
     except DataError as error:
         hint = " To score against squared returns, pass proxy='returns'." if has_returns else ""

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.data.future import future_of
+from bayesvol.data.future import Future, future_of
 from bayesvol.diagnostics import core
 from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
 from bayesvol.models.base import Model, check_data, estimate, method_named
 from bayesvol.results.fit import Fit, random_stream
-from bayesvol.results.forecast import DEFAULT_PATHS, Forecast
-from bayesvol.results.law import ReturnLaw
+from bayesvol.results.forecast import DEFAULT_PATHS, predicted
+from bayesvol.results.law import PRECISE, Mixture
 from bayesvol.results.outcome import Chains
+from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import stream
 
@@ -32,6 +33,8 @@ _LEAST_PATHS_NEAR = 5
 """A density that rests on fewer paths is noisy, and its log is biased downwards."""
 _PATHS_BETWEEN_REFITS = 2_000
 """For point estimates, where paths cost more than all else. Expected variances need none."""
+_TOLERANCE_BETWEEN_REFITS = 0.05
+"""Of a simulated quantile, whose error is then under a tenth of the simulation's own."""
 
 Rows = dict[str, np.ndarray]
 """By quantity, an array whose axes are window, horizon and, for risk, level."""
@@ -80,7 +83,7 @@ class _Attempt(NamedTuple):
     fit: Fit
     doubts: list[str]
     effective_draws: float
-    paths: int = DEFAULT_PATHS
+    updated: bool = False
 
 
 def _blank_rows(windows: int, design: Design) -> Rows:
@@ -124,7 +127,7 @@ class Batch:
         start = attempt = None
         for i, end in enumerate(self.ends):
             stop = end - offset
-            future = self.data.returns[stop:] if self.data.has_returns else None
+            later = self.data.take(slice(stop, stop + self.design.horizons[-1]))
             try:
                 with np.errstate(all="ignore"):  # whatever is not finite gets a reason
                     if attempt is None or i % self.design.refit == 0:
@@ -134,7 +137,7 @@ class Batch:
                         start = attempt.fit if self.entry.warm and not attempt.doubts else None
                     else:
                         attempt = _updated(attempt, self.data.take(slice(first, stop)))
-                    for k, values in enumerate(_forecast(attempt, self.design, future)):
+                    for k, values in enumerate(_forecast(attempt, self.design, later)):
                         for name, value in values.items():
                             rows[name][i, k] = value
             except (MemoryError, ImportError, OSError):
@@ -178,8 +181,7 @@ def _updated(attempt: _Attempt, seen: Daily) -> _Attempt:
         effective_draws = min(effective_draws, size)
         if size < LEAST_EFFECTIVE_DRAWS / 10 and not doubts:
             doubts = [f"Updates left only {size:.0f} posterior draws in play; refit more often."]
-    paths = DEFAULT_PATHS if fit.sampled else _PATHS_BETWEEN_REFITS
-    return _Attempt(Fit(process, fit.method, fit.seed, fit.options), doubts, effective_draws, paths)
+    return _Attempt(Fit(process, fit.method, fit.seed, fit.options), doubts, effective_draws, True)
 
 
 def _judged(fit: Fit) -> _Attempt:
@@ -206,38 +208,52 @@ def _effective_draws(process: Process, seed: int) -> float:
         return np.nan
     chains, draws = process.outcome.shape
     tomorrow = future_of(process.data, 1, "last" if process.data.needs.regressors else None)
-    variance = process.predict(tomorrow, chains * draws, stream(seed, "effective draws")).variance[
-        0
-    ]
-    return core.effective_draws(variance.reshape(chains, draws))
+    prediction = process.predict(tomorrow, chains * draws, stream(seed, "effective draws"))
+    return core.effective_draws(prediction.variance[0].reshape(chains, draws))
 
 
-def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[dict[str, Any]]:
-    """For each horizon, its values in `Rows`. ``future`` serves only to score the density."""
-    fit, doubts, effective_draws, paths = attempt
+def _known_in_advance(seen: Daily, later: Daily, horizon: int) -> Future:
+    """The dates, and the regressors with a lag of zero. Any other is held at its last value."""
+    regressors = {
+        x.column: np.full(horizon, seen.columns[x.column][-1]) for x in seen.needs.regressors
+    }
+    regressors |= {
+        x.column: later.columns[x.column][:horizon] for x in seen.needs.regressors if not x.lag
+    }
+    dates = later.index[:horizon] if isinstance(later.index, pd.DatetimeIndex) else None
+    return Future(horizon, dates, regressors)
 
-    def forecast(horizon: int, paths: int = paths) -> Forecast:
-        return Forecast(fit.process, horizon, paths, random_stream(fit, "forecast"))
 
-    longest = forecast(design.horizons[-1])
-    prediction, results = longest.prediction, []
-    for horizon in design.horizons:
+def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str, Any]]:
+    """For each horizon that ``later`` reaches, its values in `Rows`.
+
+    The later returns serve only to score the density.
+    """
+    fit, doubts, effective_draws, updated = attempt
+    horizons = [horizon for horizon in design.horizons if horizon <= len(later)]
+    paths = _PATHS_BETWEEN_REFITS if updated and not fit.sampled else DEFAULT_PATHS
+
+    def predict(horizon: int, paths: int = paths) -> Prediction:
+        future = _known_in_advance(fit.process.data, later, horizon)
+        return predicted(fit.process, future, paths, random_stream(fit, "forecast"))
+
+    prediction, results = predict(horizons[-1]), []
+    for horizon in horizons:
         # An explosion at a late step says nothing against a shorter horizon.
-        problems = [*doubts, *(longest.problems and forecast(horizon).problems)]
+        problems = [*doubts, *(prediction.problems and predict(horizon).problems)]
         values: dict[str, Any] = {"effective_draws": effective_draws}
         if 0 < (variance := prediction.expected[:horizon].sum()) < np.inf:
             values["variance"] = variance
             if prediction.measure is not None:
                 values["measure"] = prediction.measure[:horizon].sum()
-            if future is not None and len(future) >= horizon:
+            if later.has_returns:
                 law = prediction.law(horizon - 1, cumulative=True)
-                values |= _risk(law, design.levels, horizon)
-                total = future[:horizon].sum()
+                values |= _risk(law, design.levels, horizon, updated)
+                total = later.returns[:horizon].sum()
                 near = np.inf if horizon == 1 else law.components_near(total)
                 if near < 5 * _LEAST_PATHS_NEAR and paths < DEFAULT_PATHS:
                     # For the score alone: no forecast may depend on what happened next.
-                    more = forecast(horizon, DEFAULT_PATHS).prediction
-                    law = more.law(horizon - 1, cumulative=True)
+                    law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
                     near = law.components_near(total)
                 values["log_score"] = law.log_density(total)
                 if near < _LEAST_PATHS_NEAR:
@@ -251,13 +267,11 @@ def _forecast(attempt: _Attempt, design: Design, future: Array | None) -> list[d
     return results
 
 
-def _risk(law: ReturnLaw, levels: tuple[float, ...], horizon: int) -> dict[str, Any]:
+def _risk(law: Mixture, levels: tuple[float, ...], horizon: int, updated: bool) -> dict[str, Any]:
     if horizon == 1:
         # The shock of one day is integrated out, so a share of the paths is precise enough, and
         # the t cdf of all would take longer than most fits.
-        law = ReturnLaw(np.asarray(law.mean)[::4], law.variance[::4], law.errors[::4])
-    quantiles = np.array([law.quantile(level) for level in levels])
-    return {
-        "value_at_risk": -quantiles,
-        "expected_shortfall": -np.array(list(map(law.tail_mean, quantiles, levels))),
-    }
+        law = law.thinned(4)
+    tolerance = _TOLERANCE_BETWEEN_REFITS if updated and horizon > 1 else PRECISE
+    losses = -np.array([law.tail(level, tolerance) for level in levels]).reshape(-1, 2)
+    return {"value_at_risk": losses[:, 0], "expected_shortfall": losses[:, 1]}

@@ -6,7 +6,6 @@ return over the root of that variance is fitted afterwards, by maximum likelihoo
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from bayesvol.parts.parameters import Parameter
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.regression import Regression, lags_of
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Draws, ObservationDriven
+from bayesvol.results.process import Draws, ObservationDriven, fitted_property
 
 _SEARCH = {"nu": (1 / 500, 1 / 2.1)}
 
@@ -74,19 +73,19 @@ class MeasureProcess(ObservationDriven):
     def expected_measure(self, params: Draws) -> Array:
         """The (draw, day) mean of each measure, given the days before it."""
 
-    @cached_property
+    @fitted_property
     def factor(self) -> float:
         """The ratio of close-to-close variance to the measure."""
         days = self.fitted
         return hansen_lunde_factor(days.returns, days.measure) if days.has_returns else 1.0
 
-    @cached_property
+    @fitted_property
     def standardized(self) -> Array:
         """The fitted returns over their predicted volatility, at the point estimates."""
         point = {name: np.array([value]) for name, value in self.point.items()}
-        return self.fitted.returns / np.sqrt(self.variances(point)[0, : self.fitted_days])
+        return self.fitted.returns / np.sqrt(replace(self, data=self.fitted).variances(point)[0])
 
-    @cached_property
+    @fitted_property
     def law(self) -> ErrorLaw:
         if not self.data.has_returns:
             return self.parts.errors()

@@ -1,12 +1,13 @@
 """The forecast of a fit: variances, intervals, paths, value at risk and expected shortfall."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.data.daily import Daily
-from bayesvol.data.future import future_of
+from bayesvol.data.future import Future, future_of
 from bayesvol.data.index import label
 from bayesvol.errors import DataError, check_count, check_number
 from bayesvol.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
@@ -38,14 +39,11 @@ class Forecast(Displayed):
         horizon = check_count("horizon", horizon)
         paths = check_count("paths", paths, least=100)
         check_size("The horizon", horizon, MOST_HORIZON, bytes_each=32 * paths)
-        check_size("horizon × paths", horizon * paths, MOST_PATH_VALUES, bytes_each=32)
         future = future_of(process.data, horizon, regressors, dates)
-        with np.errstate(over="ignore", invalid="ignore"):  # an explosion is reported below
-            self._prediction = process.predict(future, paths, rng)
+        self._prediction = predicted(process, future, paths, rng)
         self._model = process.model
         self._origin = process.data.index[-1]
         self._steps = pd.RangeIndex(1, horizon + 1, name="step")
-        self._problems = (*self._prediction.problems, *_explosion(self._prediction, process.data))
 
     @property
     def origin(self) -> Any:
@@ -60,7 +58,7 @@ class Forecast(Displayed):
     @property
     def problems(self) -> tuple[str, ...]:
         """Why the forecast should not be used; empty if nothing is wrong."""
-        return self._problems
+        return self._prediction.problems
 
     @property
     def variance(self) -> pd.Series:
@@ -111,12 +109,21 @@ class Forecast(Displayed):
         """The mean loss beyond the `value_at_risk` at the same ``level``."""
         level = check_level(level)
         laws = (self._prediction.law(k, cumulative=cumulative) for k in range(self.horizon))
-        losses = [-law.tail_mean(law.quantile(level), level) for law in laws]
+        losses = [-law.tail(level)[1] for law in laws]
         return pd.Series(losses, self._steps, name="expected_shortfall")
 
     def _view(self) -> View:
         title = f"Forecast of {self._model!r} after {label(self.origin)}"
         return View(title, self.summary(), list(self.problems))
+
+
+def predicted(process: Process, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+    """A process's prediction, with an explosion among its problems."""
+    check_size("horizon × paths", future.horizon * paths, MOST_PATH_VALUES, bytes_each=32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        prediction = process.predict(future, paths, rng)
+    explosion = _explosion(prediction, process.data)
+    return replace(prediction, problems=(*prediction.problems, *explosion))
 
 
 def volatility_table(band: Band, index: pd.Index) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """What a fitted model says of the days after its data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.parts.laws import ErrorLaw, Gaussian
-from bayesvol.results.law import ReturnLaw
+from bayesvol.results.law import Mixture, ReturnLaw
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Prediction:
     measure: Array | None = None
     problems: tuple[str, ...] = ()
 
-    def law(self, step: int, *, cumulative: bool = False) -> ReturnLaw:
+    def law(self, step: int, *, cumulative: bool = False) -> Mixture:
         """The law of the return at a step counted from 0, or of the sum up to it."""
         if self.returns is None:
             raise DataError("This model was fitted without returns, so it cannot forecast them.")
@@ -57,6 +57,10 @@ class Prediction:
         mean = np.zeros_like(variance) if self.mean is None else self.mean[step]
         if cumulative:
             mean = mean + self.returns[:step].sum(axis=0)
-        parts = [mean, variance, *self.errors.shapes.values()]
-        paths = slice(None) if any(np.ptp(part) != 0 for part in parts) else slice(1)
-        return ReturnLaw(mean[paths], variance[paths], self.errors[paths])
+        # A shape that all paths share is kept once, which spares special functions of it.
+        shapes = {
+            name: x if np.ptp(x) else np.ravel(x)[0] for name, x in self.errors.shapes.items()
+        }
+        varies = np.ptp(mean) or np.ptp(variance) or any(map(np.ndim, shapes.values()))
+        paths = slice(None if varies else 1)
+        return ReturnLaw(mean[paths], variance[paths], replace(self.errors, **shapes))

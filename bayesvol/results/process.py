@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from bayesvol.results.prediction import Prediction
 if TYPE_CHECKING:
     from bayesvol.models.base import Model
 
+Value = TypeVar("Value")
 Draws = dict[str, Array]
 """By parameter, one value for each draw."""
 NO_ESTIMATES = Optimum(params={}, covariance=np.empty((0, 0)), loglikelihood=None, observations=0)
@@ -35,6 +36,10 @@ _STALE_SHARE = 0.25
 """A refit is due once updates have added this share of the fitted days."""
 _STALE_DRAWS = 400
 """Or once the new days have left only this many posterior draws in play, and under a tenth."""
+
+
+class fitted_property(cached_property[Value]):
+    """A cached property that depends only on the fitted days, and so outlasts `Process.advance`."""
 
 
 class Gradient(NamedTuple):
@@ -99,33 +104,33 @@ class Process(ABC):
         """The process before it has estimates, for a method that needs its likelihood."""
         return cls(model, data, NO_ESTIMATES, len(data))
 
-    @cached_property
+    @fitted_property
     def fitted(self) -> Daily:
         """The days behind the estimates. Take scales and starting values from these alone."""
         return self.data.take(slice(self.fitted_days))
 
-    @cached_property
+    @fitted_property
     def table(self) -> ParameterTable:
         """The model's parameters, as declared for the `fitted` days."""
         return self.model.table(self.fitted)
 
-    @cached_property
+    @fitted_property
     def parts(self) -> Parts:
         """The model's error law, mean and regressors."""
         return self.model.parts()
 
-    @cached_property
+    @fitted_property
     def params(self) -> Draws:
         """Every parameter, with one value per posterior draw or just one for a point estimate."""
         return self.table.complete(self.outcome.draws())
 
-    @cached_property
+    @fitted_property
     def point(self) -> dict[str, float]:
         """Every parameter's posterior mean, estimate or fixed value."""
         values = {**self.outcome.point(), **self.table.fixed}
         return {name: values[name] for name in self.table.names}
 
-    @cached_property
+    @fitted_property
     def draws(self) -> int:
         """How many values each of `params` has."""
         return len(next(iter(self.params.values()), [0]))
@@ -171,7 +176,11 @@ class Process(ABC):
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
         """Move on to ``data``, which is ``self.data`` with later days appended."""
-        return replace(self, data=data)
+        moved = replace(self, data=data)
+        for name, value in vars(self).items():
+            if isinstance(getattr(type(self), name, None), fitted_property):
+                vars(moved)[name] = value
+        return moved
 
     def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
         """Simulate the fitted days anew, for checks that do not depend on the returns' scale."""

@@ -12,6 +12,14 @@ def fit():
     return bv.GARCH().fit(bv.datasets.sp500()[-500:], "qml")
 
 
+@pytest.mark.parametrize("level", [0.01, 0.05])
+@pytest.mark.parametrize("step", [1, 4, 21])
+def test_a_loose_tolerance_leaves_an_error_far_below_the_simulations(fit, step, level):
+    law = fit.forecast(22, paths=2_000, seed=1).prediction.law(step, cumulative=True)
+    # A quantile from 2,000 paths has an error of 1 to 4%.
+    np.testing.assert_allclose(law.tail(level, 0.05), law.tail(level), rtol=1e-3)
+
+
 def test_t_errors_have_unit_variance():
     law = ReturnLaw(0.0, np.ones(1), Student(3.0))
     assert law.quantile(0.05) == pytest.approx(-1.3587, abs=5e-5)
@@ -31,7 +39,7 @@ def test_a_mixtures_quantile_and_tail_mean(nu, level):
     tail = (
         np.mean([part.expect(ub=quantile) if part.cdf(quantile) else 0 for part in parts]) / level
     )
-    assert law.tail_mean(quantile, level) == pytest.approx(tail, rel=1e-3)
+    assert law.tail(level)[1] == pytest.approx(tail, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ class LogProcess(GarchProcess):
         pool = np.flatnonzero(counted(self.fitted.returns))
         if self.data.needs.measure:
             pool = pool[~np.isnan(self.fitted.measure[pool])]
-        eps, u = eps[:, pool], u[:, pool]
+        eps, u = eps.take(pool, axis=1), u.take(pool, axis=1)
 
         shocks: _NormalShocks | _ResampledShocks
         if normal := isinstance(errors, Gaussian):
@@ -69,14 +69,15 @@ class LogProcess(GarchProcess):
 
         rows = evenly(len(h), paths)
         variance, returns = np.empty((2, horizon, paths))
-        by_path, today = pick(c, rows), tomorrow[rows]
+        intercept, persistence, today = c.intercept[rows], c.persistence[rows], tomorrow[rows]
         for k in range(horizon):
             if k and self.parts.drift.names:
                 today += drift[k][rows]
-            standardized, shock, error = shocks.draw(rows, rng)
-            variance[k] = np.exp(today.clip(-_FARTHEST, _FARTHEST))
-            returns[k] = np.sqrt(variance[k]) * standardized
-            today = step(by_path, today, shock, error, 0.0)
+            returns[k], impulse = shocks.draw(rows, rng)
+            variance[k] = today
+            today = intercept + persistence * today + impulse
+        np.exp(variance.clip(-_FARTHEST, _FARTHEST, out=variance), out=variance)
+        returns *= np.sqrt(variance)
         prediction = Prediction(
             expected.mean(axis=1),
             variance,
@@ -126,22 +127,24 @@ class _NormalShocks:
             squares = (s * c.tau1) ** 2 / room + (s * c.gamma * self.sigma_u) ** 2
             return np.where(room > 0, (squares - np.log(room)) / 2 - s * c.tau2, np.inf)
 
-    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """By path: the return over its volatility, and the eps and u that move the variance."""
+    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
+        """By path: the return over its volatility, and the news that moves the variance."""
         eps, z = rng.standard_normal((2, len(rows)))
-        return eps, eps, self.sigma_u[rows] * z
+        return eps, news(
+            pick(self.c, rows if len(self.sigma_u) > 1 else 0), eps, self.sigma_u[rows] * z
+        )
 
 
 class _ResampledShocks:
     def __init__(self, c: Coefficients, eps: Array, u: Array) -> None:
-        self.eps, self.u, self.news = eps, u, news(pick(c, _COLUMN), eps, u)
-        self.centre, self.spread = eps.mean(axis=1), eps.std(axis=1)
+        self.news = news(pick(c, _COLUMN), eps, u)
+        # Or the sample's mean return would build up, over a long horizon, as a drift.
+        self.standardized = (eps - eps.mean(axis=1)[_COLUMN]) / eps.std(axis=1)[_COLUMN]
 
     def cumulant(self, s: Array) -> Array:
-        return np.log(np.exp(s[_COLUMN] * self.news).mean(axis=1))
+        return np.log(np.exp(s[_COLUMN] * self.news).sum(axis=1) / self.news.shape[1])
 
-    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        days = rng.integers(self.eps.shape[1], size=len(rows))
-        eps = self.eps[rows, days]
-        # Or the sample's mean return would build up, over a long horizon, as a drift.
-        return (eps - self.centre[rows]) / self.spread[rows], eps, self.u[rows, days]
+    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
+        days = self.news.shape[1]
+        cells = rows * days + rng.integers(days, size=len(rows))
+        return self.standardized.take(cells), self.news.take(cells)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,17 @@ from bayesvol.models.har.ols import Line, least_squares
 from bayesvol.models.measure import MeasureProcess, Shocks
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Draws
+from bayesvol.results.process import Draws, fitted_property
+
+
+class Revision(NamedTuple):
+    """How the log forecast of a day changes between today and that day's eve."""
+
+    spread: float
+    correlation: float
+    """With the change for the day before."""
+    leverage: float
+    """The correlation of its news with the return before it."""
 
 
 class HARProcess(MeasureProcess):
@@ -29,11 +40,11 @@ class HARProcess(MeasureProcess):
         """The user's regressors, by day."""
         return self.parts.drift.design(self.data, self.fitted)
 
-    @cached_property
+    @fitted_property
     def floor(self) -> float:
         return float(np.nanmin(self.fitted.measure))
 
-    @cached_property
+    @fitted_property
     def first_step(self) -> Line:
         slopes = [value for name, value in self.point.items() if name != "sigma"]
         return Line(np.array(slopes), self.point["sigma"])
@@ -85,13 +96,20 @@ class HARProcess(MeasureProcess):
             coefficients[kept], sigma = least_squares(design[:, kept], target)
             yield Line(coefficients, sigma)
 
+    @fitted_property
+    def _by_horizon(self) -> dict[int, tuple[list[Line], list[Revision]]]:
+        return {}
+
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
         horizon, drift = future.horizon, self.parts.drift.design(self.data, self.fitted, future)
-        steps = list(self.direct(horizon))
+        if horizon not in self._by_horizon:
+            steps = list(self.direct(horizon))
+            self._by_horizon[horizon] = steps, list(self.revisions(steps))
+        steps, revisions = self._by_horizon[horizon]
         lines = list(zip(steps + steps[-1:] * (horizon - len(steps)), drift, strict=True))
         measure = np.array([self.expect(line, self.own[-1], row) for line, row in lines])
         shocks = self.shocks(horizon, paths, rng)
-        along_paths = measure[:, None] * self.revisions(steps, shocks)
+        along_paths = measure[:, None] * _ratios(revisions, shocks)
         problems = []
         if self.model.transform == "level" and (floored := measure <= self.floor).any():
             problems.append(
@@ -113,35 +131,34 @@ class HARProcess(MeasureProcess):
             )
         return replace(self.prediction(measure, along_paths, shocks), problems=tuple(problems))
 
-    def revisions(self, steps: list[Line], shocks: Shocks) -> Array:
-        """By (step, path), a day's forecast on its eve over its forecast today; the mean is one.
-
-        Direct regressions say nothing of paths, and iterating the first one explodes under
-        leverage and t returns. So the log ratio is Gaussian, with the spread, the correlation
-        from step to step and the response to returns that it had over the fitted days.
-        """
-        fresh, return_normals = shocks.of_measure, shocks.return_scores
-        ratios = np.ones_like(fresh)
-        if len(steps) == 1:
-            return ratios
+    def revisions(self, steps: list[Line]) -> Iterator[Revision]:
+        """For each step after the first, as they were over the fitted days."""
         first = max(*self.model.lags, int(np.argmin(np.isnan(self.own).any(axis=1))))
         own, drift = (x[first : self.fitted_days] for x in (self.own, self.drift))
         on_eve = self.expect(self.first_step, own, drift)
-        state, earlier = np.zeros(fresh.shape[1]), np.zeros(len(on_eve))
-        spread = correlation = leverage = 0.0
-        for ahead in range(1, len(ratios)):
-            if ahead < len(steps):
-                revision = np.log(
-                    on_eve[ahead:] / self.expect(steps[ahead], own[:-ahead], drift[ahead:])
-                )
-                spread, correlation = revision.std(), _correlation(revision, earlier[:-1])
-                earlier = revision
-                if ahead == 1 and "delta" in self.params:
-                    leverage = _correlation(revision, self.standardized[first:-1])
-            news = leverage * return_normals[ahead - 1] + np.sqrt(1 - leverage**2) * fresh[ahead]
-            state = correlation * state + np.sqrt(1 - correlation**2) * news
-            ratios[ahead] = np.exp(spread * state - spread**2 / 2)
-        return ratios
+        earlier, leverage = np.zeros(len(on_eve)), 0.0
+        for ahead, line in enumerate(steps[1:], 1):
+            revision = np.log(on_eve[ahead:] / self.expect(line, own[:-ahead], drift[ahead:]))
+            if ahead == 1 and "delta" in self.params:
+                leverage = _correlation(revision, self.standardized[first:-1])
+            yield Revision(revision.std(), _correlation(revision, earlier[:-1]), leverage)
+            earlier = revision
+
+
+def _ratios(revisions: list[Revision], shocks: Shocks) -> Array:
+    """By (step, path), a day's forecast on its eve over its forecast today; the mean is one.
+
+    Direct regressions say nothing of paths, and iterating the first one explodes under leverage
+    and t returns. So the log ratio is Gaussian, and steps beyond the revisions repeat the last.
+    """
+    fresh, return_normals = shocks.of_measure, shocks.return_scores
+    ratios, state = np.ones_like(fresh), np.zeros(fresh.shape[1])
+    for ahead in range(1, len(ratios) if revisions else 1):
+        spread, correlation, leverage = revisions[min(ahead, len(revisions)) - 1]
+        news = leverage * return_normals[ahead - 1] + np.sqrt(1 - leverage**2) * fresh[ahead]
+        state = correlation * state + np.sqrt(1 - correlation**2) * news
+        ratios[ahead] = np.exp(spread * state - spread**2 / 2)
+    return ratios
 
 
 def _correlation(first: Array, second: Array) -> float:
