@@ -112,11 +112,13 @@ class Fit(Displayed):
         """The installed ArviZ's own container.
 
         Beside ``posterior``, ``sample_stats`` and ``observed_data``, a model with a latent path
-        has ``latent`` (thinned) and ``last_state`` (every draw).
+        has ``latent`` (thinned) and ``last_state`` (every draw). After the parameters,
+        ``posterior`` has the variables that ``to_pymc`` derives them from, such as ``phi_unit``.
         """
-        from bayesvol.results.groups import as_idata, groups
+        from bayesvol.results.groups import as_idata, groups_for_pymc
 
-        return as_idata(groups(self._chains("idata"), self._process.fitted))
+        process = self._process
+        return as_idata(groups_for_pymc(self._chains("idata"), process.fitted, process.table))
 
     @property
     def covariance(self) -> pd.DataFrame:

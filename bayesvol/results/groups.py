@@ -8,6 +8,8 @@ import xarray as xr
 
 from bayesvol import _compat
 from bayesvol.data.daily import Daily
+from bayesvol.parts.inverse import to_pymc_variables
+from bayesvol.parts.table import ParameterTable
 from bayesvol.results.outcome import Chains
 
 
@@ -47,4 +49,13 @@ def groups(chains: Chains, data: Daily) -> dict[str, xr.Dataset]:
         {name: ("date", values.copy()) for name, values in data.columns.items()},
         coords={"date": data.index},
     )
+    return result
+
+
+def groups_for_pymc(chains: Chains, data: Daily, table: ParameterTable) -> dict[str, xr.Dataset]:
+    """The `groups`, with the free variables, which PyMC would otherwise draw from the prior."""
+    result = groups(chains, data)
+    if all(p.prior is not None for p in table.free.values()):
+        free = to_pymc_variables(table, chains.params)
+        result["posterior"] = by_draw(chains.params | free | chains.params)
     return result

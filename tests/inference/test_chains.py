@@ -33,7 +33,8 @@ def test_arviz_reads_a_fit(data, method):
 
     fit, az = bv.SV().fit(data, method, seed=1), _compat.arviz()
     table = fit.summary()
-    assert list(az.summary(fit.idata).index) == list(table.index)
+    free = ["phi_unit", "sigma_squared", "rho_unit"]
+    assert list(az.summary(fit.idata).index) == [*table.index, *free]
     for name in table.index:
         assert float(az.rhat(fit.idata)[name]) == pytest.approx(table.loc[name, "r_hat"])
         assert float(az.ess(fit.idata)[name]) == pytest.approx(table.loc[name, "ess_bulk"])

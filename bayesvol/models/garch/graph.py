@@ -69,13 +69,13 @@ def declare(
         weights: Tensor,
     ) -> Tensor:
         h, eps, _ = run_filter(vector, y - mean, drift, x)
-        return weights * (log_density(shapes, eps) - h / 2)
+        return graph.pointwise(weights * (log_density(shapes, eps) - h / 2))
 
     def of_measure(
         x: Tensor, e: Tensor, vector: Tensor, drift: Tensor, at: Tensor, sigma_u: Tensor
     ) -> Tensor:
         u = run_filter(vector, e, drift, blank[at].set(x))[2][at]
-        return normal_log_density(u / sigma_u) - pt.log(sigma_u)
+        return graph.pointwise(normal_log_density(u / sigma_u) - pt.log(sigma_u))
 
     _observe("returns", y, "date", drawn_y, of_returns, [mean, vector, drift, x, shapes, weights])
     if "sigma_u" in params:
