@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import signal
 import threading
 import time
@@ -65,6 +66,26 @@ def _run_as(release: str, batch: Batch) -> Rows:
     return batch.run()
 
 
+class _Call:
+    """A batch that runs as it is unpickled."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_as, (_release(), self._batch)
+
+
+def _submit(executor: Any, batch: Batch) -> Future:
+    if type(executor).__module__.startswith(("concurrent.", "loky.")):
+        return executor.submit(_run_as, _release(), batch)
+    import cloudpickle
+
+    # A Dask worker dies of a task that it cannot unpickle, and the client then waits for ever.
+    # As bytes, a batch from another version fails within its task.
+    return executor.submit(pickle.loads, cloudpickle.dumps(_Call(batch)))
+
+
 def check_workers(cores: int | None, executor: Any) -> None:
     if cores is not None:
         check_count("cores", cores)
@@ -115,7 +136,7 @@ def _on_executor(
     try:
         for key, batch in waiting.items():
             with _explained():
-                future = executor.submit(_run_as, _release(), batch)
+                future = _submit(executor, batch)
             keys[future] = key
             future.add_done_callback(done.put)
         while keys:

@@ -1,4 +1,5 @@
 import os
+import pickle
 import re
 import signal
 import subprocess
@@ -196,6 +197,21 @@ def test_a_worker_with_another_version_is_refused(simulated, monkeypatch, what):
                 return worker.submit(*call)
 
     with pytest.raises(bv.DataError, match=r"A worker has bayesvol .*0\.0\.7.*same version"):
+        bv.backtest(bv.HAR(), simulated(), executor=Elsewhere(), **OPTIONS)
+
+
+def test_a_worker_of_the_first_release_can_read_its_task_and_is_refused(simulated, monkeypatch):
+    class Elsewhere:
+        def submit(self, *call):
+            sent = pickle.dumps(call)
+            with monkeypatch.context() as patch, ThreadPoolExecutor(1) as worker:
+                patch.delattr(execution, "_run_as")
+                try:
+                    return worker.submit(*pickle.loads(sent))
+                except AttributeError:
+                    pytest.fail("a Dask worker would have died here")
+
+    with pytest.raises(bv.DataError, match="A worker lacks this version of bayesvol"):
         bv.backtest(bv.HAR(), simulated(), executor=Elsewhere(), **OPTIONS)
 
 
