@@ -44,3 +44,5 @@ $(VENV)/installed-dev: pyproject.toml $(PINS) | $(BIN)/python
 
 $(VENV)/lowest.txt: pyproject.toml | $(BIN)/python
 	sed -nE 's/^( +|dask = \[)"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\2==\4/p' $< > $@
+	@# Under a later one, pandas 2.2 fails on dateutil's time zones.
+	echo 'python-dateutil<3' >> $@
