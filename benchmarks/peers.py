@@ -19,7 +19,7 @@ priors <- specify_priors(
 time <- system.time(
   fit <- svsample(y, {draws}, {burnin}, priorspec = priors, keeptime = "last", quiet = TRUE)
 )
-cat(time[["elapsed"]], "\\n")
+cat(time[["user.self"]] + time[["sys.self"]], "\\n")
 write.csv(as.matrix(para(fit))[, sampled_parameters(fit)], row.names = FALSE)
 """
 
@@ -37,7 +37,7 @@ def has_stochvol():
 
 
 def stochvol(returns, *, leverage, errors, draws, burnin, seed=1):
-    """One chain that stores no path. The time leaves out starting R."""
+    """One chain that stores no path. The time is CPU time, and leaves out starting R."""
     script = _SCRIPT.format(
         sigma2="sv_inverse_gamma(2.5, 0.025)" if leverage else "sv_gamma(0.5, 0.5)",
         rho="sv_beta(1, 1)" if leverage else "sv_constant(0)",

@@ -1,7 +1,7 @@
 """The speed of the SV samplers: python -m benchmarks.samplers [parts]
 
 The data is the first 1,000 days of nikkei225.csv, in the folder that BAYESVOL_REFERENCE_DATA names.
-A rate is the bulk effective draws a second of the slowest parameter, on one core. It counts the
+A rate is the bulk effective draws a CPU second of the slowest parameter, on one core. It counts the
 warm-up and the whole call of ``fit``, but not compilation.
 """
 
@@ -25,7 +25,7 @@ from bayesvol import _compat
 from bayesvol.models.sv.start import rough_path
 from bayesvol.models.sv.terms import days_of
 from benchmarks import peers
-from benchmarks.common import market, show
+from benchmarks.common import data_folder, market, show
 
 PRESET = {"priors": "watanabe-nakajima"}
 MODELS = {
@@ -36,6 +36,16 @@ MODELS = {
     "RSV-t": bv.RSV(errors="t", **PRESET),
 }
 SEEDS = (1, 2, 3)
+WINDOWS = {
+    "nikkei225": "2013",
+    "sp500": "2006",
+    "ftse100": "2000",
+    "dax": "2017",
+    "markets/stock_jpm": "2010",
+    "markets/hard_vz": "2021",
+    "gbpusd": "1981",
+}
+"""Files, each with the year that its window of 1,000 days starts in."""
 
 
 class Speed(NamedTuple):
@@ -64,9 +74,9 @@ class Speed(NamedTuple):
 
 def ours(model, data, method, seeds=SEEDS, **options):
     def once(seed):
-        started = time.perf_counter()
+        started = time.process_time()
         fit = model.fit(data, method, seed=seed, cores=1, progress=False, **options)
-        seconds, chains = time.perf_counter() - started, fit.process.outcome
+        seconds, chains = time.process_time() - started, fit.process.outcome
         sweeps = chains.shape[0] * (chains.shape[1] + chains.tune)
         return Speed.of(chains.params, seconds, sweeps, np.sum(chains.stats.get("diverging", 0)))
 
@@ -74,14 +84,14 @@ def ours(model, data, method, seeds=SEEDS, **options):
     return Speed.median(map(once, seeds))
 
 
-def theirs(model, data):
+def theirs(model, data, seeds=SEEDS):
     settings = {
         "leverage": model.leverage,
         "errors": model.errors,
         "draws": 20_000,
         "burnin": 2_000,
     }
-    runs = (peers.stochvol(data["returns"], seed=seed, **settings) for seed in SEEDS)
+    runs = (peers.stochvol(data["returns"], seed=seed, **settings) for seed in seeds)
     return Speed.median(Speed.of(*run, sweeps=22_000) for run in runs)
 
 
@@ -111,6 +121,25 @@ def stochvol(data):
         rows[name] = {column: str(value) for column, value in rows[name].items()}
     note = "" if found else "R has no stochvol here, so compare with gibbs."
     show("Rates, and the largest inefficiency factor", by_row(rows, "Model"), note)
+
+
+def windows(_):
+    """The same race on other markets and years, with one seed."""
+    if not peers.has_stochvol():
+        print("R has no stochvol here, so there is nothing to compare on other windows.\n")
+        return
+    rows = {}
+    for file, year in WINDOWS.items():
+        data = pd.read_csv(data_folder() / f"{file}.csv", index_col="date")
+        data = data.loc[data.index >= year, ["returns"]][:1000]
+        row = rows[f"{file}, from {data.index[0]}"] = {}
+        for name in ("SV", "SV-t", "SV, no leverage"):
+            transport = ours(MODELS[name], data, "transport", SEEDS[:1], draws=20_000, chains=1)
+            peer = theirs(MODELS[name], data, SEEDS[:1])
+            row[name] = (
+                f"{transport.rate / peer.rate:,.0f} ({transport.rate:,.0f} / {peer.rate:.1f})"
+            )
+    show("Times the rate of stochvol (transport's / stochvol's)", by_row(rows, "Window"))
 
 
 class _AsWritten:
@@ -233,7 +262,7 @@ def by_row(rows, name):
 
 
 def main():
-    parts = {part.__name__: part for part in (stochvol, nuts, first_fit, scaling, daily)}
+    parts = {part.__name__: part for part in (stochvol, windows, nuts, first_fit, scaling, daily)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     names = parser.parse_args().parts or list(parts)
