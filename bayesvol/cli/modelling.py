@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from bayesvol import priors as prior_families
 from bayesvol.cli.flags import Group, listed, topic
 from bayesvol.errors import DataError, check_choice
+from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.models.base import Model
@@ -120,7 +121,7 @@ def _refuse_others(options: Iterable[str], offered: dict[str, dict[str, None]]) 
     for name in options:
         if name not in known and name != "method":
             raise DataError(
-                f"{name}= is not an option of {', or of '.join(offered)}. "
+                marked(f"`{name}=`") + f" is not an option of {', or of '.join(offered)}. "
                 f"The options are {', '.join(key for key in known if key != 'start')}."
             )
 
@@ -145,7 +146,9 @@ def _once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for name, value in pairs:
         if options.setdefault(name, value) != value:
-            raise DataError(f"{name}= is given twice, as {options[name]!r} and as {value!r}.")
+            raise DataError(
+                marked(f"`{name}=`") + f" is given twice, as {options[name]!r} and as {value!r}."
+            )
     return options
 
 

@@ -176,7 +176,7 @@ def _no_column(frame: pd.DataFrame, name: str) -> DataError:
     cause, hint = f"The data has no column {name!r}; it has {_names(frame.columns)}.", ""
     if name == "returns":
         priced = {role(str(column)) for column in frame.columns} & {"close", "adjusted", "price"}
-        hint = "`bayesvol.read_daily` makes returns from prices, in a file or in a frame."
+        hint = "Returns are made from a file or a frame of prices by `bayesvol.read_daily`."
         if not priced and len(measure_candidates(frame)) > 1:
             hint = f"Choose one column, as in data[{frame.columns[0]!r}], or name it 'returns'."
     return DataError(cause, hint=hint)

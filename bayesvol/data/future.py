@@ -11,6 +11,7 @@ from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily, regressor_columns
 from bayesvol.data.index import as_days, label
 from bayesvol.errors import DataError
+from bayesvol.wording import marked
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,9 @@ def future_of(data: Daily, horizon: int, regressors: Any = None, dates: Any = No
     for column, lag, _ in data.needs.regressors:
         needed[column] = max(needed.get(column, 0), horizon - lag)
     if regressors is not None and not needed:
-        raise DataError("This model has no regressors, so regressors= would have no effect.")
+        raise DataError(
+            marked("This model has no regressors, so `regressors=` would have no effect.")
+        )
     if isinstance(regressors, str) and regressors == "last":
         values = {name: np.full(days, data.columns[name][-1]) for name, days in needed.items()}
         return Future(horizon, _dates(data, horizon, dates), values)
@@ -50,8 +53,9 @@ def future_of(data: Daily, horizon: int, regressors: Any = None, dates: Any = No
             if len(frame) < days:
                 raise DataError(
                     f"A forecast of {horizon} day(s) needs {name!r} on the {days} day(s) after "
-                    f"{label(data.index[-1])}; it was given for {len(frame)}. Pass those values as "
-                    "a frame in regressors=, or regressors='last' to hold the latest."
+                    f"{label(data.index[-1])}; it was given for {len(frame)}.",
+                    hint="Pass those values as a table in `regressors=`, or `regressors='last'` "
+                    "to hold the latest.",
                 )
             values |= regressor_columns(frame[:days], frame.index[:days], [regressor])
     if dates is None and isinstance(frame.index, pd.DatetimeIndex) and len(frame) >= horizon:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 TRADING_DAYS = 252
@@ -24,6 +25,14 @@ class Period:
     def plural(self) -> str:
         return f"{self.name}s"
 
+    @property
+    def adjective(self) -> str:
+        """Such as "daily" or "5-minute"."""
+        if self.name in _CALENDAR:
+            return f"{self.name}ly"
+        other = self.name.removesuffix(" interval")
+        return {"day": "daily", "period": "one-period"}.get(self.name, other)
+
     def count(self, rows: int) -> str:
         """So many rows, in words: "1,250 weeks"."""
         return f"{rows:,} {self.name if rows == 1 else self.plural}"
@@ -36,7 +45,8 @@ def period_of(index: pd.Index) -> Period:
     """The period of the median step between rising dates. Numbered rows, and a few, are days."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 4:
         return DAY
-    days = (index[1:] - index[:-1]).median() / pd.Timedelta(days=1)
+    day = np.timedelta64(1, "D") / np.timedelta64(1, index.unit)
+    days = float(np.median(np.diff(index.asi8)) / day)
     if days < _DAILY_STEPS[0]:
         seconds = round(86_400 * days, 3)
         for unit, size in (("hour", 3600), ("minute", 60)):

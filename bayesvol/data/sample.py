@@ -1,7 +1,6 @@
 """The checks of a whole sample: its length, its units, and whether it is what it claims to be."""
 
 import numpy as np
-from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
@@ -18,17 +17,30 @@ _ROOT_SLOPE = 1.5
 
 def check_sample(daily: Daily) -> list[str]:
     """Refuse a sample that no model can be fitted to, and give the warnings that are due."""
+    refuse_unusable(daily)
+    return sample_notes(daily)
+
+
+def sample_notes(daily: Daily) -> list[str]:
+    """The warnings about a usable sample."""
+    if not daily.has_returns:
+        return []
+    notes = _returns_notes(daily) + unadjusted_splits(daily)
+    if daily.needs.measure:
+        notes += unit_notes(daily.returns, daily.measure, str(daily.needs.measure_name))
+    return notes
+
+
+def refuse_unusable(daily: Daily) -> None:
+    """The errors of `check_sample` alone."""
     least = daily.needs.least_days
     if len(daily) < least:
         raise DataError(f"This model needs at least {least} days; the data has {len(daily)}.")
-    notes = []
     if daily.has_returns:
         _check_varies(daily, "returns", daily.returns[~is_stale(daily.returns)])
         _check_not_prices(daily.returns)
-        notes += _returns_notes(daily) + unadjusted_splits(daily)
     if daily.needs.measure:
-        name = str(daily.needs.measure_name)
-        known = daily.measure[~np.isnan(daily.measure)]
+        name, known = str(daily.needs.measure_name), daily.measure[~np.isnan(daily.measure)]
         if 0 < len(known) < len(daily) and (known == 1).all():
             raise DataError(
                 f"Column {name!r} holds only 0 and 1, so it is a dummy, not a realized measure, "
@@ -36,9 +48,6 @@ def check_sample(daily: Daily) -> list[str]:
                 hint="Name it in `variance_regressors=`, on a model such as GARCH.",
             )
         _check_varies(daily, name, known)
-        if daily.has_returns:
-            notes += unit_notes(daily.returns, daily.measure, name)
-    return notes
 
 
 def unadjusted_splits(daily: Daily, first: int = 0) -> list[str]:
@@ -132,13 +141,14 @@ def _root_notes(returns: Array, measure: Array, name: str) -> list[str]:
     is two thirds of that of a regression in logs.
     """
     both = (measure > 0) & ~is_stale(returns)
-    size, x = np.abs(returns[both]), np.log(measure[both])
+    log_size, x = np.log(np.abs(returns[both])), np.log(measure[both])
     if len(x) < 30 or np.ptp(x) == 0:
         return []
     x -= x.mean()
-    slope = 2 * (x @ np.log(size)) / (x @ x)
+    slope = 2 * (x @ log_size) / (x @ x)
     for _ in range(3):
-        ratios = special.softmax(np.log(size) - slope * x / 2) * len(x)
+        ratios = np.exp(log_size - slope / 2 * x)
+        ratios *= len(x) / ratios.sum()
         slope += 2 * (x @ ratios) / (x @ x)
     error = 2 * ratios.std() / np.sqrt(x @ x)
     if slope < max(_ROOT_SLOPE, 1 + 3 * error):

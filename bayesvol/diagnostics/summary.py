@@ -8,6 +8,7 @@ import pandas as pd
 from bayesvol import _compat
 from bayesvol._kernel import Array
 from bayesvol.diagnostics import core
+from bayesvol.wording import marked
 
 INTERVAL = (0.025, 0.975)
 LEAST_ESS = 400
@@ -48,9 +49,11 @@ def mixing_problems(mixed: pd.DataFrame, chains: int, draws: int) -> list[str]:
     ess, r_hat = mixed["ess_bulk"], mixed["r_hat"]
     if ess.isna().any():
         return [f"A chain never moved in {ess.isna().idxmax()}; raise tune, or try another method."]
-    problems = []
+    problems: list[str] = []
     if chains == 1:
-        problems.append("One chain proves little, as it has no R-hat; use chains=2 or more.")
+        problems.append(
+            marked("One chain proves little, as it has no R-hat; use `chains=2` or more.")
+        )
     elif r_hat.max() > MOST_R_HAT:
         problems.append(
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, above "
@@ -63,6 +66,6 @@ def mixing_problems(mixed: pd.DataFrame, chains: int, draws: int) -> list[str]:
         enough = float(f"{1.5 * draws * LEAST_ESS / ess.min():.1g}")
         problems.append(
             f"The chains mix slowly: {ess.idxmin()} has {ess.min():.0f} effective draws{where}, "
-            f"under {LEAST_ESS}. Try draws={enough:.0f}, or another method."
+            f"under {LEAST_ESS}. " + marked(f"Try `draws={enough:.0f}`, or another method.")
         )
     return problems

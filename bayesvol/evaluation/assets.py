@@ -12,10 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily, Needs, as_frame, clean, measure_column
 from bayesvol.data.sample import check_sample
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, message_of
 from bayesvol.evaluation.windows import BATCH_WINDOWS, Batch, Design, Entry, Rows
 from bayesvol.measures import hansen_lunde_factor
 from bayesvol.models.base import check_data
+from bayesvol.wording import option
 
 SQUARED_RETURNS = "returns"
 """The ``proxy`` that stands for the squared returns."""
@@ -45,7 +46,8 @@ class Asset:
         if len(observed) < (least := design.window + design.horizons[-1]):
             raise DataError(
                 f"A window of {design.window} days and a horizon of {design.horizons[-1]} need at "
-                f"least {least} days; the data has {len(observed)}. Choose a shorter window=."
+                f"least {least} days; the data has {len(observed)}.",
+                hint="Choose a shorter `window=`.",
             )
         return cls(design, observed, inputs), list(dict.fromkeys(notes + remarks))
 
@@ -116,7 +118,7 @@ def _observed(data: Any, proxy: str | None, inputs: list[Daily]) -> tuple[Daily,
     regressors = {x.column.lower() for days in inputs for x in days.needs.regressors} - {"rv"}
     if proxy == SQUARED_RETURNS:
         if not has_returns:
-            raise DataError("proxy='returns' needs a column 'returns' in the data.")
+            raise DataError(option("proxy", "returns") + " needs a column 'returns' in the data.")
         return clean(data, Needs())
     try:
         needs = Needs(returns=has_returns, measure=True, measure_name=proxy, zero_mean=False)
@@ -125,8 +127,9 @@ def _observed(data: Any, proxy: str | None, inputs: list[Daily]) -> tuple[Daily,
         name = measure_column(others, proxy, "proxy")
         observed, notes = clean(data, replace(needs, measure_name=name))
     except DataError as error:
-        hint = " To score against squared returns, pass proxy='returns'." if has_returns else ""
-        raise DataError(f"The forecasts need a proxy to be scored by. {error}{hint}") from error
+        hint = "To score against squared returns, pass `proxy='returns'`." if has_returns else ""
+        cause = "The forecasts need a proxy to be scored by. " + message_of(error)
+        raise DataError(cause, hint=hint) from error
     return observed, notes + check_sample(observed)
 
 

@@ -12,6 +12,8 @@ from bayesvol.errors import (
     DataError,
     check_choice,
     check_count,
+    message_of,
+    must,
     warn,
 )
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
@@ -28,6 +30,7 @@ from bayesvol.results.forecast import check_level
 from bayesvol.results.process import ObservationDriven
 from bayesvol.results.seeds import resolve_seed
 from bayesvol.storage.models import to_plain
+from bayesvol.wording import marked, sentences
 
 _SET_BY_BACKTEST = ("cores", "paths", "start")
 _WARM_SAMPLER = {"chains": 1, "draws": 800}
@@ -137,7 +140,7 @@ def backtest(
     if all(record["forecast"].isnull().all() for record in records.values()):
         raise DataError(f"Every window failed. The first: {result.problems['reason'].iloc[0]}")
     if notes := problem_notes(result.problems):
-        warn(" ".join(notes), ConvergenceWarning)
+        warn(sentences(notes), ConvergenceWarning)
     return result
 
 
@@ -205,7 +208,7 @@ def _several(values: Any) -> list[Any]:
 def _horizons(horizon: int | Sequence[int]) -> tuple[int, ...]:
     horizons = {check_count("horizon", each, most=MOST_HORIZON) for each in _several(horizon)}
     if not horizons:
-        raise DataError("horizon must be a number of days, or several; got none.")
+        raise must("horizon", "be a number of days, or several; got none.")
     return tuple(sorted(horizons))
 
 
@@ -214,7 +217,9 @@ def _check_proxy(proxy: str | None, scale_proxy: bool) -> None:
     if not isinstance(proxy, str | None):
         raise DataError("proxy must be the name of a column: add your proxy to the data.")
     if proxy == SQUARED_RETURNS and not scale_proxy:
-        raise DataError("Squared returns are never scaled, so scale_proxy= would have no effect.")
+        raise DataError(
+            marked("Squared returns are never scaled, so `scale_proxy=` would have no effect.")
+        )
 
 
 def _named(models: Any) -> dict[str, Model]:
@@ -276,7 +281,7 @@ def _assets(
         try:
             assets[name], notes = Asset.prepare(table, entries, proxy, design)
         except DataError as error:
-            raise DataError(f"{prefix}{error}") from None
+            raise DataError(prefix + message_of(error)) from None
         for note in notes:
             warn(prefix + note)
     return assets

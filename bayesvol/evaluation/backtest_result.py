@@ -7,6 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesvol.data.index import label
+from bayesvol.data.period import Period as RowPeriod
+from bayesvol.data.period import period_of
 from bayesvol.errors import DataError, ForecastWarning, check_choice, check_count, warn
 from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.comparison import giacomini_white, model_confidence_set
@@ -290,13 +292,20 @@ def proxy_names(result: BacktestResult) -> list[str]:
     return list(dict.fromkeys(record.attrs["proxy"] for record in result._records.values()))
 
 
+def row_period(result: BacktestResult) -> RowPeriod:
+    """How long the rows of the data last, which windows and horizons count."""
+    first, *others = {period_of(record.indexes["date"]) for record in result._records.values()}
+    return RowPeriod("period", None) if others else first
+
+
 def heading(result: BacktestResult) -> tuple[str, str]:
     """A title, and a line on the proxy, the methods and the seed."""
     kind = "an expanding window from" if result.expanding else "a rolling window of"
-    title = f"Backtest on {kind} {result.window:,} days, "
+    period = row_period(result)
+    title = f"Backtest on {kind} {period.count(result.window)}, "
     if result.refit > 1:
         title += f"refitted every {result.refit:,}, "
-    title += f"{', '.join(map(str, result.horizons))} day(s) ahead"
+    title += f"{', '.join(map(str, result.horizons))} {period.name}(s) ahead"
     if len(result.assets) == 1:
         title += f", of {result.assets[0]}"
     if len(result._records) == 1:

@@ -12,7 +12,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from bayesvol.data.daily import Daily
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, must
 from bayesvol.evaluation.windows import Rows
 from bayesvol.storage.atomic import as_path, replacing
 
@@ -46,8 +46,8 @@ class Checkpoint:
             x for x in wanted | self._manifest if wanted.get(x) != self._manifest.get(x)
         ]:
             raise DataError(
-                f"The checkpoint {self._folder} was made with other {' and '.join(other)}. "
-                "Repeat that call, or give checkpoint= a new folder."
+                f"The checkpoint {self._folder} was made with other {' and '.join(other)}.",
+                hint="Repeat that call, or give `checkpoint=` a new folder.",
             )
         # Even if the manifest is deleted, no other backtest will take these batches for its own.
         self._prefix = hashlib.sha256(text.encode()).hexdigest()[:12]
@@ -71,7 +71,7 @@ class Checkpoint:
 
     def _read_manifest(self) -> dict[str, Any] | None:
         if self._folder.is_file():
-            raise DataError(f"checkpoint must be a folder, and {self._folder} is a file.")
+            raise must("checkpoint", f"be a folder, and {self._folder} is a file.")
         try:
             return dict(json.loads((self._folder / _MANIFEST).read_bytes()))
         except FileNotFoundError:

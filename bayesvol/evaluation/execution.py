@@ -18,6 +18,7 @@ from bayesvol import _version
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.windows import Batch, Rows
 from bayesvol.inference.chains import available_cores
+from bayesvol.wording import marked
 
 Finish = Callable[[str, Rows], None]
 """Takes the key and the rows of a batch, in the calling thread, as soon as it is done."""
@@ -92,7 +93,9 @@ def check_workers(cores: int | None, executor: Any) -> None:
     if executor is None:
         return
     if cores is not None:
-        raise DataError("An executor has its own workers, so cores= would have no effect.")
+        raise DataError(
+            marked("`An executor` has its own workers, so `cores=` would have no effect.")
+        )
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise DataError(
             "executor must be a concurrent.futures executor or a dask.distributed Client; "

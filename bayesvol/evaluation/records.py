@@ -16,6 +16,7 @@ from bayesvol.data.index import label
 from bayesvol.errors import DataError, check_choice
 from bayesvol.evaluation.losses import ROOTED, VARIANCE_LOSSES, fz0_loss, quantile_loss
 from bayesvol.results.forecast import check_level
+from bayesvol.wording import marked
 
 Key = tuple[str | None, int]
 """An asset, or None if the data was not a mapping of assets, and a horizon."""
@@ -75,7 +76,9 @@ def daily_losses(record: xr.Dataset, loss: str, level: float | None = None) -> p
     check_choice("loss", loss, LOSSES)
     if loss in RISK_LOSSES:
         if level is None:
-            raise DataError(f"The {loss} loss needs a tail probability, such as level=0.01.")
+            raise DataError(
+                f"The {loss} loss needs a tail probability,", hint="such as `level=0.01`."
+            )
         var = by_model(record, "value_at_risk", level).to_numpy()
         returns = record["returns"].to_numpy()[:, None]
         if loss == "quantile":
@@ -83,7 +86,9 @@ def daily_losses(record: xr.Dataset, loss: str, level: float | None = None) -> p
         shortfall = by_model(record, "expected_shortfall", level).to_numpy()
         return _frame(record, fz0_loss(returns, var, shortfall, level))
     if level is not None:
-        raise DataError(f"level= has no effect on {loss}; it is for {' and '.join(RISK_LOSSES)}.")
+        raise DataError(
+            marked("`level=`") + f" has no effect on {loss}; it is for {' and '.join(RISK_LOSSES)}."
+        )
     if loss == "log_score":
         return -by_model(record, "log_score")
     forecasts, proxy = record["forecast"].to_numpy(), record["proxy"].to_numpy()
@@ -97,7 +102,8 @@ def common_days(table: pd.DataFrame) -> pd.DataFrame:
     if common.empty:
         raise DataError(
             "There is no day on which every model can be scored; by model there are "
-            f"{table.count().to_dict()}. See .problems, and .select(models=...) to leave some out."
+            f"{table.count().to_dict()}.",
+            hint="See `.problems`, and leave some out with `.select(models=...)`.",
         )
     common.attrs = {"days": len(common), "left_out": len(table) - len(common)}
     return common
@@ -136,7 +142,7 @@ def problem_notes(problems: pd.DataFrame) -> list[str]:
                 f"{len(found)} window(s) {what} ({', '.join(f'{m}: {n}' for m, n in counts)}). "
                 f"{first['model']} for {label(first['date'])}: {first['reason']}"
             )
-    return [*notes, "See .problems for each."] if notes else []
+    return [*notes, marked("See `.problems` for each.")] if notes else []
 
 
 def stacked(tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
 from bayesvol.results.seeds import resolve_seed
+from bayesvol.wording import option
 
 _FALSE_ALARM = 0.001
 """The chance that exact samplers are said to disagree, over all parameters and pairs."""
@@ -90,7 +91,8 @@ class SamplerComparison(Displayed):
 
     def _view(self) -> View:
         fit = next(iter(self._fits.values()))
-        title = f"{fit.model!r} on {len(fit.data):,} days, by {', '.join(self._fits)}"
+        rows = fit.process.data.period.count(len(fit.data))
+        title = f"{fit.model!r} on {rows}, by {', '.join(self._fits)}"
         return View(title, self.table.drop(columns="mcse"), [self.verdict])
 
 
@@ -136,7 +138,9 @@ def compare_samplers(
         raise DataError(f"Every parameter of {model!r} is fixed, so there is nothing to sample.")
     for method in settled:
         if not method_named(model, method).samples:
-            raise DataError(f"method={method!r} is not a sampler, so it has no draws to compare.")
+            raise DataError(
+                option("method", method) + " is not a sampler, so it has no draws to compare."
+            )
 
     daily, seed, fits = validated(model, data), resolve_seed(seed), {}
     for method, chosen in settled.items():

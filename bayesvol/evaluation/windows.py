@@ -12,7 +12,7 @@ from bayesvol.data.future import Future, future_of
 from bayesvol.diagnostics import core
 from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
-from bayesvol.models.base import Model, check_data, estimate, method_named
+from bayesvol.models.base import Model, estimate, method_named, refuse_data
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.forecast import DEFAULT_PATHS, predicted
 from bayesvol.results.law import PRECISE, Mixture
@@ -156,7 +156,7 @@ def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
         run = Run(entry.method, seed + number, progress=False)
         return estimate(entry.model, seen, entry.method, run, options)
 
-    check_data(entry.model, seen)
+    refuse_data(entry.model, seen)
     attempt = _judged(fitted(start))
     if not entry.open_ended:
         # A warm start that went badly, as it may after a crash, gets a second try from cold.

@@ -16,6 +16,7 @@ from bayesvol.errors import BayesvolWarning, DataError, check_count, warn
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.limits import MOST_NUTS_VALUES, check_size
 from bayesvol.results.outcome import Chains
+from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.inference.density import Density
@@ -96,7 +97,7 @@ def _check(graph: "Graph", plan: Plan) -> None:
     values = (plan.tune + plan.draws) * sum(free_sizes(graph).values())
     check_size("(tune + draws) × unknowns", values, MOST_NUTS_VALUES, bytes_each=8)
     if plan.paths is not None and not graph.paths:
-        raise DataError("This model has no latent path, so paths= would have no effect.")
+        raise DataError(marked("This model has no latent path, so `paths=` would have no effect."))
 
 
 def _sample_plain_chain(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily, Needs, clean, regressor_columns
-from bayesvol.data.sample import check_sample
+from bayesvol.data.sample import refuse_unusable, sample_notes
 from bayesvol.errors import ConvergenceWarning, DataError, check_choice, check_count, warn
 from bayesvol.inference.chains import Run
 from bayesvol.inference.interruption import keeps_draws
@@ -27,6 +27,7 @@ from bayesvol.priors import Prior
 from bayesvol.results.fit import Fit
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
+from bayesvol.wording import marked, sentences
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -197,7 +198,7 @@ class Model(ABC):
         run = Run(f"{type(self).__name__} by {method}", resolve_seed(seed), progress)
         fit = estimate(self, self._validated(data), method, run, options)
         if problems := fit.problems:
-            warn(f"{run.title}: {' '.join(problems)}", ConvergenceWarning)
+            warn(f"{run.title}: " + sentences(problems), ConvergenceWarning)
         return fit
 
     def simulate(
@@ -261,10 +262,15 @@ def validated(model: Model, data: Any) -> Daily:
 
 def check_data(model: Model, data: Daily) -> list[str]:
     """Refuse a sample that the model cannot be fitted to, and give the warnings that are due."""
-    notes, (_, mean, drift) = check_sample(data), model.parts()
-    for regression in (mean, drift):
+    refuse_data(model, data)
+    return sample_notes(data)
+
+
+def refuse_data(model: Model, data: Daily) -> None:
+    """The errors of `check_data` alone, for the windows of a sample that has been checked."""
+    refuse_unusable(data)
+    for regression in model.parts()[1:]:
         regression.check(data, model.fixed or ())
-    return notes
 
 
 def method_named(model: Model, name: str) -> Method:
@@ -274,7 +280,9 @@ def method_named(model: Model, name: str) -> Method:
     check_choice(f"method for {model!r}", name, model.methods)
     method = model.estimators()[model.methods.index(name)]
     if model._chosen_priors() and not method.uses_priors:
-        raise DataError(f"method={name!r} uses no priors; drop priors=, or use a sampler.")
+        raise DataError(
+            marked(f"`method={name!r}` uses no priors; drop `priors=`, or use a sampler.")
+        )
     return method
 
 
@@ -293,7 +301,7 @@ def settle(
     for name in options:
         if name not in defaults:
             valid = f"its options are {', '.join(defaults)}" if defaults else "it has no options"
-            raise DataError(f"method={method!r} does not take {name}; {valid}.")
+            raise DataError(marked(f"`method={method!r}`") + f" does not take {name}; {valid}.")
     given = {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in options.items()

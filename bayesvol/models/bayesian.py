@@ -40,7 +40,7 @@ class BayesianModel(Model):
 
     def __post_init__(self) -> None:
         if isinstance(self.priors, str) and self.presets:
-            check_choice("A preset of priors", self.priors, self.presets)
+            check_choice("A preset of `priors=`", self.priors, self.presets)
         given = self.priors
         if not (isinstance(given, str) and self.presets):
             object.__setattr__(self, "priors", None)
@@ -48,7 +48,7 @@ class BayesianModel(Model):
         keyed = {p.prior_key: p for p in self.table().free.values()}
         if isinstance(given, Mapping):
             for key, prior in given.items():
-                check_choice("A key of priors for this model", key, keyed)
+                check_choice("A key of `priors` for this model", key, keyed)
                 keyed[key].check_prior(prior)
             ordered = FrozenMapping({key: given[key] for key in keyed if key in given})
             object.__setattr__(self, "priors", ordered or None)

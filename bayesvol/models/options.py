@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from bayesvol.data.daily import Needs
-from bayesvol.errors import DataError, check_choice
+from bayesvol.errors import check_choice, must
 from bayesvol.models.base import Model
 from bayesvol.parts.laws import ErrorLaw, law_named
 from bayesvol.parts.options import option
@@ -78,7 +78,7 @@ class Realized(Model):
 
     def __post_init__(self) -> None:
         if not isinstance(self.measure, str | None) or self.measure == "returns":
-            raise DataError("measure must be the name of a realized measure's column in the data.")
+            raise must("measure", "be the name of a realized measure's column in the data.")
         super().__post_init__()
 
     def needs(self) -> Needs:

@@ -16,6 +16,7 @@ from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import FrozenMapping
 from bayesvol.parts.parameters import POSITIVE, UNIT, Parameter, Values
 from bayesvol.priors import Beta, Gamma, HalfNormal, InverseGamma, Normal
+from bayesvol.wording import marked
 
 Lags = Mapping[str, int]
 
@@ -133,7 +134,7 @@ class Regression:
             if np.ptp(design[:, i]) <= 1e-12 * np.abs(design[:, i]).max():
                 raise DataError(
                     f"The regressor {term.column!r} is constant {span}, so its effect cannot be "
-                    f"estimated. Drop it, or hold {term.name} with fixed=."
+                    f"estimated. Drop it, or hold {term.name} " + marked("with `fixed=`.")
                 )
             rows = design[min(max(t.lag for t in free.terms), len(data) // 2) :, : i + 1]
             scaled = (rows - rows.mean(axis=0)) / design[:, : i + 1].std(axis=0)

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesvol._kernel import Array
+from bayesvol.data.period import DAY, TRADING_DAYS, Period
 from bayesvol.errors import (
     DataError,
     ForecastWarning,
@@ -48,7 +49,8 @@ def price(
     ``units`` says whether the fitted log returns are in ``"percent"``, as the readers give them,
     or ``"decimal"``. ``rate`` and ``dividend_yield`` are continuously compounded decimals a year,
     and a year is ``days_per_year`` trading days. Without ``strike``, 17 strikes span two standard
-    deviations either side of the forward. ``regressors`` is as for `Fit.forecast`.
+    deviations either side of the forward. ``regressors`` is as for `Fit.forecast`. For weekly or
+    other returns, ``days`` and ``days_per_year`` count those periods; the default is refused.
 
     The table is indexed by ``strike``, or by ``days`` and ``strike`` if ``days`` is a sequence.
     ``call`` and ``put`` share one Monte Carlo ``std_error``; ``implied_volatility``, a decimal a
@@ -62,7 +64,8 @@ def price(
     days_per_year = check_number("days_per_year", days_per_year, above=0)
     rate, dividend_yield = _rate("rate", rate), _rate("dividend_yield", dividend_yield)
     terms, strikes = _terms(days), None if strike is None else _strikes(strike)
-    unit = _unit(fit, units)
+    _check_period(fit.process.data.period, days_per_year)
+    unit = _unit(fit, units, days_per_year)
 
     prediction = fit.forecast(max(terms), seed=seed, paths=paths, regressors=regressors).prediction
     if not np.isfinite(prediction.variance).all():
@@ -132,12 +135,29 @@ def _strikes(strike: ArrayLike) -> Array:
     return strikes
 
 
-def _unit(fit: Fit, units: str) -> float:
+def _check_period(period: Period, days_per_year: float) -> None:
+    """Each step of a forecast is one row of the data, so a year must be counted in those."""
+    if period.per_year is None:
+        fits, count = days_per_year > 366, "=`, the number of them in a year"
+    else:
+        fits = period == DAY or 0.9 < days_per_year / period.per_year < 1.1
+        count = f"={period.per_year:.4g}`"
+    if not fits:
+        raise DataError(
+            f"The fit's returns are {period.adjective}, but option prices count trading days.",
+            hint=f"Fit daily returns, or give `days=` in {period.plural} and pass "
+            f"`days_per_year{count}.",
+        )
+
+
+def _unit(fit: Fit, units: str, days_per_year: float) -> float:
     """What one unit of the returns is as a decimal, once their size has borne ``units`` out."""
     check_choice("units", units, _UNITS)
     if "returns" not in (data := fit.data):
         raise DataError("This model was fitted without returns, so it cannot price options.")
     sd = _UNITS[units] * data["returns"].std()
+    if fit.process.data.period != DAY:
+        sd *= np.sqrt(days_per_year / TRADING_DAYS)
     low, high = _USUAL_DAILY_SD
     if not low < sd < high:
         message = f"With units={units!r}, the fitted returns move by {100 * sd:.3g}% a day."

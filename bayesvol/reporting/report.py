@@ -13,6 +13,7 @@ from bayesvol.reporting.pages.render import render
 from bayesvol.reporting.pages.samplers import samplers_page
 from bayesvol.results.fit import Fit
 from bayesvol.storage.atomic import as_path, replacing
+from bayesvol.wording import marked
 
 _HORIZON = 10
 
@@ -55,7 +56,9 @@ def report(
         if not isinstance(text, str | None):
             raise DataError(f"{name} must be text; got {text!r}.")
     if horizon is not None and isinstance(result, BacktestResult):
-        raise DataError("horizon= has no effect on the report of a backtest, which has its own.")
+        raise DataError(
+            marked("`horizon=` has no effect on the report of a backtest, which has its own.")
+        )
     horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
 
     with replacing(target) as file:  # opened first, so that a bad path costs no work

@@ -267,9 +267,9 @@ class Fit(Displayed):
 
     def _view(self) -> View:
         process, outcome = self._process, self._process.outcome
-        days = process.fitted.index
+        days, period = process.fitted.index, process.fitted.period
         title = (
-            f"{self.model!r} by {self.method}: {len(days):,} days, "
+            f"{self.model!r} by {self.method}: {period.count(len(days))}, "
             f"{label(days[0])} to {label(days[-1])}"
         )
         notes = []
@@ -277,7 +277,9 @@ class Fit(Displayed):
             chains, draws = outcome.shape
             notes.append(f"{chains} × {draws:,} draws after {outcome.tune:,}, seed {self.seed}.")
         if added := len(process.data) - len(days):
-            notes.append(f"Updated with {added} day(s), to {label(process.data.index[-1])}.")
+            notes.append(
+                f"Updated with {added} {period.name}(s), to {label(process.data.index[-1])}."
+            )
         if figures := [f"{name} {value:.6g}" for name, value in self.statistics.items()]:
             notes.append(", ".join(figures))
         return View(title, self.summary(), [*notes, *self.problems])

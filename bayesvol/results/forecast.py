@@ -9,11 +9,13 @@ import pandas as pd
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future, future_of
 from bayesvol.data.index import label
+from bayesvol.data.period import DAY, Period
 from bayesvol.errors import DataError, check_count, check_number
 from bayesvol.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Band, Process
+from bayesvol.wording import option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,6 +44,7 @@ class Forecast(Displayed):
         future = future_of(process.data, horizon, regressors, dates)
         self._prediction = predicted(process, future, paths, rng)
         self._model = process.model
+        self._period = process.data.period
         self._origin = process.data.index[-1]
         self._steps = pd.RangeIndex(1, horizon + 1, name="step")
 
@@ -114,6 +117,8 @@ class Forecast(Displayed):
 
     def _view(self) -> View:
         title = f"Forecast of {self._model!r} after {label(self.origin)}"
+        if self._period != DAY:
+            title += f", in {self._period.plural}"
         return View(title, self.summary(), list(self.problems))
 
 
@@ -124,6 +129,11 @@ def predicted(process: Process, future: Future, paths: int, rng: np.random.Gener
         prediction = process.predict(future, paths, rng)
     explosion = _explosion(prediction, process.data)
     return replace(prediction, problems=(*prediction.problems, *explosion))
+
+
+def step_of(forecast: Forecast) -> Period:
+    """How long a forecast's step is."""
+    return forecast._period
 
 
 def volatility_table(band: Band, index: pd.Index) -> pd.DataFrame:
@@ -142,7 +152,9 @@ def check_level(level: float) -> float:
     if level >= 0.5:
         share = level if level < 1 else level / 100
         hint = f" For {level:g}, pass {min(share, 1 - share):.6g}." if 0 < share < 1 else ""
-        raise DataError(f"level is the tail probability, below 0.5, such as 0.01.{hint}")
+        raise DataError(
+            option("level") + f" is the tail probability, below 0.5, such as 0.01.{hint}"
+        )
     return level
 
 

@@ -12,6 +12,7 @@ from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.diagnostics import core, summary
+from bayesvol.wording import option
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,7 +82,7 @@ class Chains:
             return []
         return [
             f"{count} of {np.prod(self.shape):,} draws diverged, so the posterior may be biased. "
-            "Raise target_accept towards 0.99, or try another method."
+            + ("Raise " + option("target_accept") + " towards 0.99, or try another method.")
         ]
 
 

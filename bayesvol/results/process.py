@@ -23,6 +23,7 @@ from bayesvol.parts.table import ParameterTable
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Optimum, Outcome
 from bayesvol.results.prediction import Prediction
+from bayesvol.wording import marked, option
 
 if TYPE_CHECKING:
     from bayesvol.models.base import Model
@@ -207,7 +208,9 @@ class Process(ABC):
         if "nu" in optimum.at_bound and optimum.params["nu"] < 3:
             return [
                 "nu ran down to 2, where returns have no variance, so the level of the fitted "
-                "variance is arbitrary. Check for zero or extreme returns, or use method='nuts'."
+                "variance is arbitrary. Check for zero or extreme returns, or use "
+                + option("method", "nuts")
+                + "."
             ]
         return []
 
@@ -215,12 +218,14 @@ class Process(ABC):
         """A warning if updates have left the estimates behind."""
         added, size = len(self.data) - self.fitted_days, self.effective_size()
         if added > _STALE_SHARE * self.fitted_days and (self.table.free or not self.table.fixed):
-            reason = f"{added} days have been added to the {self.fitted_days} that were fitted"
+            rows = self.data.period.count(added)
+            reason = f"{rows} have been added to the {self.fitted_days} that were fitted"
         elif size is not None and size < min(_STALE_DRAWS, self.draws / 10):
             reason = f"the new days leave only {size:.0f} of the posterior draws in play"
         else:
             return []
-        return [f"The parameters have gone stale: {reason}. Refit with fit.model.fit(fit.data)."]
+        advice = marked("Refit with `fit.model.fit(fit.data)`.")
+        return [f"The parameters have gone stale: {reason}. " + advice]
 
     def effective_size(self) -> float | None:
         """How many posterior draws still count, for a model that reweights them in `advance`."""

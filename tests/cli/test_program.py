@@ -11,6 +11,7 @@ import typer
 import bayesvol as bv
 from bayesvol.cli.app import _program
 from bayesvol.cli.messages import Wording
+from bayesvol.wording import marked
 
 COMMANDS = ["demo", "fit", "forecast", "compare", "backtest", "measures", "report"]
 ROOT = Path(__file__).parents[2]
@@ -61,6 +62,9 @@ def test_version(run):
         ("fits", "No such command 'fits'"),
         ("fit", "Missing argument"),
         ("fit absent.csv", "absent.csv"),
+        ("fit ticker=AAPL.csv", "Cannot read ticker=AAPL.csv"),
+        ("fit 'my price=`date=1`.csv'", "Cannot read my price=`date=1`.csv"),
+        ("fit days.csv --keep seed=1", "--keep seed=1 is not a column"),
         ("fit days.csv --modle sv", "--model"),
         ("fit days.csv --model svv", "'sv'"),
         ("fit days.csv --method hmc", "'nuts', 'gibbs', 'transport'"),
@@ -140,11 +144,11 @@ def test_a_closed_pipe_loses_no_file(data):
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
-        ("Pass dayfirst=True or dayfirst=False.", "Pass --dayfirst or --no-dayfirst."),
-        ("Try date_format='%d %b'.", "Try --date-format '%d %b'."),
-        ("Try knots=5.", "Try --set knots=5."),
+        ("Pass `dayfirst=True` or `dayfirst=False`.", "Pass --dayfirst or --no-dayfirst."),
+        ("Try `date_format='%d %b'`.", "Try --date-format '%d %b'."),
+        ("Try `knots=5`.", "Try --set knots=5."),
         ("Column 'dayfirst=True' of SV(errors='t').", "Column 'dayfirst=True' of SV(errors='t')."),
     ],
 )
 def test_messages_speak_of_flags(message, expected):
-    assert Wording({"--dayfirst", "--date-format", "--set"}).reword(message) == expected
+    assert Wording({"--dayfirst", "--date-format", "--set"}).reword(marked(message)) == expected

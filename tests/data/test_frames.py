@@ -98,7 +98,7 @@ def test_many_tickers_get_a_short_message(needs):
 
 def test_a_frame_of_prices_is_sent_to_the_reader(data):
     prices = pd.concat({"A": data.set_axis(["Close", "Volume"], axis=1)}, axis=1)
-    with pytest.raises(bv.DataError, match=r"it has Close, Volume\. bayesvol\.read_daily"):
+    with pytest.raises(bv.DataError, match=r"it has Close, Volume\. .*read_daily"):
         clean(prices, Needs())
     with pytest.raises(bv.DataError, match="select those of one asset"):
         clean(pd.concat({"A": data, "B": data}, axis=1), Needs())

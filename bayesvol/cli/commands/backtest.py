@@ -33,7 +33,7 @@ from bayesvol.cli.modelling import (
 )
 from bayesvol.cli.output import show
 from bayesvol.cli.reading import DailyReading, Span
-from bayesvol.errors import DataError, check_choice
+from bayesvol.errors import DataError, check_choice, message_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,7 +127,7 @@ def run(
         with _naming(file, len(files) > 1):
             assets[file.stem] = span.of(reading.read(file, [*measures_of(choices), proxy]))
     if table is Table.RISK and not all("returns" in data for data in assets.values()):
-        raise DataError("--table risk needs returns; name them with price= or returns=.")
+        raise DataError("--table risk needs returns; name them with --price or --returns.")
 
     design: dict[str, Any] = {"levels": levels} if levels else {}
     with _cluster(scheduler) as executor:
@@ -179,7 +179,7 @@ def _naming(file: Path, needed: bool) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"{file.name}: {error}" if needed else str(error)) from None
+        raise DataError(f"{file.name}: " * bool(needed) + message_of(error)) from None
 
 
 @contextmanager

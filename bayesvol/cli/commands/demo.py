@@ -14,6 +14,7 @@ from bayesvol.cli.output import paragraph, plain, print_table
 from bayesvol.cli.reading import DailyReading
 from bayesvol.cli.tables import forecast_table
 from bayesvol.errors import DataError
+from bayesvol.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +62,7 @@ def run(
     if file is not None:
         data = reading.read(file, [measure]).tail(last)
     elif unused := reading.given():
-        raise DataError(f"{next(iter(unused))}= has no effect without a file.")
+        raise DataError(option(next(iter(unused))) + " has no effect without a file.")
     else:
         data = bv.datasets.sp500().tail(last)
     realized = measure is not None or _has_realized_measure(data)
@@ -84,7 +85,7 @@ def run(
     bv.report(comparison, report, title=f"{family}: {asset}", units="%", horizon=_HORIZON)
     paragraph(
         f"{family} with leverage and t errors",
-        f"{asset}: {len(days):,} daily returns in percent, "
+        f"{asset}: {len(days):,} {fit.process.data.period.adjective} returns in percent, "
         f"{plain(days[0])} to {plain(days[-1])}. Seed {seed}.",
     )
     _print_posteriors(comparison)
@@ -137,14 +138,15 @@ def _print_diagnostics(comparison: "bv.SamplerComparison") -> None:
 
 
 def _print_forecast(fit: "bv.Fit") -> None:
-    forecast = fit.forecast(_HORIZON)
-    _heading(f"Forecast of the {_HORIZON} days after {plain(forecast.origin)}, by {fit.method}")
+    forecast, period = fit.forecast(_HORIZON), fit.process.data.period
+    span = period.count(_HORIZON)
+    _heading(f"Forecast of the {span} after {plain(forecast.origin)}, by {fit.method}")
     print_table(forecast_table(forecast, [_LEVEL], cumulative=False, readable=True))
     var = forecast.value_at_risk(_LEVEL, cumulative=True).iloc[-1]
     shortfall = forecast.expected_shortfall(_LEVEL, cumulative=True).iloc[-1]
     paragraph(
         "",
-        "Volatility, with its 95% interval, is in percent a day; VaR and ES are losses in percent "
-        f"on each day. Over all {_HORIZON} days, the {_LEVEL:.0%} VaR is {var:.2f} and the ES "
-        f"{shortfall:.2f}.",
+        f"Volatility, with its 95% interval, is in percent a {period.name}; VaR and ES are losses "
+        f"in percent on each {period.name}. Over all {span}, the {_LEVEL:.0%} VaR is {var:.2f} "
+        f"and the ES {shortfall:.2f}.",
     )

@@ -12,6 +12,7 @@ from bayesvol.cli.output import show
 from bayesvol.cli.reading import DailyReading
 from bayesvol.cli.tables import fit_facts, forecast_table
 from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.wording import option
 
 EXAMPLES = """\b
 Examples:
@@ -47,7 +48,7 @@ def run(
     destinations.check(save, report, inputs=[update])
     destinations.check(report, inputs=[file])
     if update is None and (unused := [*reading.given(), *(["save"] if save else [])]):
-        raise DataError(f"{unused[0]}= has no effect without --update.")
+        raise DataError(option(unused[0]) + " has no effect without --update.")
     if report is None and (title, units) != (None, None):
         raise DataError("--title and --units have no effect without --report.")
     levels = listed(level, "--level", float)
@@ -70,7 +71,8 @@ def run(
     destinations.report(fit, report, horizon=horizon, title=title, units=units)
     notes = ["lower and upper bound the volatility with probability 95%."]
     if levels:
-        scope = "the return summed up to each day" if cumulative else "each day's return"
+        step = fit.process.data.period.name
+        scope = f"the return summed up to each {step}" if cumulative else f"each {step}'s return"
         notes.append(f"VaR and ES are losses on {scope}.")
     facts = {
         "origin": forecast.origin,

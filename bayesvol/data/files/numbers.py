@@ -76,10 +76,9 @@ def parse_numbers(table: Table, column: int, decimal: str | None) -> np.ndarray:
 
 def _without_codes(table: Table, column: int, values: np.ndarray) -> np.ndarray:
     """A code such as -99.99 stands for a missing value, if it lies far from the real ones."""
-    coded = values <= _CODES[0]
-    coded[coded] = np.isin(values[coded], _CODES)
-    if not coded.any():
+    if not (values <= max(_CODES)).any():
         return values
+    coded = np.isin(values, _CODES)
     others = values[~coded & ~np.isnan(values)]
     if len(others):
         coded &= values < 2 * np.quantile(others, 0.01)

@@ -138,8 +138,10 @@ def _nearest_units(values: np.ndarray, prices: np.ndarray) -> tuple[str, float, 
     """The units nearest to the prices' returns, the typical miss, and those returns' own size."""
     theirs, misses = price_returns(prices), {}
     moves = np.abs(theirs) > 0
+    if not moves.any():
+        return RETURN_UNITS[0], np.inf, 0.0
     for units in RETURN_UNITS:
         miss = np.abs(percent_log_returns(values, units) - theirs)[moves]
         misses[units] = np.inf if np.isnan(miss).all() else float(np.nanmedian(miss))
     best = min(misses, key=misses.__getitem__)
-    return best, misses[best], float(np.median(np.abs(theirs[moves]))) if moves.any() else 0.0
+    return best, misses[best], float(np.median(np.abs(theirs[moves])))

@@ -67,7 +67,8 @@ def guess_measure_units(
         )
         or units == "decimal-variance"
     ]
-    table, levels = unit_table(per_year), {power: _level(known**power) for power in (1, 2)}
+    table = unit_table(per_year)
+    levels = {power: _level(known**power) for power in {table[u].power for u in candidates}}
     ratios = {u: table[u].factor * levels[table[u].power] / level for u in candidates}
     best = min(ratios, key=lambda units: abs(np.log(ratios[units])))
     if compared and not 1 / _LARGEST_MISMATCH < ratios[best] < _LARGEST_MISMATCH:

@@ -21,6 +21,7 @@ from bayesvol.parts.options import option
 from bayesvol.parts.parameters import ANY, UNIT, Parameter, standard_deviation
 from bayesvol.parts.table import ParameterTable
 from bayesvol.priors import Beta, LogitNormal, Normal
+from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
@@ -97,7 +98,9 @@ class ARFIMA(MeasureModel, BayesianModel):
 
     def _refusal(self, method: str) -> str | None:
         if method == "gibbs" and (self.ar or self.ma or self.variance_regressors):
-            return "method='gibbs' is for ar=0 and ma=0 without regressors; use 'nuts' or 'qml'."
+            return marked(
+                "`method='gibbs'` is for `ar=0` and `ma=0` without regressors; use 'nuts' or 'qml'."
+            )
         return None
 
     def declare_graph(self, graph: "Graph", data: Daily) -> None:

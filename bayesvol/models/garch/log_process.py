@@ -14,6 +14,7 @@ from bayesvol.parts.laws import Gaussian
 from bayesvol.results.outcome import Optimum
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import evenly
+from bayesvol.wording import option
 
 _COLUMN = np.s_[:, None]
 _FARTHEST = 600.0
@@ -26,7 +27,9 @@ class LogProcess(GarchProcess):
             return super().failures(optimum)
         return [
             "phi ran away from 1, so the fitted variance hardly follows the measure. One extreme "
-            "return does this under normal errors: check the data, or try errors='t'."
+            "return does this under normal errors: check the data, or try "
+            + option("errors", "t")
+            + "."
         ]
 
     def statistics(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from bayesvol.errors import DataError, check_choice, check_count, check_number
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.models.measure import MeasureModel
 from bayesvol.parts.options import option
+from bayesvol.wording import marked
 
 TRANSFORMS = {"log": np.log, "sqrt": np.sqrt, "level": np.positive}
 SPARE_ROWS = 20
@@ -38,13 +39,13 @@ class HARDesign(MeasureModel):
         check_choice("transform", self.transform, TRANSFORMS)
         check_choice("average_logs", self.average_logs, (False, True))
         if self.average_logs and self.transform != "log":
-            raise DataError("average_logs has an effect only with transform='log'.")
+            raise DataError(marked("average_logs has an effect only with `transform='log'`."))
         if self.jump_scale is not None:
             scale = check_number("jump_scale", self.jump_scale, above=0)
             object.__setattr__(self, "jump_scale", scale)
             if self.jumps != "CJ" or self.transform != "log":
                 raise DataError(
-                    "jump_scale has an effect only with jumps='CJ' and transform='log'."
+                    marked("jump_scale has an effect only with `jumps='CJ'` and `transform='log'`.")
                 )
         super().__post_init__()
 

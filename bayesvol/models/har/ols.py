@@ -10,6 +10,7 @@ from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
 from bayesvol.models.har.design import SPARE_ROWS, HARDesign
 from bayesvol.results.outcome import Optimum
+from bayesvol.wording import marked
 
 _RANK_TOLERANCE = 1e-10
 
@@ -55,7 +56,7 @@ def ols(model: HARDesign, data: Daily, run: Run) -> Optimum:
         covariance[tied] = covariance[:, tied] = np.nan
         failures.append(
             f"The data cannot determine {', '.join(names[i] for i in tied)}: their regressors are "
-            "zero or collinear. Use fewer lags, or jumps='C' if no day has a jump."
+            "zero or collinear. " + marked("Use fewer lags, or `jumps='C'` if no day has a jump.")
         )
     found = dict(zip([*names, "sigma"], [*coefficients.tolist(), sigma], strict=True))
     order = [list(found).index(name) for name in table.free]

@@ -15,6 +15,7 @@ from bayesvol.models.measure import MeasureProcess, Shocks
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Draws, fitted_property
+from bayesvol.wording import marked
 
 
 class Revision(NamedTuple):
@@ -110,19 +111,21 @@ class HARProcess(MeasureProcess):
         measure = np.array([self.expect(line, self.own[-1], row) for line, row in lines])
         shocks = self.shocks(horizon, paths, rng)
         along_paths = measure[:, None] * _ratios(revisions, shocks)
-        problems = []
+        problems: list[str] = []
         if self.model.transform == "level" and (floored := measure <= self.floor).any():
             problems.append(
                 f"The forecast of the measure fell below the smallest one fitted at "
                 f"{floored.sum()} step(s), first at step {np.argmax(floored) + 1}, and was floored "
-                f"at it ({self.floor:.3g}). transform='log' keeps forecasts positive."
+                f"at it ({self.floor:.3g}). "
+                + marked("`transform='log'` keeps forecasts positive.")
             )
         if self.model.transform == "sqrt":
             roots = np.array([line.coefficients @ [*self.own[-1], *row] for line, row in lines])
             if (negative := roots < 0).any():
                 problems.append(
                     f"The forecast of the measure's root is negative at step "
-                    f"{np.argmax(negative) + 1}, so its square means little. Use transform='log'."
+                    f"{np.argmax(negative) + 1}, so its square means little. "
+                    + marked("Use `transform='log'`.")
                 )
         if len(steps) < horizon:
             problems.append(

@@ -18,6 +18,7 @@ from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
 from bayesvol.inference.qml import Problem, jacobian, maximise, numerical_scores
 from bayesvol.results.outcome import Optimum
+from bayesvol.wording import option
 
 if TYPE_CHECKING:
     from bayesvol.models.base import Model
@@ -100,8 +101,8 @@ def gmm(model: "Model | None", data: Daily, run: Run) -> Optimum:
         )
     except linalg.LinAlgError:
         raise DataError(
-            "The returns take too few different sizes to weight the moments of method='gmm'. "
-            "Use another method."
+            "The returns take too few different sizes to weight the moments of 'gmm'.",
+            hint="Use another `method=`.",
         ) from None
 
     spread = 4 * np.log(2 / np.pi * observed[1] / observed[0] ** 2)
@@ -181,7 +182,8 @@ def sample_moments(y: Array) -> tuple[Array, Array, int]:
     counts = np.sum(~np.isnan(terms), axis=0)
     if counts.min() < _LEAST_GMM_DAYS:
         raise DataError(
-            f"method='gmm' needs at least {_LEAST_GMM_DAYS} pairs of nonzero returns at each lag "
+            option("method", "gmm")
+            + f" needs at least {_LEAST_GMM_DAYS} pairs of nonzero returns at each lag "
             f"up to {_LAGS[-1]}; the data has {counts.min()}. Use more days, or another method."
         )
     means = np.nanmean(terms, axis=0)

@@ -32,6 +32,7 @@ from bayesvol.parts.parameters import (
 )
 from bayesvol.priors import Beta, Gamma, Normal
 from bayesvol.results.seeds import resolve_seed, stream
+from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
@@ -193,8 +194,9 @@ class SV(_Latent):
     def _refusal(self, method: str) -> str | None:
         if method not in ("single-move", "qml", "gmm") or method in self.methods:
             return None
-        needed = "leverage=False" + ("" if method == "single-move" else ", errors='normal'")
-        return f"method={method!r} needs SV({needed}); {self!r} takes {', '.join(self.methods)}."
+        needed = "`leverage=False`" + ("" if method == "single-move" else " and `errors='normal'`")
+        takes = f"{self!r} takes {', '.join(self.methods)}."
+        return marked(f"`method={method!r}` needs {needed} on SV; ") + takes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

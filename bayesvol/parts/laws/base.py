@@ -10,6 +10,7 @@ import numpy as np
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_choice
 from bayesvol.parts.parameters import Parameter, Values
+from bayesvol.wording import marked
 
 _LAWS: dict[str, type["ErrorLaw"]] = {}
 
@@ -113,9 +114,7 @@ def law_named(name: object, suits: Callable[[type[ErrorLaw]], bool]) -> type[Err
     offered = {key: law for key, law in _LAWS.items() if suits(law)}
     if isinstance(name, str) and name in _LAWS and name not in offered:
         alike = [key for key, law in offered.items() if law.symmetric == _LAWS[name].symmetric]
-        raise DataError(
-            f"This model does not take errors={name!r}; use "
-            f"{' or '.join(f'errors={key!r}' for key in alike or offered)}."
-        )
+        others = " or ".join(f"`errors={key!r}`" for key in alike or offered)
+        raise DataError(marked(f"This model does not take `errors={name!r}`; use {others}."))
     check_choice("errors", name, sorted(offered, key=lambda key: len(offered[key].declared)))
     return offered[str(name)]

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesvol.errors import DataError, check_choice
-from bayesvol.evaluation.backtest_result import BacktestResult
+from bayesvol.evaluation.backtest_result import BacktestResult, row_period
 from bayesvol.reporting.figures import style
 
 _LOSS_NAMES = {
@@ -108,4 +108,5 @@ def _as_result(result: object) -> BacktestResult:
 
 
 def _span(result: BacktestResult) -> str:
-    return "Daily" if result.horizons[0] == 1 else f"{result.horizons[0]}-day"
+    period, horizon = row_period(result), result.horizons[0]
+    return period.adjective.capitalize() if horizon == 1 else f"{horizon}-{period.name}"

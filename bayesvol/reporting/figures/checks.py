@@ -82,7 +82,7 @@ def _correlogram(title: str, series: Array, ax: Axes) -> None:
     ax.vlines(np.arange(1, len(values) + 1), 0, values, color=style.BLUE, lw=2.2)
     style.zero_line(ax)
     reach = 1.15 * max(1.5 * bound, np.abs(values).max())
-    ax.set(xlabel="Lag (days)", ylim=(-reach, reach))
+    ax.set(xlabel="Lag", ylim=(-reach, reach))
     style.whole_ticks(ax.xaxis)
     style.title(ax, title)
 
@@ -112,6 +112,6 @@ def _curve(check: Check, ax: Axes) -> None:
     if ax.get_ylim()[0] < 0:
         style.zero_line(ax)
     ax.margins(x=0.02)
-    ax.set_xlabel("Lag (days)")
+    ax.set_xlabel("Lag")
     style.whole_ticks(ax.xaxis)
     style.title(ax, check.name)

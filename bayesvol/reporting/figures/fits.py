@@ -7,11 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesvol.data.index import label
+from bayesvol.data.period import DAY
 from bayesvol.errors import DataError
 from bayesvol.measures import hansen_lunde_factor
 from bayesvol.reporting.figures import style
 from bayesvol.results.fit import Fit
-from bayesvol.results.forecast import Forecast
+from bayesvol.results.forecast import Forecast, step_of
 
 _FAN = {0.95: 0.14, 0.8: 0.26, 0.5: 0.42}
 """Each interval's coverage, and how dark it is."""
@@ -30,8 +31,9 @@ def volatility(
     ``kind`` is that of `Fit.volatility`. The measure is drawn as a volatility, after scaling it
     to close-to-close variance by the Hansen-Lunde factor.
     """
-    quantity = style.in_units("Daily volatility", units)
-    table, data = as_fit(fit).volatility(kind), fit.process.data
+    data = as_fit(fit).process.data
+    quantity = style.in_units(f"{data.period.adjective.capitalize()} volatility", units)
+    table = fit.volatility(kind)
     ax = style.axes(ax)
     days = style.days(ax, table.index)
     ax.plot(days, table["volatility"], color=style.BLUE, lw=1.1, zorder=4, label="Volatility")
@@ -62,7 +64,8 @@ def forecast(
     Given the ``fit`` that made the forecast, the last days of its volatility lead into the fan.
     """
     style.expect(forecast, Forecast, "forecast", "what fit.forecast gives")
-    quantity = style.in_units("Daily volatility", units)
+    step = step_of(forecast)
+    quantity = style.in_units(f"{step.adjective.capitalize()} volatility", units)
     if fit is not None and (last := as_fit(fit).data.index[-1]) != forecast.origin:
         raise DataError(
             f"fit ends on {label(last)}, but the forecast starts after {label(forecast.origin)}."
@@ -87,7 +90,8 @@ def forecast(
         ax.set_xlim(0, 2)
     ax.set_ylim(0, 1.05 * ax.dataLim.y1)
     style.whole_ticks(ax.xaxis)
-    ax.set(xlabel=f"Trading days after {label(forecast.origin)}", ylabel=quantity)
+    span = "Trading days" if step == DAY else step.plural.capitalize()
+    ax.set(xlabel=f"{span} after {label(forecast.origin)}", ylabel=quantity)
     style.legend(ax)
     return ax
 

@@ -75,7 +75,7 @@ def autocorrelation(
     bound = special.ndtri(INTERVAL[1]) / np.sqrt(days)
     ax.axhspan(-bound, bound, color=style.GREY, alpha=0.22, lw=0, label="White noise, 95%")
     style.zero_line(ax)
-    ax.set(xlabel="Lag (days)", ylabel="Autocorrelation", xlim=(0, lags))
+    ax.set(xlabel="Lag", ylabel="Autocorrelation", xlim=(0, lags))
     style.whole_ticks(ax.xaxis)
     style.legend(ax)
     return ax

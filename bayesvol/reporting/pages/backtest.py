@@ -9,7 +9,7 @@ import pandas as pd
 from bayesvol.errors import DataError
 from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.backtest import arguments_of
-from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
+from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names, row_period
 from bayesvol.reporting.figures import backtests
 from bayesvol.reporting.pages.blocks import (
     COUNT,
@@ -69,12 +69,12 @@ _RISK = {
 def backtest_page(result: BacktestResult, units: str | None) -> Page:
     keys = list(product(result.assets or [None], result.horizons))
     plotted = len(keys) <= _MOST_PLOTTED_PARTS
-    verdict, sections = [], [_design(result)]
+    verdict, sections, step = [], [_design(result)], row_period(result)
     with collecting_warnings() as cautions:
         for asset, horizon in keys:
             part = result.select(asset=asset, horizon=horizon)
             names = [asset] * (len(result.assets) > 1)
-            names += [f"{counted(horizon, 'day')} ahead"] * (len(result.horizons) > 1)
+            names += [f"{step.count(horizon)} ahead"] * (len(result.horizons) > 1)
             prefix = f"{', '.join(map(str, names))}: " if names else ""
             studies = {"Accuracy": _accuracy} | ({"Value at risk": _risk} if part.levels else {})
             for title, study in studies.items():
@@ -99,14 +99,14 @@ def backtest_page(result: BacktestResult, units: str | None) -> Page:
         verdict.append(Finding("good", "Every window was fitted without a problem.", ""))
     title = f"Backtest of {counted(len(result.models), 'model')}"
     title += f" on {result.assets[0]}" if len(result.assets) == 1 else ""
-    often = "daily" if result.refit == 1 else f"every {result.refit:,} days"
+    often = step.adjective if result.refit == 1 else f"every {step.count(result.refit)}"
     subtitle = f"{listed(result.models)}, refitted {often} on {_window(result)}"
     return Page("Backtest report", title, subtitle, verdict, [*sections, _reproduce(result)])
 
 
 def _window(result: BacktestResult) -> str:
     kind = "an expanding window from" if result.expanding else "a rolling window of"
-    return f"{kind} {result.window:,} days"
+    return f"{kind} {row_period(result).count(result.window)}"
 
 
 def _forecast_days(result: BacktestResult) -> dict[str, str]:
@@ -120,18 +120,18 @@ def _forecast_days(result: BacktestResult) -> dict[str, str]:
 
 
 def _design(result: BacktestResult) -> Section:
-    proxy = listed(proxy_names(result))
+    proxy, step = listed(proxy_names(result)), row_period(result)
     if proxy == SQUARED_RETURNS:
         proxy = "squared returns"
     elif result.scale_proxy and result.levels:
         proxy += ", scaled to close-to-close variance by each window's Hansen-Lunde factor"
     facts = {
-        "Fitted on": f"{_window(result)}; no forecast uses a later day",
+        "Fitted on": f"{_window(result)}; no forecast uses a later {step.name}",
         "Estimated": "on every window"
         if result.refit == 1
-        else f"every {result.refit:,} days, and updated with each day between",
-        "Days ahead": listed(result.horizons)
-        + ", as sums over those days" * (result.horizons != (1,)),
+        else f"every {step.count(result.refit)}, and updated with each {step.name} between",
+        f"{step.plural.capitalize()} ahead": listed(result.horizons)
+        + f", as sums over those {step.plural}" * (result.horizons != (1,)),
         "Scored against": proxy,
         **_forecast_days(result),
     }
@@ -146,7 +146,8 @@ def _accuracy(part: BacktestResult, units: str | None) -> tuple[Finding, list[Bl
     days = part.losses().attrs
     losses = part.summary().sort_values("qlike")
     best = losses.index[0]
-    caption = f"Mean losses over {counted(days['days'], 'day')}, best first; lower is better."
+    span = row_period(part).count(days["days"])
+    caption = f"Mean losses over {span}, best first; lower is better."
     if days["left_out"]:
         caption += f" Left out, for want of a forecast or a proxy: {days['left_out']:,}."
     blocks: list[Block] = [
@@ -165,7 +166,7 @@ def _accuracy(part: BacktestResult, units: str | None) -> tuple[Finding, list[Bl
         Plot(
             lambda ax: backtests.loss_differences(part, ax=ax),
             f"Each model's QLIKE loss less that of {best}, summed. A rising line is falling "
-            "behind; a step is a single day that decided much.",
+            "behind; a step is a single forecast that decided much.",
         )
     )
     try:
@@ -201,7 +202,8 @@ def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]
         tables[f"{100 * level:g}%"] = tests.assign(expected=level * tests["days"])
     every = pd.concat(tables, names=["level"])
     flags = {x: every[x] < _TEST_SIZE for x in _RISK if x.endswith("_p")}
-    days = counted(int(every["days"].iloc[0]), "day" if part.horizons == (1,) else "separate span")
+    step = row_period(part).name
+    days = counted(int(every["days"].iloc[0]), step if part.horizons == (1,) else "separate span")
     caption = (
         f"Coverage over {days}; p-values under {_TEST_SIZE} are marked. Kupiec tests the rate of "
         "breaches, the independence test whether they cluster, and Christoffersen's joint test "

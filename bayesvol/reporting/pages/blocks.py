@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.index import label
+from bayesvol.data.period import period_of
 from bayesvol.errors import BayesvolWarning
 from bayesvol.reporting.figures.style import Panel
 
@@ -149,7 +150,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def period(days: pd.Index) -> str:
-    return f"{counted(len(days), 'day')}, {label(days[0])} to {label(days[-1])}"
+    return f"{period_of(days).count(len(days))}, {label(days[0])} to {label(days[-1])}"
 
 
 @contextmanager

@@ -66,7 +66,8 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
     ]
     subtitle = f"{fit.model!r}, fitted by {fit.method} to {period(process.fitted.index)}"
     if added := len(process.data) - process.fitted_days:
-        subtitle += f", and updated with {counted(added, 'day')} to {label(process.data.index[-1])}"
+        rows, last = process.data.period.count(added), label(process.data.index[-1])
+        subtitle += f", and updated with {rows} to {last}"
     title = f"{type(fit.model).__name__} by {fit.method}"
     return Page("Fit report", title, subtitle, verdict, [s for s in sections if s.blocks])
 
@@ -82,9 +83,8 @@ def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Findin
     notes = check_sample(data) + fit.model.notes(data)
     findings += [Finding("caution", "Check the data.", note) for note in notes]
     if len(data) < _FEW_DAYS:
-        detail = (
-            f"{len(data)} days say little about volatility, and almost any model passes on them."
-        )
+        rows = data.period.count(len(data))
+        detail = f"{rows} say little about volatility, and almost any model passes on them."
         findings.append(Finding("caution", "The sample is short.", detail))
     return findings, [
         Section("Volatility", _volatility(fit, units)),
@@ -107,9 +107,9 @@ def _forecast_finding(
     fit: Fit, forecast: Forecast, outlook: pd.DataFrame, units: str | None
 ) -> Finding:
     first, data = outlook.iloc[0], fit.process.fitted
-    size = partial(amount, units=units)
+    size, step = partial(amount, units=units), data.period.name
     headline = (
-        f"Volatility is forecast at {size(first['volatility'])} for the day after "
+        f"Volatility is forecast at {size(first['volatility'])} for the {step} after "
         f"{label(forecast.origin)}."
     )
     if forecast.problems:
@@ -118,19 +118,19 @@ def _forecast_finding(
     lower, upper = size(first["volatility_lower"]), size(first["volatility_upper"])
     sentences = [f"Its 95% interval is {lower} to {upper}."] * (lower != upper)
     usual = data.returns.std() if data.has_returns else np.sqrt(np.nanmean(data.measure))
-    later = f"On day {forecast.horizon} it is {size(outlook['volatility'].iloc[-1])}; over"
+    later = f"On {step} {forecast.horizon} it is {size(outlook['volatility'].iloc[-1])}; over"
     sentences.append(
         f"{later if forecast.horizon > 1 else 'Over'} the sample it was {size(usual)}."
     )
     if data.has_returns:
         sentences.append(
-            f"The next day has a {_VAR_LEVEL:.0%} chance of a loss beyond "
+            f"The next {step} has a {_VAR_LEVEL:.0%} chance of a loss beyond "
             f"{size(first['value_at_risk'])} (the value at risk)."
         )
     if data.needs.regressors:
         sentences.append("The regressors are held at their last values.")
     if units is None:
-        sentences.append("Figures are daily, in the units of the returns.")
+        sentences.append(f"Figures are {data.period.adjective}, in the units of the returns.")
     return Finding("plain", headline, " ".join(sentences))
 
 
@@ -146,12 +146,12 @@ def _statistics(fit: Fit) -> list[Block]:
 
 def _volatility(fit: Fit, units: str | None) -> list[Block]:
     data = fit.process.data
-    caption = "Daily volatility, as estimated from all the data."
+    caption = f"{data.period.adjective.capitalize()} volatility, as estimated from all the data."
     if data.needs.measure and data.has_returns:
         caption += " The dots are the root of the measure, scaled to close-to-close variance."
     blocks: list[Block] = [Plot(lambda ax: fits.volatility(fit, units=units, ax=ax), caption)]
     if fit.process.news_impact(np.zeros(1)) is not None:
-        caption = "The news impact curve: how a shock on a typical day moves the next variance."
+        caption = "The news impact curve: how a shock at a typical time moves the next variance."
         blocks.append(Plot(lambda ax: fits.news_impact(fit, units=units, ax=ax), caption, (5.5, 3)))
     return blocks
 
@@ -169,18 +169,19 @@ def _forecast(
         "shortfall": Column(f"{_SHORTFALL_LEVEL:.1%} ES"),
         "cumulative_risk": Column(f"Cumulative {_VAR_LEVEL:.0%} VaR"),
     }
-    caption = f"By trading day after {label(forecast.origin)}, in {units or 'the units of returns'}"
+    step = fit.process.data.period.name
+    caption = f"By {step} after {label(forecast.origin)}, in {units or 'the units of returns'}"
     caption += " (squared, for variances). Volatility is the root of the expected variance."
     if "value_at_risk" in outlook:
         caption += (
-            " Value at risk (VaR) and expected shortfall (ES) are losses on that day's return; "
+            f" Value at risk (VaR) and expected shortfall (ES) are losses on that {step}'s return; "
             "the cumulative VaR is on the sum of the returns up to it."
         )
-    shown = outlook[outlook.index.isin([*_LISTED_STEPS, forecast.horizon])].rename_axis("day")
+    shown = outlook[outlook.index.isin([*_LISTED_STEPS, forecast.horizon])].rename_axis(step)
     return [
         Plot(
             lambda ax: fits.forecast(forecast, fit=fit, units=units, ax=ax),
-            "The last fitted days, and the forecast with its 50, 80 and 95% intervals.",
+            f"The last fitted {step}s, and the forecast with its 50, 80 and 95% intervals.",
         ),
         table(shown, columns, caption),
     ]
@@ -256,7 +257,7 @@ def _residuals(fit: Fit) -> list[Block]:
     if not fit.process.data.has_returns:
         return []
     caption = (
-        "Each return against its prediction from the days before. A score is the normal quantile "
+        "Each return against its prediction from those before. A score is the normal quantile "
         "of the return's predictive probability, so under the model scores are independent and "
         "standard normal. Grey bands are 95%, point by point."
     )
