@@ -179,6 +179,8 @@ def _no_column(frame: pd.DataFrame, name: str) -> DataError:
         hint = "Returns are made from a file or a frame of prices by `bayesvol.read_daily`."
         if not priced and len(measure_candidates(frame)) > 1:
             hint = f"Choose one column, as in data[{frame.columns[0]!r}], or name it 'returns'."
+    elif role(name) not in ("measure", "companion"):
+        hint = "A file's other columns are read only if named in `keep=`."
     return DataError(cause, hint=hint)
 
 

@@ -104,6 +104,12 @@ def test_a_frame_of_prices_is_sent_to_the_reader(data):
         clean(pd.concat({"A": data, "B": data}, axis=1), Needs())
 
 
+def test_a_missing_regressor_points_to_keep(data):
+    with pytest.raises(bv.DataError, match="no column 'vix'") as caught:
+        bv.HAR(variance_regressors=["vix"]).fit(data)
+    assert caught.value.option == "keep"
+
+
 def test_a_volatility_of_the_size_of_a_variance(data):
     assert not doubts(data)
     assert "looks like a volatility" in doubts(data.assign(rv=np.sqrt(data.rv)))
