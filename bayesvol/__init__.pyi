@@ -1,8 +1,10 @@
 from . import diagnostics as diagnostics
+from . import extend as extend
 from . import measures as measures
 from . import pricing as pricing
 from . import priors as priors
 from ._version import __version__ as __version__
+from .adapters.arch import Arch as Arch
 from .data import datasets as datasets
 from .data.read_daily import read_daily as read_daily
 from .data.read_intraday import read_intraday as read_intraday

@@ -28,4 +28,5 @@ CATALOGUE = [
     Entry(bv.RGARCH(errors="t"), resampled=True),
     Entry(bv.HAR()),
     Entry(bv.ARFIMA()),
+    Entry(bv.Arch(mean="Zero", o=1, dist="t")),
 ]

@@ -13,7 +13,8 @@ import bayesvol as bv
 
 PACKAGE = Path(bv.__file__).parent
 LAYERS = """_version _kernel _compat wording errors limits measures data priors parts diagnostics
-results inference models storage evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
+results inference models extend adapters storage
+evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
 MADE_BY_BAYESVOL = (bv.Fit, bv.Forecast, bv.BacktestResult, bv.SamplerComparison)
 
 
@@ -81,8 +82,10 @@ def test_imports_point_one_way_and_only_models_name_a_model(layer):
     assert paths
     for path in paths:
         for top, *rest in imports_of(path):
+            top = "errors" if top == "DataError" else top
+            assert layer != "adapters" or top in ("adapters", "extend", "errors"), path
             assert top in LAYERS[: LAYERS.index(layer) + 1], path
-            if top == "models" != layer and path.name != "demo.py":
+            if top == "models" != layer and path.name not in ("demo.py", "extend.py"):
                 assert rest[0] in ("base", "bayesian", "measure", "options", "registry"), path
 
 

@@ -14,12 +14,14 @@ from bayesvol.errors import DataError, check_choice
 from bayesvol.wording import marked
 
 if TYPE_CHECKING:
+    from bayesvol.data.daily import Needs
     from bayesvol.models.base import Model
 
 model_flag = topic("Model")
 method_flag = topic("Method")
 OneModel = Annotated[str, model_flag("FAMILY", "Such as sv, rsv, garch, regarch, arfima or har.")]
 _WORDS = {"true": True, "false": False, "none": None}
+_LAGGED, _LAG = "COLUMN[=LAG]", "the lag is 1 day by default. May be repeated."
 _PER_CHAIN = "per chain; each method has its own default."
 
 
@@ -35,7 +37,19 @@ class Sampling(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class Modelling(Group):
-    errors: Annotated[str | None, model_flag("normal|t", "The law of the return shocks.")] = None
+    errors: Annotated[
+        str | None, model_flag("LAW", "Of the shocks: normal, t, skew-t or gh-skew-t.")
+    ] = None
+    mean: Annotated[str | None, model_flag("zero|constant|ar1", "The mean return.")] = None
+    mean_regressor: Annotated[list[str] | None, model_flag(_LAGGED, f"Moves the mean; {_LAG}")] = (
+        None
+    )
+    variance_regressor: Annotated[
+        list[str] | None, model_flag(_LAGGED, f"Moves the variance; {_LAG}")
+    ] = None
+    fixed: Annotated[
+        list[str] | None, model_flag("NAME=VALUE", "Hold a parameter: nu=8; may be repeated.")
+    ] = None
     leverage: Annotated[
         bool | None, model_flag(None, "Whether falls and rises move volatility differently.")
     ] = None
@@ -57,7 +71,21 @@ class Modelling(Group):
                     "Give a preset with --priors, or single ones with --prior; not both."
                 )
             options["priors"] = _once(map(_prior, options.pop("prior")))
-        return merged(_assignments(options.pop("set", [])), options)
+        for name in {"mean_regressor", "variance_regressor"} & {*options}:
+            options[f"{name}s"] = _once(map(_lagged, options.pop(name)))
+        if "fixed" in options:
+            pairs = (_split(text, "NAME=VALUE, such as nu=8") for text in options["fixed"])
+            options["fixed"] = _once((name, _value(value)) for name, value in pairs)
+        given = merged(_assignments(options.pop("set", [])), options)
+        released = ["errors"] * (given.get("errors") == "normal") + ["mean"] * (self.mean is None)
+        return given | {key: _Narrow(given[key]) for key in released if key in given}
+
+
+class _Narrow(str):
+    """A shared value that, among several models, goes only to those that have always taken it.
+
+    So ``--errors normal`` and ``--set mean=`` mean what they did before other families had them.
+    """
 
 
 class Choice(NamedTuple):
@@ -78,10 +106,10 @@ def choose(
     """
     from bayesvol.models.base import fastest_method, settle
 
-    choices, offered = [], {}
-    for text in texts:
-        name, family, own = _parse_model(text)
-        options, defaults = shared | own, {field.name: field.default for field in fields(family)}
+    choices, offered, parsed = [], {}, [_parse_model(text) for text in texts]
+    for name, family, own in parsed:
+        options = _shared_with(family, [x for _, x, _ in parsed], shared) | own
+        defaults = {field.name: field.default for field in fields(family)}
         model = family(**{k: _like(options[k], defaults[k]) for k in defaults if k in options})
         default = fastest_method(model) if fastest else None
         named: Sequence[Any] = [options["method"]] if "method" in options else methods or [default]
@@ -99,6 +127,20 @@ def choose(
     return choices
 
 
+def _shared_with(
+    family: type["Model"], others: Sequence[type["Model"]], shared: dict[str, Any]
+) -> dict[str, Any]:
+    from bayesvol.storage.models import released_options
+
+    options = dict(shared)
+    for key in (key for key, value in shared.items() if isinstance(value, _Narrow)):
+        options[key] = str(shared[key])
+        takers = [x for x in others if key in released_options(x.__name__)]
+        if takers and family not in takers and released_options(family.__name__):
+            del options[key]
+    return options
+
+
 def samplers(texts: Iterable[str] | None, default: Sequence[str]) -> Sequence[str]:
     """The methods that are to be compared."""
     names = listed(texts, "--method") or default
@@ -112,8 +154,8 @@ def merged(*groups: dict[str, Any]) -> dict[str, Any]:
     return _once(pair for group in groups for pair in group.items() if pair[1] is not None)
 
 
-def measures_of(choices: Iterable[Choice]) -> list[str | None]:
-    return [choice.model.needs().measure_name for choice in choices]
+def needs_of(choices: Iterable[Choice]) -> list["Needs"]:
+    return [choice.model.needs() for choice in choices]
 
 
 def _refuse_others(options: Iterable[str], offered: dict[str, dict[str, None]]) -> None:
@@ -142,6 +184,11 @@ def _assignments(texts: Iterable[str]) -> dict[str, Any]:
     return _once((name.replace("-", "_"), _value(value)) for name, value in pairs)
 
 
+def _lagged(text: str) -> tuple[str, Any]:
+    column, _, lag = text.rpartition("=")
+    return (column, _value(lag)) if column else (text, 1)
+
+
 def _once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for name, value in pairs:
@@ -153,16 +200,16 @@ def _once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _split(text: str, form: str) -> tuple[str, str]:
-    if not (match := re.fullmatch(r"\s*([\w-]+)\s*=\s*(\S.*)", text)):
+    if not (match := re.fullmatch(r"\s*([\w\[\]-]+)\s*=\s*(\S.*)", text)):
         raise DataError(f"Expected {form}; got {text!r}.")
     return match[1], match[2]
 
 
 def _value(text: str) -> Any:
-    """A number, a truth value, None or a tuple of those; anything else stays text."""
+    """A number, a truth value, None, or a tuple or mapping of those; anything else stays text."""
     with suppress(ValueError, TypeError, SyntaxError):
         value = ast.literal_eval(text)
-        if isinstance(value, int | float | str | tuple | list):
+        if isinstance(value, int | float | str | tuple | list | dict):
             return tuple(value) if isinstance(value, list) else value
     return _WORDS.get(text.lower(), text)
 

@@ -1,8 +1,8 @@
 """The readers' options as flags, and the reading of a file with them."""
 
 import sys
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,8 +14,12 @@ from bayesvol.errors import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesvol.data.daily import Needs
+
 _file = topic("Reading the file (each is guessed unless given)")
 _days = topic("Days to use")
+_MADE = ("rv", "parkinson")
+"""Columns that the reader makes itself."""
 _DAY = ["%Y-%m-%d"]
 
 
@@ -62,10 +66,14 @@ class DailyReading(_Reading):
         None
     )
 
-    def read(self, path: Path, wanted: Iterable[str | None] = ()) -> "pd.DataFrame":
-        """``wanted`` are the measures that the command has been told to use."""
-        data = bv.read_daily(_source(path), **self.given())
-        for name in wanted:
+    def read(
+        self, path: Path, needs: Sequence["Needs"] = (), measure: str | None = None
+    ) -> "pd.DataFrame":
+        """Read a file for models with these ``needs``, and for any other use of a ``measure``."""
+        regressors = [x.column for need in needs for x in need.regressors]
+        keep = dict.fromkeys([*(self.keep or ()), *(x for x in regressors if x not in _MADE)])
+        data = bv.read_daily(_source(path), **replace(self, keep=[*keep] or None).given())
+        for name in (*(need.measure_name for need in needs), measure):
             if name is not None and name.strip().lower() not in data.columns.str.lower():
                 raise DataError(
                     f"{name!r} is not among the columns read ({', '.join(data.columns)}).",

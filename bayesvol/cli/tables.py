@@ -39,4 +39,4 @@ def forecast_table(
             var, shortfall = f"VaR {100 * level:g}%", f"ES {100 * level:g}%"
         table[var] = forecast.value_at_risk(level, cumulative=cumulative)
         table[shortfall] = forecast.expected_shortfall(level, cumulative=cumulative)
-    return table
+    return table.assign(mean=forecast.mean) if forecast.mean.any() else table

@@ -281,7 +281,7 @@ def method_named(model: Model, name: str) -> Method:
     method = model.estimators()[model.methods.index(name)]
     if model._chosen_priors() and not method.uses_priors:
         raise DataError(
-            marked(f"`method={name!r}` uses no priors; drop `priors=`, or use a sampler.")
+            marked(f"`method={name!r}` uses no priors; drop `priors=`, or use another method.")
         )
     return method
 

@@ -76,10 +76,8 @@ class Marginal(NamedTuple):
             case Beta(a, b):
                 return a * z - (a + b) * np.log(1 + np.exp(z)) - special.betaln(a, b)
             case Gamma(shape, rate, shift):
-                x, mass = (
-                    self.value(z) - shift,
-                    special.gammaincc(shape, rate * (self.least - shift)),
-                )
+                cut = self.least - shift
+                x, mass = cut + np.exp(z), special.gammaincc(shape, rate * cut)
                 constant = shape * np.log(rate) - special.gammaln(shape) - np.log(mass)
                 return constant + (shape - 1) * np.log(x) - rate * x + z
             case InverseGamma(shape, scale):

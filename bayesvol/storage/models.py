@@ -23,6 +23,11 @@ _VERSION_1 = {
 """The options that format version 1 has. Any other is stored only if it is not at its default."""
 
 
+def released_options(family: str) -> list[str]:
+    """The options that a family had in format version 1; none if it came later."""
+    return _VERSION_1.get(family, "").split()
+
+
 def to_plain(model: Model, *, strict: bool = True) -> dict[str, Any]:
     """Unless ``strict``, a class without a name stands under its address, and will not load."""
     family = type(model)
@@ -33,7 +38,7 @@ def to_plain(model: Model, *, strict: bool = True) -> dict[str, Any]:
             "here and wherever the file is loaded, or install it as an entry point in the group "
             "bayesvol.models."
         )
-    always = _VERSION_1[name].split() if name in _VERSION_1 else [x.name for x in fields(model)]
+    always = released_options(str(name)) or [x.name for x in fields(model)]
     options = {
         field.name: plain_value(value, strict=strict)
         for field in fields(model)
@@ -73,6 +78,6 @@ def _value(plain: Any, among_priors: bool) -> Any:
 def format_version(model: Model, method: str) -> int:
     """The oldest version of the format that can express a model, fitted by a method."""
     plain = to_plain(model)
-    options, known = plain["options"], _VERSION_1.get(plain["family"], "").split()
+    options, known = plain["options"], released_options(plain["family"])
     released = known and {*options} <= {*known} and options.get("errors", "t") in ("normal", "t")
     return 1 if released and method != "laplace" else 2

@@ -26,10 +26,10 @@ from bayesvol.cli.modelling import (
     Modelling,
     Sampling,
     choose,
-    measures_of,
     merged,
     method_flag,
     model_flag,
+    needs_of,
 )
 from bayesvol.cli.output import show
 from bayesvol.cli.reading import DailyReading, Span
@@ -125,7 +125,7 @@ def run(
     assets = {}
     for file in files:
         with _naming(file, len(files) > 1):
-            assets[file.stem] = span.of(reading.read(file, [*measures_of(choices), proxy]))
+            assets[file.stem] = span.of(reading.read(file, needs_of(choices), proxy))
     if table is Table.RISK and not all("returns" in data for data in assets.values()):
         raise DataError("--table risk needs returns; name them with --price or --returns.")
 

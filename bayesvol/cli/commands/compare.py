@@ -18,9 +18,9 @@ from bayesvol.cli.modelling import (
     OneModel,
     Sampling,
     choose,
-    measures_of,
     merged,
     method_flag,
+    needs_of,
     samplers,
 )
 from bayesvol.cli.output import show
@@ -58,7 +58,7 @@ def run(
     destinations.check(report, inputs=[file])
     options = merged(modelling.given(), sampling.given(), {"cores": cores})
     (choice,) = choose([model], samplers(method, _METHODS), options)
-    data = span.of(reading.read(file, measures_of([choice])))
+    data = span.of(reading.read(file, needs_of([choice])))
 
     comparison = bv.compare_samplers(
         choice.model, data, choice.methods, seed=seed, progress=progress

@@ -60,7 +60,7 @@ def run(
     destinations.check(report, inputs=[file])
     methods = samplers(method, _METHODS)
     if file is not None:
-        data = reading.read(file, [measure]).tail(last)
+        data = reading.read(file, measure=measure).tail(last)
     elif unused := reading.given():
         raise DataError(option(next(iter(unused))) + " has no effect without a file.")
     else:

@@ -9,9 +9,9 @@ from bayesvol.cli.modelling import (
     OneModel,
     Sampling,
     choose,
-    measures_of,
     merged,
     method_flag,
+    needs_of,
 )
 from bayesvol.cli.output import show
 from bayesvol.cli.reading import DailyReading, Span
@@ -51,7 +51,7 @@ def run(
     options = merged(modelling.given(), sampling.given(), {"cores": cores, "method": method})
     (choice,) = choose([model], [], options)
     ((method, options),) = choice.methods.items()
-    data = span.of(reading.read(file, measures_of([choice])))
+    data = span.of(reading.read(file, needs_of([choice])))
 
     with destinations.saving_draws_so_far(save):
         fit = choice.model.fit(data, method, seed=seed, progress=progress, **options)

@@ -1,7 +1,7 @@
 """``bayesvol forecast``: the days after a stored fit, which may first take in new days."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,6 +36,13 @@ def run(
     ] = False,
     paths: Annotated[int | None, flag("N", "The number of simulated futures.")] = None,
     seed: Annotated[int | None, flag("N", "By default, the fit's own.", min=0)] = None,
+    regressors: Annotated[
+        list[str] | None,
+        flag("COLUMN=X,...", "A regressor on the coming days; may be repeated. Or: last."),
+    ] = None,
+    dates: Annotated[
+        list[str] | None, flag("YYYY-MM-DD,...", "The coming days, for calendar effects.")
+    ] = None,
     update: Annotated[Path | None, flag("FILE", "First take in this file's new days.")] = None,
     save: Annotated[Path | None, flag("FILE.nc", "Store the updated fit here.")] = None,
     report: Report = None,
@@ -53,19 +60,26 @@ def run(
         raise DataError("--title and --units have no effect without --report.")
     levels = listed(level, "--level", float)
 
+    from bayesvol.results.display import view_of
     from bayesvol.results.forecast import DEFAULT_PATHS
 
     fit = bv.load(file)
     if not isinstance(fit, bv.Fit):
         raise DataError(f"{str(file)!r} holds no fit. Open it with 'bayesvol report'.")
     if update is not None:
-        fit = fit.update(reading.read(update), seed=seed)
+        fit = fit.update(reading.read(update, [fit.model.needs()]), seed=seed)
     for problem in fit.problems:
         warn(problem, ConvergenceWarning)
     if not levels and (cumulative or "returns" in fit.data):
         levels = [_LEVEL]
 
-    forecast = fit.forecast(horizon, seed=seed, paths=DEFAULT_PATHS if paths is None else paths)
+    forecast = fit.forecast(
+        horizon,
+        seed=seed,
+        paths=DEFAULT_PATHS if paths is None else paths,
+        regressors=_future(regressors),
+        dates=listed(dates, "--dates") or None,
+    )
     table = forecast_table(forecast, levels, cumulative=cumulative, readable=form is Format.TABLE)
     destinations.save(fit, save)
     destinations.report(fit, report, horizon=horizon, title=title, units=units)
@@ -81,6 +95,15 @@ def run(
         "problems": [*fit.problems, *forecast.problems],
         "fit": fit_facts(fit),
     }
-    from bayesvol.results.display import view_of
-
     show(table, form, title=view_of(forecast).title, notes=notes, facts=facts)
+
+
+def _future(texts: list[str] | None) -> Any:
+    if not texts or texts == ["last"]:
+        return texts and "last"
+    import pandas as pd
+
+    pairs = [text.rpartition("=")[::2] for text in texts]
+    if not all(column for column, _ in pairs):
+        raise DataError("--regressors takes 'last', or a column's values, as meeting=0,0,1.")
+    return {column: pd.Series(values.split(",")) for column, values in pairs}

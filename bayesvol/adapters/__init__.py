@@ -1,0 +1,1 @@
+"""Other libraries' models as bayesvol models, written on `bayesvol.extend` alone."""

@@ -1,0 +1,63 @@
+"""The names with which a model is written outside the package. Each keeps working."""
+
+from typing import TYPE_CHECKING, Any
+
+from bayesvol import _compat
+from bayesvol.data.daily import Daily, Needs
+from bayesvol.data.future import Future
+from bayesvol.models.base import Model
+from bayesvol.models.bayesian import BayesianModel
+from bayesvol.models.methods import LAPLACE, NUTS, QML, Method
+from bayesvol.models.registry import register
+from bayesvol.parts.laws import ErrorLaw, Gaussian, SkewStudent, Student
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.options import option
+from bayesvol.parts.parameters import Parameter
+from bayesvol.parts.parts import Parts
+from bayesvol.parts.table import ParameterTable
+from bayesvol.results.outcome import Chains, Optimum
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Band, ObservationDriven, OneStep, Process
+
+if TYPE_CHECKING:
+    from bayesvol.inference.graph import Graph
+
+__all__ = [
+    "LAPLACE",
+    "NUTS",
+    "QML",
+    "Band",
+    "BayesianModel",
+    "Chains",
+    "Daily",
+    "ErrorLaw",
+    "Future",
+    "Gaussian",
+    "Graph",
+    "Method",
+    "Model",
+    "Moments",
+    "Needs",
+    "ObservationDriven",
+    "OneStep",
+    "Optimum",
+    "Parameter",
+    "ParameterTable",
+    "Parts",
+    "Prediction",
+    "Process",
+    "SkewStudent",
+    "Student",
+    "option",
+    "register",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """`Graph` imports PyMC, so it loads on first use."""
+    if name != "Graph":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _compat.arviz()
+    from bayesvol.inference.graph import Graph
+
+    return Graph

@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesvol as bv
+
+
+def test_the_flags_give_the_same_fit_and_forecast_as_python(run, data):
+    rng = np.random.default_rng(1)
+    data = data.assign(carry=rng.normal(size=300), meeting=1.0 * (rng.random(300) < 0.2))
+    data[:-2].to_csv("days.csv")
+    data.to_csv("more.csv")
+    model = bv.REGARCH(
+        errors="skew-t",
+        mean="ar1",
+        mean_regressors=["carry"],
+        variance_regressors={"meeting": 0},
+        fixed={"nu": 9},
+    )
+    fit = model.fit(data[:-2], "laplace", seed=1)
+    table = run(
+        "fit days.csv --model regarch --errors skew-t --mean ar1 --mean-regressor carry --seed 1 "
+        "--variance-regressor meeting=0 --fixed nu=9 --method laplace --save fit.nc --format csv"
+    ).csv()
+    np.testing.assert_allclose(table["estimate"], fit.params, rtol=1e-5)
+
+    command = "forecast fit.nc --update more.csv --horizon 2 --format csv --report fit.html"
+    assert "--regressors last" in run(command).err
+    future = {"carry": [0.5, np.nan], "meeting": [0, 1]}
+    for flags, given in (("last", "last"), ("carry=0.5 --regressors meeting=0,1", future)):
+        table = run(f"{command} --regressors {flags}").csv()
+        expected = fit.update(data).forecast(2, regressors=given)
+        both = pd.concat([expected.variance, expected.mean], axis=1)
+        np.testing.assert_allclose(table[["variance", "mean"]], both, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("--errors normal --set mean=constant", ["GARCH(mean='constant')", "REGARCH", "HAR"]),
+        ("--mean constant", ["GARCH(mean='constant')", "REGARCH(mean='constant')", "HAR"]),
+        (
+            """--model 'A=arch p=2 "fixed={\\"alpha[2]\\": 0}"'""",
+            ["GARCH", "REGARCH", "HAR", "A"],
+        ),
+    ],
+)
+def test_a_shared_flag_reaches_the_models_that_it_always_did(run, flags, names):
+    models = "--model garch --model regarch --model har"
+    table = run(f"backtest days.csv {models} {flags} --window 298 --cores 1 --format csv").csv()
+    assert list(table.index) == names
