@@ -31,6 +31,7 @@ from .models.garch import GARCHX as GARCHX
 from .models.garch import REGARCH as REGARCH
 from .models.garch import RGARCH as RGARCH
 from .models.har import HAR as HAR
+from .models.pool import Pool as Pool
 from .models.sv import RSV as RSV
 from .models.sv import SV as SV
 from .reporting import plot as plot

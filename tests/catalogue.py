@@ -29,4 +29,5 @@ CATALOGUE = [
     Entry(bv.HAR()),
     Entry(bv.ARFIMA()),
     Entry(bv.Arch(mean="Zero", o=1, dist="t")),
+    Entry(bv.Pool({"G": bv.GARCH(errors="t"), "HAR": bv.HAR()}, (2, 1)), only=("fastest",)),
 ]

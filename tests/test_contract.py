@@ -321,6 +321,10 @@ def test_an_option_without_effect_is_refused(refit, data):
 
 @cheap_methods
 def test_a_fitted_model_simulates_data_that_it_can_fit(fit, refit):
+    if isinstance(fit.model, bv.Pool):
+        with pytest.raises(bv.DataError, match="simulate a member"):
+            fit.model.simulate(fit.params, 501)
+        return
     ratio = fit.statistics.filter(["measure_ratio"]).to_dict()
     drawn = fit.model.simulate(fit.params, 501, seed=1, **ratio)
     assert drawn.equals(fit.model.simulate(fit.params, 501, seed=1, **ratio))

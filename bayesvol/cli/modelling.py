@@ -94,6 +94,7 @@ class Choice(NamedTuple):
     name: str
     model: "Model"
     methods: dict[str, dict[str, Any]]
+    members: "Sequence[Choice]" = ()
 
 
 def choose(
@@ -110,6 +111,11 @@ def choose(
     for name, family, own in parsed:
         options = _shared_with(family, [x for _, x, _ in parsed], shared) | own
         defaults = {field.name: field.default for field in fields(family)}
+        if members := _members(options, fastest) if "models" in defaults else []:
+            options["models"] = {x.name: x.model for x in members}
+            options["methods"] = {
+                x.name: {"method": m, **given} for x in members for m, given in x.methods.items()
+            }
         model = family(**{k: _like(options[k], defaults[k]) for k in defaults if k in options})
         default = fastest_method(model) if fastest else None
         named: Sequence[Any] = [options["method"]] if "method" in options else methods or [default]
@@ -122,7 +128,7 @@ def choose(
             method: {key: options[key] for key in keys if key in options}
             for method, keys in settled.items()
         }
-        choices.append(Choice(name or repr(model).removesuffix("()"), model, by_method))
+        choices.append(Choice(name or repr(model).removesuffix("()"), model, by_method, members))
     _refuse_others(shared, offered)
     return choices
 
@@ -141,6 +147,17 @@ def _shared_with(
     return options
 
 
+def _members(options: dict[str, Any], fastest: bool) -> list[Choice]:
+    """A pool's members, from texts joined by plus signs."""
+    if not isinstance(text := options.get("models"), str):
+        raise DataError("A pool needs its members, as in: pool models='regarch errors=t + har'.")
+    fastest = options["method"] == "fastest" if "method" in options else fastest
+    members = choose(re.split(r"\+(?!\d)", text), [], {}, fastest=fastest)
+    if len({member.name for member in members}) < len(members):
+        raise DataError("Two members of the pool have one name. Name them: NAME=FAMILY.")
+    return members
+
+
 def samplers(texts: Iterable[str] | None, default: Sequence[str]) -> Sequence[str]:
     """The methods that are to be compared."""
     names = listed(texts, "--method") or default
@@ -155,7 +172,7 @@ def merged(*groups: dict[str, Any]) -> dict[str, Any]:
 
 
 def needs_of(choices: Iterable[Choice]) -> list["Needs"]:
-    return [choice.model.needs() for choice in choices]
+    return [x for choice in choices for x in needs_of(choice.members) or [choice.model.needs()]]
 
 
 def _refuse_others(options: Iterable[str], offered: dict[str, dict[str, None]]) -> None:

@@ -25,7 +25,7 @@ from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.inference.progress import ProgressBar
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.measures.frames import as_pandas, is_one_asset
-from bayesvol.models.base import Model, fastest_method, method_named, settle
+from bayesvol.models.base import Model, fastest_method, method_named, named, settle
 from bayesvol.results.forecast import check_level
 from bayesvol.results.process import ObservationDriven
 from bayesvol.results.seeds import resolve_seed
@@ -99,7 +99,7 @@ def backtest(
     check_choice("progress", progress, (None, True, False))
     check_choice("expanding", expanding, (False, True))
     _check_proxy(proxy, scale_proxy)
-    entries = _entries(_named(models), methods)
+    entries = _entries(named(models), methods)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     least = max(entry.model.needs().least_days for entry in entries.values())
     design = Design(
@@ -220,26 +220,6 @@ def _check_proxy(proxy: str | None, scale_proxy: bool) -> None:
         raise DataError(
             marked("Squared returns are never scaled, so `scale_proxy=` would have no effect.")
         )
-
-
-def _named(models: Any) -> dict[str, Model]:
-    if isinstance(models, Mapping):
-        named = dict(models)
-    else:
-        listed = list(models) if isinstance(models, list | tuple) else [models]
-        named = {repr(model).removesuffix("()"): model for model in listed}
-        if len(named) < len(listed):
-            raise DataError("A model is listed twice; to run it twice, pass models by name.")
-    usage = "models must map names to models, such as {'HAR': bv.HAR()}"
-    if not named:
-        raise DataError(f"{usage}; got none.")
-    for name, model in named.items():
-        if not isinstance(name, str):
-            raise DataError(f"{usage}; the name {name!r} is not a string.")
-        if not isinstance(model, Model):
-            got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
-            raise DataError(f"{usage}; got {got}.")
-    return named
 
 
 def _entries(models: Mapping[str, Model], methods: Any) -> dict[str, Entry]:

@@ -16,9 +16,10 @@ from bayesvol.models.base import Model, estimate, method_named, refuse_data
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.forecast import DEFAULT_PATHS, predicted
 from bayesvol.results.law import PRECISE, Mixture
+from bayesvol.results.members import Members
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Process
+from bayesvol.results.process import ObservationDriven, Process
 from bayesvol.results.seeds import stream
 
 BATCH_WINDOWS = 25
@@ -224,6 +225,13 @@ def _known_in_advance(seen: Daily, later: Daily, horizon: int) -> Future:
     return Future(horizon, dates, regressors)
 
 
+def _knows_tomorrow(fit: Fit) -> bool:
+    """Whether the next day's law is in closed form, so that paths serve only later days."""
+    if isinstance(outcome := fit.process.outcome, Members):
+        return all(map(_knows_tomorrow, outcome.fits.values()))
+    return isinstance(fit.process, ObservationDriven) and not fit.sampled
+
+
 def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str, Any]]:
     """For each horizon that ``later`` reaches, its values in `Rows`.
 
@@ -231,7 +239,7 @@ def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str,
     """
     fit, doubts, effective_draws, updated = attempt
     horizons = [horizon for horizon in design.horizons if horizon <= len(later)]
-    paths = _PATHS_BETWEEN_REFITS if updated and not fit.sampled else DEFAULT_PATHS
+    paths = _PATHS_BETWEEN_REFITS if updated and _knows_tomorrow(fit) else DEFAULT_PATHS
 
     def predict(horizon: int, paths: int = paths) -> Prediction:
         future = _known_in_advance(fit.process.data, later, horizon)

@@ -255,6 +255,27 @@ class Model(ABC):
         return pd.DataFrame(columns, index=index)
 
 
+def named(models: Any) -> dict[str, Model]:
+    """Models by name. One model, or each of a list, is named by its ``repr``."""
+    if isinstance(models, Mapping):
+        by_name = dict(models)
+    else:
+        listed = list(models) if isinstance(models, list | tuple) else [models]
+        by_name = {repr(model).removesuffix("()"): model for model in listed}
+        if len(by_name) < len(listed):
+            raise DataError("A model is listed twice; to run it twice, pass models by name.")
+    usage = "models must map names to models, such as {'HAR': bv.HAR()}"
+    if not by_name:
+        raise DataError(f"{usage}; got none.")
+    for name, model in by_name.items():
+        if not isinstance(name, str):
+            raise DataError(f"{usage}; the name {name!r} is not a string.")
+        if not isinstance(model, Model):
+            got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
+            raise DataError(f"{usage}; got {got}.")
+    return by_name
+
+
 def validated(model: Model, data: Any) -> Daily:
     """Clean data for a model, with the warnings that `Model.fit` gives."""
     return model._validated(data)

@@ -13,6 +13,7 @@ from bayesvol.errors import DataError
 from bayesvol.models.measure import MeasureModel
 from bayesvol.reporting.curves import lagged_correlation
 from bayesvol.results.fit import Fit, random_stream
+from bayesvol.results.members import Members
 
 _SAMPLES = 200
 _LAGS = 20
@@ -59,6 +60,8 @@ class Checks:
 def run_checks(fit: Fit, seed: int | None = None) -> Checks:
     """Simulate samples as long as the fitted one, each at a posterior draw or at the estimates."""
     process, rng = fit.process, random_stream(fit, "predictive checks", seed)
+    if isinstance(process.outcome, Members):
+        raise DataError("A pool simulates no data. Check each fit in fit.process.members.")
     data, draws = process.fitted, process.spread(_SAMPLES)
     # A model that needs no returns explains its measure, and simulates them only to drive it.
     of_measure = isinstance(fit.model, MeasureModel)

@@ -11,6 +11,7 @@ from bayesvol.data.daily import Daily
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.results.fit import Fit
 from bayesvol.results.groups import groups as labelled_draws
+from bayesvol.results.members import Members
 from bayesvol.results.outcome import Chains, Optimum, Outcome
 from bayesvol.storage.contents import Contents
 from bayesvol.storage.models import format_version, from_plain, plain_value, to_plain
@@ -31,6 +32,10 @@ def to_contents(fit: Fit) -> Contents:
         header["chains"] = {x: getattr(outcome, x) for x in ("tune", "seconds", "path_step")}
         if isinstance(fit.model, BayesianModel):  # for the record: defaults depend on the data
             header["priors"] = plain_value(process.table.priors)
+    elif isinstance(outcome, Members):
+        members = [to_contents(member) for member in outcome.fits.values()]
+        header["members"] = dict(zip(outcome.fits, (x.header for x in members), strict=True))
+        groups = {f"member_{i}_{k}": x for i, m in enumerate(members) for k, x in m.groups.items()}
     else:
         groups = {"estimates": _estimates(outcome)}
         figures = ("loglikelihood", "observations", "at_bound", "statistics", "failures")
@@ -53,6 +58,13 @@ def from_contents(contents: Contents) -> Fit:
 
 
 def _outcome(header: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Outcome:
+    if "members" in header:
+        fits = {}
+        for i, (name, member) in enumerate(header["members"].items()):
+            prefix = f"member_{i}_"
+            own = {k.removeprefix(prefix): x for k, x in groups.items() if k.startswith(prefix)}
+            fits[name] = from_contents(Contents(member, own))
+        return Members.of(fits)
     if "chains" in header:
         return Chains(
             params=_arrays(groups["posterior"]),

@@ -86,6 +86,18 @@ def test_backtest_refits_as_often_as_it_is_told(run, data):
     assert_allclose(run(line).csv()["HAR"], expected["HAR"])
 
 
+def test_a_pool_takes_its_members_as_models_are_written(run, data):
+    members = {"G": bv.GARCH(errors="t"), "HAR(lags=(1, 5))": bv.HAR(lags=(1, 5))}
+    pool, text = bv.Pool(members, (2, 1)), "G=garch errors=t method=qml + har lags=1,5"
+    run(f"fit days.csv --model pool --set 'models={text}' --set weights=2,1 --save pool.nc")
+    assert bv.load("pool.nc").model == pool
+    expected = pool.fit(data, "fastest").forecast(2).variance
+    assert_allclose(run("forecast pool.nc --horizon 2 --format csv").csv()["variance"], expected)
+    line = f"backtest days.csv --model 'P=pool models=\"{text}\" weights=2,1' --window 297"
+    found = run(f"{line} --table forecasts --format csv").csv()[["P"]]
+    assert_allclose(found, bv.backtest(pool, data, window=297).forecasts, rtol=1e-5)
+
+
 def test_backtest_takes_several_files_and_horizons(run, data):
     (data * [2, 4]).to_csv("double.csv")
     line = "backtest days.csv double.csv --model har --window 290 --horizon 1,2 --cores 1"

@@ -95,7 +95,7 @@ def test_every_model_has_sound_forecasts_at_every_horizon(simulated, family):
     horizons = (1, 2, 22, 250)
     # No window beyond the first two is needed, and each would cost a 250-day simulation.
     design = windows.Design(400, False, horizons, (0.05,), True, 1)
-    entry = _entry(family(), None)
+    entry = _entry(family([bv.HAR(), bv.GARCH()]) if family is bv.Pool else family(), None)
     cleaned, _ = clean(data, entry.model.needs())
     long, short = (
         windows.Batch.cut(entry, design._replace(horizons=each), range(400, 402), cleaned).run()

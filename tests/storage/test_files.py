@@ -10,6 +10,7 @@ import xarray as xr
 
 import bayesvol as bv
 from bayesvol import _compat
+from bayesvol.models.base import method_named
 from bayesvol.models.registry import families
 from bayesvol.storage import netcdf
 
@@ -56,6 +57,7 @@ def assert_same_fit(found, expected):
 def every_method():
     for family in families().values():
         options = {"leverage": False} if family is bv.SV else {}
+        options |= {"models": [bv.HAR(), bv.HAR(lags=(1, 5))]} if family is bv.Pool else {}
         for method in (model := family(**options)).methods:
             marks = [pytest.mark.slow] if method == "nuts" else []
             # One latent path and one plain graph cover NUTS, which is slow to compile.
@@ -68,7 +70,7 @@ def every_method():
 
 @pytest.mark.parametrize(("model", "method"), list(every_method()))
 def test_a_loaded_fit_summarises_forecasts_and_updates_exactly(data, path, model, method):
-    options = {} if method in ("qml", "gmm", "ols", "laplace") else SHORT
+    options = SHORT if method_named(model, method).samples else {}
     original = model.fit(data[:150], method, seed=2**70, **options)
     loaded = reloaded(original, path)
     assert_same_fit(loaded, original)

@@ -16,6 +16,7 @@ from bayesvol.reporting.pages.blocks import (
     table,
 )
 from bayesvol.results.fit import Fit
+from bayesvol.results.members import Members
 from bayesvol.results.outcome import Chains
 
 _INTERVAL = {"lower": Column("2.5%"), "upper": Column("97.5%")}
@@ -50,6 +51,9 @@ def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}"
     held = f" Fixed, and not estimated: {listed(fixed)}." if fixed else ""
     if not isinstance(outcome, Chains):
         caption = f"Estimates by {fit.method}, with 95% intervals. Each p-value tests for zero."
+        if isinstance(outcome, Members):
+            caption = f"Estimates of {_by_method(outcome)}, with 95% intervals. A sampled member"
+            caption += " gives its posterior mean and SD. Each p-value tests for zero."
         if outcome.at_bound:
             caption += f" On a bound, where that test fails: {listed(outcome.at_bound)}."
         return table(summary, _ESTIMATED, caption + held)
@@ -59,11 +63,17 @@ def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}"
     return table(summary, _SAMPLED, caption + held, flags)
 
 
+def _by_method(members: Members) -> str:
+    return listed(f"{name} by {fit.method}" for name, fit in members.fits.items())
+
+
 def convergence(fit: Fit) -> Finding:
     outcome = fit.process.outcome
     if problems := outcome.problems():
         what = "The sampler did not converge" if fit.sampled else "The estimation failed a check"
         return Finding("bad", f"{what}: do not rely on these results.", " ".join(problems))
+    if isinstance(outcome, Members) and not outcome.at_bound:
+        return Finding("good", "Every member passed its checks.", f"{_by_method(outcome)}.")
     if not isinstance(outcome, Chains):
         detail = "Bands and forecasts leave out the uncertainty of these point estimates."
         if outcome.at_bound:

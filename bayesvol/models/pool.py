@@ -1,0 +1,313 @@
+"""A pool of models: the weighted mixture of their predictive laws."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol._kernel import Array
+from bayesvol.data.daily import Daily, Needs
+from bayesvol.data.future import Future
+from bayesvol.data.sample import check_sample
+from bayesvol.errors import DataError, check_choice, check_number
+from bayesvol.inference.chains import Run
+from bayesvol.measures import hansen_lunde_factor
+from bayesvol.models.base import Model, check_data, estimate, fastest_method, named, settle
+from bayesvol.models.methods import Method
+from bayesvol.parts.moments import Moments
+from bayesvol.parts.options import FrozenMapping
+from bayesvol.parts.parameters import Parameter
+from bayesvol.parts.table import ParameterTable
+from bayesvol.results.fit import Fit
+from bayesvol.results.forecast import predicted
+from bayesvol.results.law import Mixture, PooledLaw
+from bayesvol.results.members import Members, attributed, prefixed
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Band, OneStep, Process, evenly
+
+_LEAST_PATHS = 1_000
+"""A member with a small weight may still decide the tail, so it simulates at least this many."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PoolPrediction(Prediction):
+    """Each path is one member's throughout. The members have their own ``errors``."""
+
+    members: Sequence[Prediction]
+    weights: Array
+
+    def law(self, step: int, *, cumulative: bool = False) -> Mixture:
+        return PooledLaw([x.law(step, cumulative=cumulative) for x in self.members], self.weights)
+
+
+class PoolProcess(Process):
+    model: "Pool"
+    outcome: Members
+
+    @property
+    def members(self) -> dict[str, Fit]:
+        """The fit of each member, by name."""
+        return dict(self.outcome.fits)
+
+    @property
+    def _processes(self) -> dict[str, Process]:
+        return {name: fit.process for name, fit in self.outcome.fits.items()}
+
+    def advance(self, data: Daily, rng: np.random.Generator) -> Self:
+        fits = {
+            name: Fit(x.process.advance(_days_of(x.model, data), rng), x.method, x.seed, x.options)
+            for name, x in self.outcome.fits.items()
+        }
+        return replace(self, data=data, outcome=replace(self.outcome, fits=fits))
+
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        weights = self.model._shares
+        counts = np.diff(np.round(paths * weights.cumsum()), prepend=0).astype(int)
+        # Each member has its own stream, so that none depends on the horizon through another.
+        streams = map(np.random.default_rng, rng.integers(2**63, size=len(weights)))
+        by_name = {
+            name: predicted(process, future, max(count, min(paths, _LEAST_PATHS)), stream)
+            for (name, process), count, stream in zip(
+                self._processes.items(), counts, streams, strict=True
+            )
+        }
+        members = list(by_name.values())
+
+        def joined(arrays: Sequence[Any]) -> Any:
+            if any(x is None for x in arrays):
+                return None
+            pairs = zip(arrays, counts, strict=True)
+            return np.hstack([x.take(evenly(x.shape[1], n), axis=1) for x, n in pairs if n])
+
+        mean = expected_mean = None
+        if any(x.mean is not None for x in members):
+            means = [np.zeros_like(x.variance) if x.mean is None else x.mean for x in members]
+            mean = joined(means)
+            expected_mean = weights @ [
+                paths.mean(axis=1) if x.expected_mean is None else x.expected_mean
+                for x, paths in zip(members, means, strict=True)
+            ]
+        return PoolPrediction(
+            weights @ [x.expected for x in members],
+            joined([x.variance for x in members]),
+            joined([x.returns for x in members]),
+            max((x.errors[:1] for x in members), key=lambda law: len(law.declared)),
+            mean,
+            expected_mean,
+            joined([x.mixed_variance for x in members]),
+            all(x.independent for x in members),
+            self._measure(members),
+            tuple(attributed({name: x.problems for name, x in by_name.items()})),
+            members=members,
+            weights=weights,
+        )
+
+    def _measure(self, predictions: Sequence[Prediction]) -> Array | None:
+        """A member without this measure gives its variance over the Hansen-Lunde factor."""
+        days = self.fitted
+        if not days.needs.measure:
+            return None
+        factor = hansen_lunde_factor(days.returns, days.measure) if days.has_returns else 1.0
+        return self.model._shares @ [
+            x.measure
+            if x.measure is not None and process.data.needs.measure_name == days.needs.measure_name
+            else x.expected / factor
+            for x, process in zip(predictions, self._processes.values(), strict=True)
+        ]
+
+    def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
+        """The interval spans those of the members, and so holds the mixture's."""
+        bands = [x.band(filtered=filtered, rng=rng) for x in self._processes.values()]
+        variance, lower, upper = np.stack(bands, axis=1)
+        return Band(self.model._shares @ variance, lower.min(axis=0), upper.max(axis=0))
+
+    def one_step(self, rng: np.random.Generator) -> OneStep:
+        steps, weights = [x.one_step(rng) for x in self._processes.values()], self.model._shares
+        mean, variance, log_density, pit = np.stack(steps, axis=1)
+        log_density = special.logsumexp(log_density + np.log(weights)[:, None], axis=0)
+        return OneStep(weights @ mean, weights @ variance, log_density, weights @ pit)
+
+    def staleness(self) -> list[str]:
+        return list(dict.fromkeys(note for x in self._processes.values() for note in x.staleness()))
+
+    def effective_size(self) -> float | None:
+        sizes = [x.effective_size() for x in self._processes.values()]
+        return min((size for size in sizes if size is not None), default=None)
+
+    def statistics(self) -> dict[str, float]:
+        pairs = zip(self._processes.items(), self.model._shares, strict=True)
+        return prefixed({name: {"weight": share, **x.statistics()} for (name, x), share in pairs})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Pool(Model):
+    """Several models as one, whose predictive law is the weighted mixture of theirs.
+
+    Each member is fitted by itself. The variance forecast is the weighted mean of the members',
+    while VaR and ES are those of the mixture, and not averages.
+
+    Parameters
+    ----------
+    models
+        The members by name, or a list, whose members are named by their ``repr``.
+    weights
+        A positive number for each member, by name or in order. They are scaled to sum to one, and
+        are equal by default.
+
+    Notes
+    -----
+    `fit` takes ``method="default"``, which fits each member by its own default, or ``"fastest"``,
+    which backtests use. Its option ``methods`` maps a member's name to another method, or to
+    options such as ``{"method": "nuts", "draws": 500}``. ``fit.process.members`` has their fits.
+
+    Examples
+    --------
+    >>> pool = Pool({"REGARCH": REGARCH(errors="t"), "HAR": HAR()}, weights=(2, 1))
+    """
+
+    models: Mapping[str, Model] | Sequence[Model] = field(
+        kw_only=False, metadata={"meaning": "The members, each fitted by itself."}
+    )
+    weights: Mapping[str, float] | Sequence[float] | None = field(
+        default=None, kw_only=False, metadata={"meaning": "The members' relative weights."}
+    )
+
+    process = PoolProcess
+    title = "A pool: the law of the returns is the weighted mixture of the members' laws."
+    equations = "density(y) = Σ weight_m density_m(y)"
+
+    def __post_init__(self) -> None:
+        if self.fixed is not None:
+            raise DataError("A pool has no parameters of its own; give fixed= to a member.")
+        object.__setattr__(self, "models", FrozenMapping(named(self.models)))
+        if self.weights is not None:
+            object.__setattr__(self, "weights", _weights(self.weights, list(self._members)))
+        super().__post_init__()
+
+    @property
+    def _members(self) -> Mapping[str, Model]:
+        assert isinstance(self.models, Mapping)
+        return self.models
+
+    @property
+    def _shares(self) -> Array:
+        given = self.weights if isinstance(self.weights, Mapping) else {}
+        weights = np.array([given.get(name, 1.0) for name in self._members])
+        return weights / weights.sum()
+
+    def declare(self, moments: Moments) -> Sequence[Parameter]:
+        """A pool has no parameters but its members'."""
+        return ()
+
+    def table(self, data: Daily | None = None) -> ParameterTable:
+        """The members' parameters, named ``<member>.<name>``."""
+        tables = {
+            name: model.table(None if data is None else _days_of(model, data))
+            for name, model in self._members.items()
+        }
+        declared = [
+            Parameter(f"{name}.{p.name}", p.support)
+            for name, table in tables.items()
+            for p in table.declared
+        ]
+        return ParameterTable(
+            declared, Moments(), prefixed({k: x.fixed for k, x in tables.items()})
+        )
+
+    def needs(self) -> Needs:
+        """All that any member reads."""
+        every = [model.needs() for model in self._members.values()]
+        measures = [x.measure_name for x in every if x.measure]
+        others = [*filter(None, measures), *(name for x in every for name in x.extra)]
+        measure = None if None in measures or not measures else measures[0]
+        return Needs(
+            returns=any(x.returns for x in every),
+            measure=bool(measures),
+            measure_name=measure,
+            extra=tuple(name for name in dict.fromkeys(others) if name != measure),
+            least_days=max(x.least_days for x in every),
+            zero_mean=any(x.zero_mean for x in every),
+            regressors=tuple(dict.fromkeys(column for x in every for column in x.regressors)),
+        )
+
+    def notes(self, data: Daily) -> list[str]:
+        """The members' warnings, each once."""
+        notes, given = [], check_sample(data)
+        for model in self._members.values():
+            days = _days_of(model, data)
+            notes += check_data(model, days) + model.notes(days)
+        return [note for note in dict.fromkeys(notes) if note not in given]
+
+    def estimators(self) -> Sequence[Method]:
+        """Each member by its default method, or by its fastest."""
+        return _METHODS
+
+    def generate(
+        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Refuse, since a pool only forecasts."""
+        raise DataError(
+            "A pool combines forecasts, and is no model of the data; simulate a member."
+        )
+
+
+def _fit_members(
+    usual: Callable[[Model], str],
+    model: Pool,
+    data: Daily,
+    run: Run,
+    *,
+    methods: Mapping[str, Any] | None = None,
+    cores: int | None = None,
+) -> Members:
+    if not isinstance(methods, Mapping | None):
+        raise DataError(f"methods must map names of members to methods; got {methods!r}.")
+    for name in methods or ():
+        check_choice("A key of methods", name, model._members)
+    settled = {}
+    for name, member in model._members.items():
+        choice = (methods or {}).get(name)
+        given = dict(choice) if isinstance(choice, Mapping) else {"method": choice}
+        settled[name] = settle(member, given.pop("method", None) or usual(member), given)
+    fits = {}
+    for (name, member), (method, options) in zip(
+        model._members.items(), settled.values(), strict=True
+    ):
+        if cores is not None and "cores" in options:
+            options["cores"] = cores
+        check_data(member, days := _days_of(member, data))
+        fits[name] = estimate(
+            member, days, method, run._replace(title=f"{name} by {method}"), options
+        )
+    return Members.of(fits)
+
+
+_METHODS = (
+    Method("default", partial(_fit_members, lambda model: model.methods[0]), cost=2),
+    Method("fastest", partial(_fit_members, fastest_method)),
+)
+
+
+def _days_of(member: Model, data: Daily) -> Daily:
+    """A member's own columns of the pool's data."""
+    needs = member.needs()
+    if needs.measure:
+        needs = replace(needs, measure_name=needs.measure_name or data.needs.measure_name)
+    names = ["returns", needs.measure_name, *needs.extra, *(x.column for x in needs.regressors)]
+    return Daily(data.index, {x: data.columns[x] for x in names if x in data.columns}, needs)
+
+
+def _weights(given: Any, names: list[str]) -> Mapping[str, float]:
+    if isinstance(given, Mapping | pd.Series):
+        given = dict(given)
+    elif np.ndim(given) == 1 and len(given) == len(names):
+        given = dict(zip(names, given, strict=True))
+    if not isinstance(given, dict) or set(given) != set(names):
+        raise DataError(
+            f"weights must give a number for each of {', '.join(names)}; got {given!r}."
+        )
+    return FrozenMapping({x: check_number(f"The weight of {x}", given[x], above=0) for x in names})
