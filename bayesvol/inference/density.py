@@ -168,8 +168,14 @@ def _source(inputs: list[Tensor], free: int, recorded: list[Tensor]) -> str:
     slices = [part("point", i) if i < free else part("memory", i + 1) for i in range(len(inputs))]
     targets = [part("gradient", i) for i in range(free)]
     targets += [part("memory", len(inputs) + 1 + i) for i in range(len(recorded))]
+    stores = [  # numba's ``flat`` can be empty for an array without dimensions
+        f"store({target}, results[{i}])" if variable.ndim else f"{target}[0] = results[{i}].item()"
+        for i, (target, variable) in enumerate(
+            zip(targets, inputs[:free] + recorded, strict=True), 1
+        )
+    ]
     return _SOURCE.format(
         edges=len(inputs) + len(recorded) + 2,
         arguments=", ".join(map(argument, slices, inputs)),
-        stores="\n".join(f"    store({to}, results[{i}])" for i, to in enumerate(targets, 1)),
+        stores="\n".join(f"    {line}" for line in stores),
     )

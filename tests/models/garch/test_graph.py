@@ -44,7 +44,7 @@ def test_the_compiled_gradient_matches_finite_differences(model, simulated):
     memory, _ = density.memory(graph)
 
     def evaluate(point):
-        gradient, logp = np.empty(len(point)), np.empty(1)
+        gradient, logp = np.full(len(point), np.nan), np.empty(1)
         assert density(point.ctypes.data, gradient, logp, memory) == 0
         return logp[0], gradient
 
