@@ -38,13 +38,13 @@ class Case(NamedTuple):
         return self.entry.model.fit(data, self.method, **{"seed": 1} | short | options)
 
 
-def cases(wanted, slow=("gibbs", "single-move")):
+def cases(wanted):
     """Run a test with each `Case` whose method is wanted, as its argument ``refit``."""
     params = [
         pytest.param(
             Case(entry, method),
             id=f"{type(entry.model).__name__}-{method}",
-            marks=[pytest.mark.slow] * (method in slow),
+            marks=[pytest.mark.slow] * (method in ("gibbs", "single-move")),
         )
         for entry in CATALOGUE
         for method in entry.methods
@@ -57,6 +57,7 @@ def cases(wanted, slow=("gibbs", "single-move")):
 
 every_method = cases(lambda method: True)
 cheap_methods = cases(lambda method: method != "nuts")
+only_nuts = cases(lambda method: method == "nuts")
 
 
 @cache
@@ -194,7 +195,7 @@ def test_volatility_tracks_the_days(fit):
     assert fit.residuals()["standardized"].std() == pytest.approx(1, abs=0.15)
 
 
-@cases(lambda method: method == "nuts")
+@only_nuts
 def test_nuts_forecasts_as_the_cheapest_method_does(fit, refit, data):
     other = Case(refit.entry, refit.entry.methods[-1])(data)
     assert_near(fit.forecast(paths=100).variance, other.forecast(paths=100).variance, 1.1)
@@ -222,7 +223,7 @@ def test_a_stored_fit_is_the_same_fit(fit, days, tmp_path):
     assert repr(loaded.update(days).forecast(3)) == repr(fit.update(days).forecast(3))
 
 
-@cases(lambda method: True, slow=["nuts", "gibbs", "single-move"])
+@every_method
 def test_units_carry_through(fit, refit, data):
     decimal = refit(data / [100, 1e4])
     free = [name for name in ("phi", "beta", "d", "rho", "nu", "beta_1") if name in fit.params]
@@ -285,7 +286,7 @@ def test_white_noise_is_forecast_at_its_variance(refit, data):
     assert_near(ten_days(flat), noise[0].var(), 1.75 if from_log_squares else 1.15)
 
 
-@cases(lambda method: method == "nuts", slow=["nuts"])
+@only_nuts
 def test_nuts_takes_the_hard_cases_at_once_in_decimals(fit, refit, data):
     data.iloc[[0, 100, 499], 1] = [np.nan, 0.0, np.nan]
     data.iloc[::20, 0] = data.iloc[200:230, 0] = 0.0

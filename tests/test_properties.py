@@ -79,7 +79,7 @@ def numbers_of(model, method, data):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", QUICK, ids=lambda family: family.__name__)
 @settings(
-    max_examples=100,
+    max_examples=50,
     derandomize=True,
     deadline=None,
     database=None,

@@ -124,6 +124,8 @@ def test_every_model_keeps_its_default_method():
 def test_every_method_keeps_its_options_and_their_defaults(model, method, defaults):
     """Each of two cheap fits leaves some options out, and `Fit.options` says what they became."""
     model, data = eval(model), DAYS[:60]
+    if method == "nuts" and hasattr(model, "errors"):  # other tests have compiled this one
+        model = dataclasses.replace(model, errors="t")
     cheap = [{"draws": 4, "cores": 1}, {"chains": 1, "tune": 200}] if "draws" in defaults else [{}]
     for given in cheap:
         options = model.fit(data, method, seed=1, **given).options

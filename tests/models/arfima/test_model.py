@@ -125,7 +125,6 @@ def test_nuts_sits_on_qml_and_agrees_with_gibbs(model, params):
         assert (np.log(table.sd / other.sd).abs() < 4 / np.sqrt(table.ess_tail)).all()
 
 
-@pytest.mark.slow
 def test_the_gradient_of_the_graph_matches_finite_differences():
     graph = BOTH[0].to_pymc(simulated(*BOTH, 100))
     logp, gradient = graph.compile_logp(), graph.compile_dlogp()

@@ -34,7 +34,6 @@ def test_the_graph_has_the_models_likelihood(model, simulated, plain):
     assert logp == pytest.approx(plain(model, params, data).terms.sum())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("model", ONE_OF_EACH, ids=repr)
 def test_the_compiled_gradient_matches_finite_differences(model, simulated):
     from bayesvol.inference.density import Density

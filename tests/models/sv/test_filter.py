@@ -78,6 +78,7 @@ def test_smoothing_is_closer_to_the_truth_than_filtering(simulated):
     assert inside.mean() > 0.85  # the days of a persistent path are worth about 60 trials
 
 
+@pytest.mark.slow
 def test_twenty_updates_forecast_as_a_refit_does(variant, simulated):
     """Within 3%: about four Monte Carlo errors of the two forecasts together."""
     data = simulated(variant, 1020)

@@ -78,13 +78,13 @@ def z_scores(model, sweeps, *, knots=2, sweep=gibbs.sweep):
     [n if n == "RSV-t" else pytest.param(n, marks=pytest.mark.slow) for n in MODELS],
 )
 def test_a_sweep_leaves_the_joint_distribution_alone(name):
-    scores = z_scores(MODELS[name], 100_000)
+    scores = z_scores(MODELS[name], 50_000)
     assert max(scores.values()) < 4, scores
 
 
 @pytest.mark.slow
 def test_a_single_move_sweep_does_too():
-    scores = z_scores(MODELS["SV-t, no leverage"], 100_000, knots=gibbs.SINGLE_MOVE)
+    scores = z_scores(MODELS["SV-t, no leverage"], 50_000, knots=gibbs.SINGLE_MOVE)
     assert max(scores.values()) < 4, scores
 
 

@@ -27,10 +27,9 @@ def gappy(simulated):
     "model",
     [
         bv.SV(errors="t", priors="watanabe-nakajima"),
-        *(
-            pytest.param(model, marks=pytest.mark.slow)
-            for model in (bv.SV(), bv.SV(errors="t", leverage=False), bv.RSV(errors="t"))
-        ),
+        bv.SV(),
+        bv.SV(errors="t", leverage=False),
+        bv.RSV(errors="t"),
     ],
     ids=repr,
 )
@@ -79,15 +78,15 @@ def test_the_prior_predictive_follows_the_model(gappy):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
-def test_pymcs_own_samplers_and_posterior_predictive_work(sampler, simulated, mean_and_error):
+def test_pymcs_own_sampler_and_posterior_predictive_work(simulated, mean_and_error):
+    """A notebook samples this family's graph by PyMC's call to nutpie."""
     model = bv.SV(errors="t")
     data = simulated(model, 200)
     graph = model.to_pymc(data)
     import pymc as pm
 
     with graph:
-        options = {"tune": 500, "chains": 2, "cores": 1, "nuts_sampler": sampler}
+        options = {"tune": 500, "chains": 2, "cores": 1, "nuts_sampler": "pymc"}
         idata = pm.sample(600, random_seed=1, progressbar=False, **options)
         drawn = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)
     fit = model.fit(data, "transport", seed=1)

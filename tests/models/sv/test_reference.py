@@ -13,17 +13,26 @@ MODELS = {
     "RSVt": bv.RSV(errors="t", **PRESET),
     "SV-no-leverage": bv.SV(leverage=False, **PRESET),
 }
+PUBLISHED_INEFFICIENCY = {"SV": 267, "RSV": 52, "RSVt": 105}
 SLOW = pytest.mark.slow
 
 pytestmark = pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
 
 
 @pytest.mark.parametrize(
-    "method", ["transport", pytest.param("gibbs", marks=SLOW), pytest.param("nuts", marks=SLOW)]
+    ("method", "chains"),
+    [
+        ("transport", 4),
+        # Two chains may fall short of the effective draws that avert a warning.
+        pytest.param("gibbs", 2, marks=[SLOW, pytest.mark.filterwarnings("ignore:.*mix slowly")]),
+        pytest.param("nuts", 4, marks=SLOW),
+    ],
 )
 @pytest.mark.parametrize("name", MODELS)
-def test_the_posterior_is_exact(name, method, market, reference, mean_and_error):
-    fit = MODELS[name].fit(market("nikkei225")[:1000], method, seed=1)
+def test_the_posterior_is_exact(name, method, chains, market, reference, mean_and_error):
+    fit = MODELS[name].fit(market("nikkei225")[:1000], method, chains=chains, seed=1)
+    if method == "gibbs" and name in PUBLISHED_INEFFICIENCY:
+        assert fit.summary()["inefficiency"].max() <= PUBLISHED_INEFFICIENCY[name]
     exact = reference["nikkei_first_1000"]["exact_posterior"]["models"][name]
     for parameter, draws in fit.posterior.items():
         mean, error = mean_and_error(draws)
@@ -38,6 +47,7 @@ def test_the_posterior_is_exact(name, method, market, reference, mean_and_error)
     )
 
 
+@SLOW
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize(("priors", "most"), [("watanabe-nakajima", 5), (None, 10)])
 def test_transport_is_efficient(name, priors, most, market):
@@ -45,10 +55,3 @@ def test_transport_is_efficient(name, priors, most, market):
     model = type(preset)(errors=preset.errors, leverage=preset.leverage, priors=priors)
     fit = model.fit(market("nikkei225")[:1000], "transport", draws=4000, seed=2)
     assert fit.summary()["inefficiency"].max() <= most
-
-
-@SLOW
-@pytest.mark.parametrize(("name", "published"), [("SV", 267), ("RSV", 52), ("RSVt", 105)])
-def test_gibbs_is_as_efficient_as_published(name, published, market):
-    fit = MODELS[name].fit(market("nikkei225")[:1000], "gibbs", chains=2, seed=2)
-    assert fit.summary()["inefficiency"].max() <= published

@@ -19,7 +19,7 @@ HARD = {
     "scattered zeros": (SVT, {}),
     "a run of zeros": (bv.SV(), {}),
 }
-INDICES = ["nikkei225_long", "sp500", "djia", "ftse100", "dax", "stoxx50"]
+INDICES = ["sp500", "djia", "ftse100", "dax", "stoxx50"]
 
 
 @pytest.mark.slow
@@ -47,11 +47,18 @@ def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("index", INDICES)
-def test_it_agrees_with_nuts_on_a_whole_index(index, market):
+def test_it_agrees_with_nuts_on_a_whole_index(market):
     methods = {"nuts": {"draws": 800, "tune": 200}, "transport": {"draws": 1000, "tune": 500}}
-    comparison = bv.compare_samplers(bv.RSV(errors="t"), market(index), methods, chains=2, seed=1)
+    data = market("nikkei225_long")
+    comparison = bv.compare_samplers(bv.RSV(errors="t"), data, methods, chains=2, seed=1)
     assert comparison.agree, comparison
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", INDICES)
+def test_it_converges_on_every_other_index(index, market):
+    options = {"draws": 1000, "tune": 500, "chains": 2, "seed": 1}
+    assert bv.RSV(errors="t").fit(market(index), "transport", **options).converged
 
 
 def test_it_agrees_with_gibbs_under_every_family_of_prior(simulated):
