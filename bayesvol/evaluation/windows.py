@@ -32,6 +32,9 @@ _MOST_RUNS = 8
 """A window with too few effective draws is sampled again, up to this many times in all."""
 _LEAST_PATHS_NEAR = 5
 """A density that rests on fewer paths is noisy, and its log is biased downwards."""
+_ROUGH_SCORE = "Few simulated paths came near the return, so its log score is rough and too harsh."
+_ENOUGH_PATHS_NEAR = 25
+"""Between refits, a density that rests on fewer is taken again from all the paths."""
 _PATHS_BETWEEN_REFITS = 2_000
 """For point estimates, where paths cost more than all else. Expected variances need none."""
 _TOLERANCE_BETWEEN_REFITS = 0.05
@@ -256,30 +259,37 @@ def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str,
                 values["measure"] = prediction.measure[:horizon].sum()
             if later.has_returns:
                 law = prediction.law(horizon - 1, cumulative=True)
-                values |= _risk(law, design.levels, horizon, updated)
                 total = later.returns[:horizon].sum()
-                near = np.inf if horizon == 1 else law.components_near(total)
-                if near < 5 * _LEAST_PATHS_NEAR and paths < DEFAULT_PATHS:
-                    # For the score alone: no forecast may depend on what happened next.
-                    law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
+                if horizon == 1:
+                    values |= _next_day(law, design.levels, total, updated)
+                else:
+                    tolerance = _TOLERANCE_BETWEEN_REFITS if updated else PRECISE
+                    values |= _risk(law, design.levels, tolerance)
                     near = law.components_near(total)
-                values["log_score"] = law.log_density(total)
-                if near < _LEAST_PATHS_NEAR:
-                    problems.append(
-                        "Few simulated paths came near the return, so its log score is rough and "
-                        "too harsh."
-                    )
+                    if near < _ENOUGH_PATHS_NEAR and paths < DEFAULT_PATHS:
+                        # For the score alone: no forecast may depend on what happened next.
+                        law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
+                        near = law.components_near(total)
+                    values["log_score"] = law.log_density(total)
+                    problems += [_ROUGH_SCORE] * (near < _LEAST_PATHS_NEAR)
         else:
             problems.insert(0, f"The forecast is {variance}.")
         results.append(values | {"problem": " ".join(problems)})
     return results
 
 
-def _risk(law: Mixture, levels: tuple[float, ...], horizon: int, updated: bool) -> dict[str, Any]:
-    if horizon == 1:
-        # The shock of one day is integrated out, so a share of the paths is precise enough, and
-        # the t cdf of all would take longer than most fits.
-        law = law.thinned(4)
-    tolerance = _TOLERANCE_BETWEEN_REFITS if updated and horizon > 1 else PRECISE
+def _next_day(
+    law: Mixture, levels: tuple[float, ...], outcome: float, updated: bool
+) -> dict[str, Any]:
+    """One day's shock is integrated out, so a share of the paths is precise enough.
+
+    The cdf of all would take longer than most fits.
+    """
+    few = law.thinned(25, ranked=True) if updated else law.thinned(4)
+    enough = updated and few.components_near(outcome) >= 4 * _ENOUGH_PATHS_NEAR
+    return _risk(few, levels) | {"log_score": (few if enough else law).log_density(outcome)}
+
+
+def _risk(law: Mixture, levels: tuple[float, ...], tolerance: float = PRECISE) -> dict[str, Any]:
     losses = -np.array([law.tail(level, tolerance) for level in levels]).reshape(-1, 2)
     return {"value_at_risk": losses[:, 0], "expected_shortfall": losses[:, 1]}

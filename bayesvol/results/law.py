@@ -35,8 +35,8 @@ class Mixture(ABC):
         """The `cdf`, and E max(value - return, 0)."""
 
     @abstractmethod
-    def thinned(self, step: int) -> Self:
-        """The law of every ``step``-th component."""
+    def thinned(self, step: int, *, ranked: bool = False) -> Self:
+        """The law of every ``step``-th component, in their own order or ``ranked`` by variance."""
 
     @cached_property
     def _sd(self) -> Array:
@@ -106,9 +106,15 @@ class ReturnLaw(Mixture):
         below = self.errors.cdf(z)
         return below.mean(), np.mean(self._sd * (z * below - self.errors.partial_mean(z)))
 
-    def thinned(self, step: int) -> Self:
+    def thinned(self, step: int, *, ranked: bool = False) -> Self:
+        rows: slice | np.ndarray = slice(None, None, step)
+        if ranked:
+            strata = -(-len(self.variance) // step)
+            rows = np.argsort(self.variance)[
+                (2 * np.arange(strata) + 1) * len(self.variance) // (2 * strata)
+            ]
         mean = np.broadcast_to(self.mean, self.variance.shape)
-        return type(self)(mean[::step], self.variance[::step], self.errors[::step])
+        return type(self)(mean[rows], self.variance[rows], self.errors[rows])
 
 
 class PooledLaw(Mixture):
@@ -134,5 +140,5 @@ class PooledLaw(Mixture):
         below, deficit = self.weights @ [law.cdf_and_deficit(value) for law in self.laws]
         return below, deficit
 
-    def thinned(self, step: int) -> Self:
-        return type(self)([law.thinned(step) for law in self.laws], self.weights)
+    def thinned(self, step: int, *, ranked: bool = False) -> Self:
+        return type(self)([law.thinned(step, ranked=ranked) for law in self.laws], self.weights)

@@ -20,6 +20,13 @@ def test_a_loose_tolerance_leaves_an_error_far_below_the_simulations(fit, step, 
     np.testing.assert_allclose(law.tail(level, 0.05), law.tail(level), rtol=1e-3)
 
 
+@pytest.mark.parametrize("errors", [Gaussian(), Student(8.0)], ids=["normal", "t"])
+def test_thinning_by_rank_keeps_the_tail(errors):
+    # A random 400 of these would put the VaR out by 1.5%.
+    law = ReturnLaw(0.0, np.random.default_rng(1).lognormal(0, 0.4, 10_000), errors)
+    np.testing.assert_allclose(law.thinned(25, ranked=True).tail(0.01), law.tail(0.01), rtol=3e-3)
+
+
 def test_t_errors_have_unit_variance():
     law = ReturnLaw(0.0, np.ones(1), Student(3.0))
     assert law.quantile(0.05) == pytest.approx(-1.3587, abs=5e-5)
