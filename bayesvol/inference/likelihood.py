@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayesvol.results.outcome import Optimum
 from bayesvol.results.process import NO_ESTIMATES, Process
 
 Starts = Iterable[Mapping[str, float]]
+_STEP = 1e-7
 _TINY = 1e-30
 """A complex step of this size differentiates plain arithmetic to the last digit."""
 
@@ -25,7 +27,10 @@ def daily_terms(process: Process, params: Mapping[str, Any]) -> Array | None:
     )
     if not (columns := list(process.pointwise(draws).values())):
         return None
-    return np.nansum(columns, axis=0)[:, ~np.isnan([x[0] for x in columns]).all(axis=0)]
+    absent = np.isnan([column[0] for column in columns])
+    if not absent.any():
+        return reduce(np.add, columns)
+    return np.nansum(columns, axis=0)[:, ~absent.all(axis=0)]
 
 
 def evaluated(process: Process) -> Optimum:
@@ -43,9 +48,13 @@ def maximum_likelihood(process: Process, starts: Starts) -> Optimum:
     """Maximise the likelihood, and give the sandwich covariance."""
     table, free = process.table, list(process.table.free.values())
     searched = [p.searched or p.quantity for p in free]
+    origins, units = np.array([(p.origin, p.unit) for p in free]).T
+    reciprocals = [i for i, p in enumerate(free) if p.reciprocal]
 
     def params_at(point: Any) -> dict[str, Any]:
-        values = (p.from_search(x) for p, x in zip(free, point, strict=True))
+        values = (origins + units * point.T).T
+        for i in reciprocals:
+            values[i] = 1 / point[i]
         return table.from_quantities(dict(zip(searched, values, strict=True)))
 
     problem = likelihood_problem(process, params_at, {p.name: p.bounds for p in free})
@@ -95,11 +104,15 @@ def likelihood_problem(
     box, nudges = np.array(list(bounds.values())).T, _TINY * 1j * np.eye(len(bounds))
 
     def daily(point: Array) -> tuple[Array, Array]:
-        above, below = differences(point, box)
-        terms = daily_terms(process, params_at(np.vstack([point, above, below]).T))
+        """One-sided scores do for the sandwich, but not as the gradient of a search."""
+        if exact is None:
+            ends = differences(point, box)
+        else:
+            ends = point + np.diag(np.where(point + _STEP < box[1], _STEP, -_STEP)), point[None]
+        terms = daily_terms(process, params_at(np.vstack([*ends, *[point] * (exact is None)]).T))
         assert terms is not None, "This method needs Process.pointwise."
-        rises = terms[1 : len(point) + 1] - terms[len(point) + 1 :]
-        return terms[0], rises.T / np.diag(above - below)
+        rises = terms[: len(point)] - terms[len(point) :][: len(ends[1])]
+        return terms[-1], rises.T / np.diag(ends[0] - ends[1])
 
     def total(point: Array) -> tuple[float, Array]:
         assert exact is not None

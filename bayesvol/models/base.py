@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -117,7 +118,9 @@ class Model(ABC):
 
     def table(self, data: Daily | None = None) -> ParameterTable:
         """All the parameters with their priors, for a sample or, without one, in general."""
-        moments = Moments() if data is None else Moments.of(data)
+        return self._table(Moments()) if data is None else _table_for(self, data)
+
+    def _table(self, moments: Moments) -> ParameterTable:
         declared = self.parts().around(self.declare(moments), moments)
         table = ParameterTable(declared, moments, self.fixed or {}, self._chosen_priors())
         if absent := [name for name in table.fixed if name not in table]:
@@ -253,6 +256,12 @@ class Model(ABC):
         if not all(np.isfinite(values).all() for values in columns.values()):
             raise DataError("The simulation overflowed: with these parameters the model explodes.")
         return pd.DataFrame(columns, index=index)
+
+
+@lru_cache(maxsize=1)
+def _table_for(model: Model, data: Daily) -> ParameterTable:
+    """A fit asks for its table several times in a row."""
+    return model._table(Moments.of(data))
 
 
 def named(models: Any) -> dict[str, Model]:

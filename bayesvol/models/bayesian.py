@@ -92,7 +92,7 @@ class BayesianModel(Model):
         dict
             Each prior, by its key in ``priors=``.
         """
-        return self.table(self._validated(data)).priors
+        return dict(self.table(self._validated(data)).priors)
 
     def to_pymc(self, data: Any) -> "pm.Model":
         """The generative PyMC model that NUTS samples.

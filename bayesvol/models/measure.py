@@ -83,7 +83,8 @@ class MeasureProcess(ObservationDriven):
     def standardized(self) -> Array:
         """The fitted returns over their predicted volatility, at the point estimates."""
         point = {name: np.array([value]) for name, value in self.point.items()}
-        return self.fitted.returns / np.sqrt(replace(self, data=self.fitted).variances(point)[0])
+        as_fitted = self if self.data is self.fitted else replace(self, data=self.fitted)
+        return self.fitted.returns / np.sqrt(as_fitted.variances(point)[0])
 
     @fitted_property
     def law(self) -> ErrorLaw:

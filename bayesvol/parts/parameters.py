@@ -109,13 +109,7 @@ class Parameter:
 
     def from_search(self, coordinate: Any) -> Any:
         """The inverse of `to_search`."""
-        if self.reciprocal:
-            return 1 / coordinate
-        return (
-            coordinate
-            if (self.origin, self.unit) == (0, 1)
-            else self.origin + self.unit * coordinate
-        )
+        return 1 / coordinate if self.reciprocal else self.origin + self.unit * coordinate
 
     def marginal(self, prior: Prior) -> Marginal:
         """A prior in this parameter's place."""

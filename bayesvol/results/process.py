@@ -108,7 +108,8 @@ class Process(ABC):
     @fitted_property
     def fitted(self) -> Daily:
         """The days behind the estimates. Take scales and starting values from these alone."""
-        return self.data.take(slice(self.fitted_days))
+        updated = len(self.data) > self.fitted_days
+        return self.data.take(slice(self.fitted_days)) if updated else self.data
 
     @fitted_property
     def table(self) -> ParameterTable:
@@ -272,7 +273,9 @@ class ObservationDriven(Process):
 
 def counted_terms(log_densities: Array, counts: np.ndarray | bool = True) -> Array:
     """Log densities as `Process.pointwise` gives them: NaN only on days that do not count."""
-    return np.where(counts, np.where(np.isnan(log_densities), -np.inf, log_densities), np.nan)
+    terms = np.fmax(log_densities, -np.inf)
+    terms[..., ~np.broadcast_to(counts, terms.shape[-1])] = np.nan
+    return terms
 
 
 def evenly(available: int, count: int) -> np.ndarray:

@@ -79,7 +79,7 @@ class ARFIMA(MeasureModel, BayesianModel):
         return [
             Parameter("d", (0.0, 1.0), LogitNormal(0, 1.5), start=0.4, families=(Beta,)),
             self.parts().drift.centred(mu),
-            standard_deviation("sigma", start=0.7 * sd, unit=sd),
+            standard_deviation("sigma", start=0.55 * sd, unit=sd),
             *[Parameter("ar1", UNIT, Beta(1, 1), start=0.1)] * self.ar,
             *[Parameter("ma1", UNIT, Beta(1, 1))] * self.ma,
         ]

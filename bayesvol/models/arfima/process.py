@@ -54,12 +54,14 @@ class ARFIMAProcess(MeasureProcess):
 
         def total(values: Array) -> tuple[float, Array]:
             sigma, dynamics = values[0], Dynamics(*values[1:5].tolist())
-            errors = errors_of(dynamics, self.x - design @ values[5:])
+            errors = errors_of(dynamics, self.x - design @ values[5:] if design.size else self.x)
             slopes = [*error_slopes(dynamics, self.x, errors)]
             slopes += [-errors_of(dynamics._replace(mu=0.0), z + 0 * self.x) for z in design.T]
             squares = errors @ errors / sigma**2
             value = days * (normal_log_density(0.0) - np.log(sigma)) - squares / 2
-            return value, np.append((squares - days) / sigma, slopes @ errors / -(sigma**2))
+            return value, np.array(
+                [(squares - days) * sigma, *(-(x @ errors) for x in slopes)]
+            ) / sigma**2
 
         return Gradient(inputs, total)
 

@@ -69,7 +69,7 @@ class GarchProcess(ObservationDriven):
         weights, zeros = counted(y).astype(float), np.zeros(len(y))
         d_h, measured = -weights / 2, np.count_nonzero(~np.isnan(x)) * ("sigma_u" in self.table)
         groups = [mean.names, drift.names, [p.name for p in errors.declared]]
-        edges = np.cumsum([1, *map(len, groups)])
+        edges = np.cumsum([1, *map(len, groups)]).tolist()
 
         def inputs(params: Values) -> list[Any]:
             named = [params[name] for group in groups for name in group]
@@ -78,8 +78,8 @@ class GarchProcess(ObservationDriven):
 
         def total(values: Array) -> tuple[float, Array]:
             sigma_u, shapes, vector = values[0], values[edges[2] : edges[3]], values[edges[3] :]
-            e = y - of_mean @ values[1 : edges[1]] if mean.names else y
-            added = of_drift @ values[edges[1] : edges[2]] if drift.names else zeros
+            e = y - of_mean @ values[1 : edges[1]] if of_mean.size else y
+            added = of_drift @ values[edges[1] : edges[2]] if of_drift.size else zeros
             h, eps, u = path = recursion.filter_days(vector, e, added, x)
             terms = log_density(shapes, eps)
             d_shapes, d_eps = log_density_pullback(shapes, eps, terms, weights)
@@ -91,7 +91,7 @@ class GarchProcess(ObservationDriven):
             d_vector, d_e, d_added = recursion.filter_pullback(
                 vector, e, added, x, *path, d_h, d_eps, d_u
             )
-            slopes = (d_sigma_u,), -(d_e @ of_mean), d_added @ of_drift, d_shapes, d_vector
-            return value, np.concatenate(slopes)
+            linear = [-d_e @ of_mean, d_added @ of_drift] if edges[2] > 1 else []
+            return value, np.concatenate([(d_sigma_u,), *linear, d_shapes, d_vector])
 
         return Gradient(inputs, total)
