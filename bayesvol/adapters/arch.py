@@ -238,7 +238,7 @@ class Arch(Model):
                 object.__setattr__(self, name, tuple(np.asarray(orders).tolist()))
         if str(self.mean).lower() in ("arx", "harx", "ls"):
             raise DataError(
-                "Arch takes no regressors; bayesvol's own models have mean_regressors=."
+                "Arch takes no regressors.", hint="Our own models have `mean_regressors=`."
             )
         if self.lags and str(self.mean).lower() not in ("ar", "har"):
             raise DataError("lags has an effect only with mean='AR' or mean='HAR'.")

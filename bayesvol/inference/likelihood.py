@@ -1,6 +1,6 @@
 """Point estimates of any process with a likelihood: its maximum, and the posterior's mode."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -14,7 +14,6 @@ from bayesvol.priors import Normal
 from bayesvol.results.outcome import Optimum
 from bayesvol.results.process import NO_ESTIMATES, Process
 
-Starts = Iterable[Mapping[str, float]]
 _STEP = 1e-7
 _TINY = 1e-30
 """A complex step of this size differentiates plain arithmetic to the last digit."""
@@ -44,7 +43,7 @@ def evaluated(process: Process) -> Optimum:
     return replace(NO_ESTIMATES, loglikelihood=total, observations=terms.size, failures=failures)
 
 
-def maximum_likelihood(process: Process, starts: Starts) -> Optimum:
+def maximum_likelihood(process: Process) -> Optimum:
     """Maximise the likelihood, and give the sandwich covariance."""
     table, free = process.table, list(process.table.free.values())
     searched = [p.searched or p.quantity for p in free]
@@ -61,12 +60,14 @@ def maximum_likelihood(process: Process, starts: Starts) -> Optimum:
     if table.shares:
         weights = [(p in table.shares) * p.unit / table.room / MOST_PERSISTENCE for p in free]
         problem = replace(problem, ceiling=np.array(weights))
-    points = [[p.to_search(start.get(p.quantity, p.start)) for p in free] for start in starts]
+    points = [
+        [p.to_search(start.get(p.quantity, p.start)) for p in free] for start in process.starts()
+    ]
     optimum = maximise(problem, points)
     return replace(optimum, failures=(*optimum.failures, *process.failures(optimum)))
 
 
-def posterior_mode(process: Process, starts: Starts) -> Optimum:
+def posterior_mode(process: Process) -> Optimum:
     """The mode of the posterior on the unconstrained scale, with the normal law that fits there."""
     table, variables = process.table, process.table.variables
     marginals = [variable.marginal for variable in variables.values()]
@@ -91,7 +92,7 @@ def posterior_mode(process: Process, starts: Starts) -> Optimum:
 
     points = [
         [x.coordinate(at) for x, at in zip(marginals, table.starts(start).values(), strict=True)]
-        for start in starts
+        for start in process.starts()
     ]
     mode = maximise(replace(likelihood, total=total, sandwich=False), np.array(points) / units)
     return replace(mode, loglikelihood=None, failures=(*mode.failures, *process.failures(mode)))

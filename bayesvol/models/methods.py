@@ -58,13 +58,11 @@ class Method:
 
 
 def _qml(model: "Model", data: Daily, run: Run) -> Optimum:
-    process = model.process.unfitted(model, data)
-    return maximum_likelihood(process, model.starts(process.table))
+    return maximum_likelihood(model.process.unfitted(model, data))
 
 
 def _laplace(model: "Model", data: Daily, run: Run) -> Optimum:
-    process = model.process.unfitted(model, data)
-    return posterior_mode(process, model.starts(process.table))
+    return posterior_mode(model.process.unfitted(model, data))
 
 
 def _nuts(

@@ -5,7 +5,7 @@ fits, forecasts, backtests, prices, files and reports use nothing more.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
@@ -199,6 +199,10 @@ class Process(ABC):
         without a likelihood in closed form gives no column.
         """
         return {}
+
+    def starts(self) -> Sequence[Mapping[str, float]]:
+        """Where searches begin: the model's `starts`, which the data may refine."""
+        return self.model.starts(self.table)
 
     def exact_gradient(self) -> Gradient | None:
         """A quicker way than differences to the slope of the sum of `pointwise`."""

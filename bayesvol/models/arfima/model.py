@@ -109,7 +109,7 @@ class ARFIMA(MeasureModel, BayesianModel):
 
         table, drift, start = graph.table, self.parts().drift, {}
         if table.free:
-            found = maximum_likelihood(self.process.unfitted(self, data), self.starts(table)).params
+            found = maximum_likelihood(self.process.unfitted(self, data)).params
             limits = {"d": (0.05, 0.95), "ar1": (-0.98, 0.98), "ma1": (-0.98, 0.98)}
             start = {x: np.clip(found[x], *limits.get(x, ANY)) for x in found}
         declare(graph, data, graph.parameters(start), drift)

@@ -45,6 +45,15 @@ class ARFIMAProcess(MeasureProcess):
         terms = normal_log_density(errors / sigma) - np.log(sigma)
         return {"log_measure": counted_terms(terms, ~np.isnan(self.x))}
 
+    def starts(self) -> list[dict[str, float]]:
+        """Each with the sigma that its own errors have."""
+        typical = {p.name: p.start for p in self.table.declared}
+        starts = [{**typical, **start, **self.table.fixed} for start in super().starts()]
+        for start in starts:
+            dynamics = dynamics_of({name: start[name] for name in self.table.names})
+            start["sigma"] = errors_of(dynamics, self.x)[~np.isnan(self.x)].std()
+        return starts
+
     def exact_gradient(self) -> Gradient:
         design, days = self.parts.drift.design(self.data), np.count_nonzero(~np.isnan(self.x))
         names = ["sigma", *Dynamics._fields, *self.parts.drift.names]

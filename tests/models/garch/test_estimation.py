@@ -139,6 +139,7 @@ def test_a_search_that_finds_no_maximum_says_so():
     assert fit.summary()["std_error"].isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:.*as an unadjusted")
 def test_tails_too_heavy_for_a_variance_are_flagged():
     returns = np.random.default_rng(1).standard_t(1.5, 1000)
     with pytest.warns(bv.ConvergenceWarning, match="nu ran down to 2"):
