@@ -286,7 +286,8 @@ def _next_day(
     The cdf of all would take longer than most fits.
     """
     few = law.thinned(25, ranked=True) if updated else law.thinned(4)
-    enough = updated and few.components_near(outcome) >= 4 * _ENOUGH_PATHS_NEAR
+    least = 4 * _ENOUGH_PATHS_NEAR
+    enough = updated and len(few.variance) > least and few.components_near(outcome) > least
     return _risk(few, levels) | {"log_score": (few if enough else law).log_density(outcome)}
 
 
