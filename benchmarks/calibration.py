@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import signal, stats
 
 import bayesvol as bv
 from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
@@ -26,6 +26,17 @@ PRIORS = {
     "nu": (Gamma(2, 0.2, shift=2), stats.gamma(2, loc=2, scale=5)),
 }
 """Each prior as bayesvol takes it and, independently, as SciPy draws it."""
+EXTENDED = {key: prior for key, prior in PRIORS.items() if key != "mu"} | {
+    "mu_centred": PRIORS["mu"],
+    "nu": (Gamma(3, 0.3, shift=4), stats.gamma(3, loc=4, scale=1 / 0.3)),
+    "skew": (Normal(-0.5, 0.7), stats.norm(-0.5, 0.7)),
+    "mean_const_centred": (Normal(0, 0.2), stats.norm(0, 0.2)),
+    "mean_ar1": (Beta(20, 20), stats.beta(20, 20, loc=-1, scale=2)),
+    "mean_fear": (Normal(0, 0.2), stats.norm(0, 0.2)),
+    "variance_fear": (Normal(0, 0.03), stats.norm(0, 0.03)),
+    "variance_meeting": (Normal(0, 0.3), stats.norm(0, 0.3)),
+}
+"""The same for the models with a skew, a mean and regressors."""
 KEPT, BINS = 99, 10
 
 
@@ -39,32 +50,54 @@ def variants():
         yield family(errors=errors, leverage=leverage, priors=priors)
 
 
+def extended():
+    """SV and RSV with every part at once."""
+    parts = {"errors": "gh-skew-t", "mean": "ar1", "mean_regressors": ["fear"]}
+    parts["variance_regressors"] = {"fear": 1, "meeting": 0}
+    for family in (bv.SV, bv.RSV):
+        yield family(
+            priors={key: EXTENDED[key][0] for key in family(**parts).table().priors}, **parts
+        )
+
+
 def name_of(model):
+    if model.errors == "gh-skew-t":
+        return f"Skewed {type(model).__name__}, mean and regressors"
     errors, leverage = "-t" * (model.errors == "t"), "" if model.leverage else ", no leverage"
     return f"{type(model).__name__}{errors}{leverage}"
 
 
-def draw_truth(model, rng, size=None):
-    values = {key: PRIORS[key][1].rvs(size, random_state=rng) for key in model.priors}
-    return {k.removesuffix("_squared"): v**0.5 if "squared" in k else v for k, v in values.items()}
+def draw_case(model, days, rng):
+    """Parameters from the prior, and data from them."""
+    laws, regressors = EXTENDED if model.variance_regressors else PRIORS, None
+    values = {key: laws[key][1].rvs(random_state=rng) for key in model.priors}
+    p = {k.removesuffix("_squared"): v**0.5 if "squared" in k else v for k, v in values.items()}
+    if model.variance_regressors:
+        fear = 2 + signal.lfilter([0.5], [1, -0.8], rng.standard_normal(days))
+        regressors = pd.DataFrame({"fear": fear, "meeting": 1.0 * (np.arange(days) % 5 == 0)})
+        drift = sum(p[f"variance_{name}"] * x.mean() for name, x in regressors.items())
+        p["mu"] = p.pop("mu_centred") - drift / (1 - p["phi"])
+        p["mean_const"] = p.pop("mean_const_centred") - p["mean_fear"] * fear.mean()
+    data = model.simulate(p, days, seed=int(rng.integers(2**32)), regressors=regressors)
+    if model.mean != "ar1":  # or the next day's mean would change too
+        data.iloc[days // 2, 0] = 0.0  # an unobserved return
+    if "rv" in data:
+        data.loc[data.index[5::20], "rv"] = np.nan
+    return p, data
 
 
 def ranks(model, replications, *, days=200, thin=10, method="transport", seed=1):
     """By replication, the rank of each parameter and of the last log variance, 0 to `KEPT`."""
     rng, rows = np.random.default_rng(seed), []
     for _ in range(replications):
-        truth = draw_truth(model, rng)
-        data = model.simulate(truth, days, seed=int(rng.integers(2**32)))
-        data.iloc[days // 2, 0] = 0.0  # an unobserved return
-        if "rv" in data:
-            data.loc[data.index[5::20], "rv"] = np.nan
+        truth, data = draw_case(model, days, rng)
         options = {"draws": KEPT * thin, "chains": 1, "paths": 1, "seed": int(rng.integers(2**32))}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bv.BayesvolWarning)
-            idata = model.fit(data, method, progress=False, **options).idata
-        draws = {**idata["posterior"].data_vars, **idata["last_state"].data_vars}
+            outcome = model.fit(data, method, progress=False, **options).process.outcome
+        draws = outcome.params | outcome.state
         truth["last_h"] = np.log(data["true_variance"].iloc[-1])
-        rows.append({k: np.sum(draws[k].to_numpy()[0, ::thin] < v) for k, v in truth.items()})
+        rows.append({k: np.sum(draws[k][0, ::thin] < v) for k, v in truth.items()})
     return pd.DataFrame(rows)
 
 
@@ -77,9 +110,14 @@ def uniformity(table):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=500)
-    count = parser.parse_args().replications
+    parser.add_argument("--method", choices=["transport", "nuts"], default="transport")
+    parser.add_argument("--skewed", action="store_true", help="only the two models with a skew")
+    given = parser.parse_args()
+    count, thin = given.replications, 10 if given.method == "transport" else 3
+    models = list(enumerate([*variants(), *extended()]))[-2 if given.skewed else 0 :]
+    options = {"method": given.method, "thin": thin}
     table = pd.DataFrame(
-        {name_of(m): uniformity(ranks(m, count, seed=i)) for i, m in enumerate(variants())}
+        {name_of(m): uniformity(ranks(m, count, seed=i, **options)) for i, m in models}
     ).T.rename_axis("Model")
     p_values = table.stack().dropna()
     show(

@@ -22,8 +22,8 @@ import pandas as pd
 
 import bayesvol as bv
 from bayesvol import _compat
+from bayesvol.models.sv.posterior import days_of
 from bayesvol.models.sv.start import rough_path
-from bayesvol.models.sv.terms import days_of
 from benchmarks import peers
 from benchmarks.common import data_folder, market, show
 
@@ -143,7 +143,7 @@ def windows(_):
 
 
 class _AsWritten:
-    def _declare(self, graph, data):
+    def declare_graph(self, graph, data):
         from pymc.logprob.transforms import LogTransform
 
         from bayesvol.models.sv.graph import declare
@@ -152,8 +152,9 @@ class _AsWritten:
             def log_jac_det(self, value, *inputs):
                 return value.sum()
 
-        declare(graph, data, (None, VectorLog()))
-        graph.starts["h"], graph.shears = (rough_path(days_of(data), t_errors=False), 0.3), {}
+        declare(self, graph, data, (None, VectorLog()))
+        y, has_y, *_ = days_of(self.parts(), data)
+        graph.starts["h"], graph.shears = (rough_path(y, has_y, mixed=False), 0.3), {}
 
 
 class SVAsWritten(_AsWritten, bv.SV):

@@ -6,7 +6,7 @@ Both work on the returns over their standard deviation, with NaN for a day that 
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress, product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -40,7 +40,40 @@ _LONGEST_MEMORY = 2_000
 _LEAST_GMM_DAYS = 50
 
 
-def qml(model: "Model | None", data: Daily, run: Run) -> Optimum:
+class _Free(NamedTuple):
+    """Which of (mu, phi, sigma) are estimated, and the others' values on the standardised scale."""
+
+    mask: np.ndarray
+    held: Array
+    to_units: Array
+
+    @classmethod
+    def of(cls, model: "Model", sd: float) -> "_Free":
+        held = np.array([(model.fixed or {}).get(name, np.nan) for name in _BOUNDS])
+        to_units = np.array([2 * np.log(sd), 0, 0])
+        return cls(np.isnan(held), held - to_units, to_units)
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return dict(compress(_BOUNDS.items(), self.mask))
+
+    @property
+    def box(self) -> Array:
+        return np.array(list(self.bounds.values())).T
+
+    def filled(self, point: Array) -> Array:
+        """All three, from the free ones."""
+        values = self.held.copy()
+        values[self.mask] = point
+        return values
+
+    def starts(self, mu: float, spread: float) -> list[Array]:
+        """A persistent and a short-lived h, each with about this variance."""
+        phis = (0.95, 0.5) if self.mask[1] else (self.held[1],)
+        return [np.array([mu, x, np.sqrt(max(spread, 0.1) * (1 - x**2))])[self.mask] for x in phis]
+
+
+def qml(model: "Model", data: Daily, run: Run) -> Optimum:
     """The Kalman filter on log y² = h - 1.2704 + noise, as if the noise were N(0, π²/2).
 
     The log likelihood is brought to the scale of the returns, by the Jacobian of log y². A return
@@ -54,14 +87,16 @@ def qml(model: "Model | None", data: Daily, run: Run) -> Optimum:
     offset = -np.log(np.abs(data.returns[seen])).sum() - np.sum(~seen) * np.log(
         sd * np.sqrt(2 * np.pi)
     )
+    free, terms = _Free.of(model, sd), kalman_terms(signal)
     problem = Problem(
         offset=offset,
-        daily=numerical_scores(kalman_terms(signal)),
-        bounds=_BOUNDS,
-        to_units=lambda point: point + np.array([2 * np.log(sd), 0, 0]),
+        daily=numerical_scores(lambda point: terms(free.filled(point))),
+        bounds=free.bounds,
+        to_units=lambda point: point + free.to_units[free.mask],
         advice=_ADVICE,
     )
-    optimum = maximise(problem, _starts(np.nanmean(signal), np.nanvar(signal) - _LOG_CHI_VARIANCE))
+    starts = free.starts(np.nanmean(signal), np.nanvar(signal) - _LOG_CHI_VARIANCE)
+    optimum = maximise(problem, starts)
     return replace(optimum, failures=_degenerate(optimum.at_bound) or optimum.failures)
 
 
@@ -83,7 +118,7 @@ def kalman_terms(signal: Array) -> Callable[[Array], Array]:
     return terms
 
 
-def gmm(model: "Model | None", data: Daily, run: Run) -> Optimum:
+def gmm(model: "Model", data: Daily, run: Run) -> Optimum:
     """Two-step GMM on 24 moments, with Hansen's J test.
 
     The first step weights each moment alone; the second by the inverse of their joint
@@ -105,26 +140,25 @@ def gmm(model: "Model | None", data: Daily, run: Run) -> Optimum:
             hint="Use another `method=`.",
         ) from None
 
-    spread = 4 * np.log(2 / np.pi * observed[1] / observed[0] ** 2)
-    starts = _starts(np.log(observed[1]) - spread / 2, spread)
-    first = _match(observed, np.diag(np.diag(covariance) ** -0.5), starts)
-    found = _match(observed, whiten, [first.x, *starts])
+    free, spread = _Free.of(model, sd), 4 * np.log(2 / np.pi * observed[1] / observed[0] ** 2)
+    starts = free.starts(np.log(observed[1]) - spread / 2, spread)
+    first = _match(observed, np.diag(np.diag(covariance) ** -0.5), free, starts)
+    found = _match(observed, whiten, free, [first.x, *starts])
 
-    point, pinned = found.x, (np.abs(found.x - _box()) < 1e-5).any(axis=0)
-    at_bound = tuple(compress(_BOUNDS, pinned))
-    slopes = whiten @ jacobian(model_moments, point, _box())
+    point, pinned = found.x, (np.abs(found.x - free.box) < 1e-5).any(axis=0)
+    at_bound = tuple(compress(free.bounds, pinned))
+    slopes = whiten @ jacobian(lambda at: model_moments(free.filled(at)), point, free.box)
     failures = _degenerate(at_bound)
     if not failures and (not found.success or np.linalg.cond(slopes) > 1e7):
         failures = (f"The moments have no single best match, so no standard errors. {_ADVICE}",)
-    sandwich = np.full((3, 3), np.nan)
+    sandwich = np.full((len(point), len(point)), np.nan)
     if not failures:
         response = np.linalg.pinv(slopes) @ whiten
-        sandwich = response @ moment_covariance(point, days) @ response.T
+        sandwich = response @ moment_covariance(free.filled(point), days) @ response.T
     j, freedom = 2 * float(found.cost), len(observed) - len(point)
     p_value = float(special.chdtrc(freedom, j))
-    mu, phi, sigma = map(float, point)
     return Optimum(
-        params={"mu": mu + 2 * float(np.log(sd)), "phi": phi, "sigma": sigma},
+        params=dict(zip(free.bounds, map(float, point + free.to_units[free.mask]), strict=True)),
         covariance=sandwich,
         loglikelihood=None,
         observations=days,
@@ -191,26 +225,20 @@ def sample_moments(y: Array) -> tuple[Array, Array, int]:
     return means, S_hac_simple(influence, int(1.2 * len(y) ** (1 / 3))), int(counts[0])
 
 
-def _match(observed: Array, whiten: Array, starts: list[Array]) -> optimize.OptimizeResult:
+def _match(
+    observed: Array, whiten: Array, free: _Free, starts: list[Array]
+) -> optimize.OptimizeResult:
     """The best of the least-squares fits of the moments, with the weights whitenᵀ whiten."""
 
     def misses(point: Array) -> Array:
-        return whiten @ (model_moments(point) - observed)
+        return whiten @ (model_moments(free.filled(point)) - observed)
 
     settings = {"jac": "3-point", "x_scale": "jac", "ftol": 1e-12, "xtol": 1e-12}
     with np.errstate(all="ignore"):  # the search backs away from a step that overflows
-        ends = [optimize.least_squares(misses, at, bounds=_box(), **settings) for at in starts]
+        starts = [np.clip(at, *free.box) for at in starts]
+        ends = [optimize.least_squares(misses, at, bounds=free.box, **settings) for at in starts]
     return min(ends, key=lambda end: end.cost)
 
 
 def _degenerate(at_bound: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(reason for name, reason in _ON_BOUND.items() if name in at_bound)[:1]
-
-
-def _box() -> Array:
-    return np.array(list(_BOUNDS.values())).T
-
-
-def _starts(mu: float, spread: float) -> list[Array]:
-    """A persistent and a short-lived h, each with about this variance."""
-    return [np.array([mu, phi, np.sqrt(max(spread, 0.1) * (1 - phi**2))]) for phi in (0.95, 0.5)]

@@ -1,7 +1,7 @@
 """The Gibbs sampler's draws of each parameter, and of lam, given everything else.
 
-``e`` is the return's shock, y exp(-h/2) / sqrt(lam). It is zero on a day without a return,
-whose transition has the variance sigma² in place of v = sigma² (1 - rho²).
+Each changes ``values`` or ``lam`` in place. ``eps`` is zero on a day without a return, whose
+transition has the variance sigma² in place of sigma² (1 - rho²).
 """
 
 import math
@@ -10,8 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import terms
-from bayesvol.models.sv.terms import Days, Params, Priors, changed
+from bayesvol.models.sv import mixing, terms
+from bayesvol.models.sv.terms import (
+    MU,
+    NU,
+    PHI,
+    RHO,
+    SIGMA,
+    SIGMA_U,
+    XI,
+    Given,
+    Params,
+    Table,
+    next_mean,
+    precisions,
+)
 
 Generator = np.random.Generator
 _NUDGE = 1e-3
@@ -19,34 +32,40 @@ _NUDGE = 1e-3
 
 
 @kernel
-def _accept(log_ratio: float, rng: Generator) -> bool:
+def accept(log_ratio: float, rng: Generator) -> bool:
     return -rng.standard_exponential() < log_ratio
 
 
-@kernel
-def _precisions(p: Params) -> tuple[float, float]:
-    """Of a transition without a return, and with one."""
-    return 1 / p.sigma**2, 1 / (p.sigma**2 * (1 - p.rho**2))
+class Path(NamedTuple):
+    """The path, with what the parameters' steps read beside it."""
+
+    h: Array
+    eps: Array
+    drift: Array
+    has_y: Array
 
 
 @vector_kernel
-def draw_phi(p: Params, h: Array, e: Array, days: Days, priors: Priors, rng: Generator) -> Params:
-    plain, informed = _precisions(p)
-    precision, linear = -plain * (h[0] - p.mu) ** 2, 0.0
+def draw_phi(values: Array, p: Params, path: Path, table: Table, rng: Generator) -> None:
+    """Regress on yesterday's h, and accept on the prior and the first day."""
+    (h, eps, drift, has_y), (_, marginal, conditional), mu = path, precisions(p), values[MU]
+    precision, linear = -marginal * (h[0] - mu) ** 2, 0.0
     for t in range(len(h) - 1):
-        weighted = (informed if days.has_y[t] else plain) * (h[t] - p.mu)
-        precision += weighted * (h[t] - p.mu)
-        linear += weighted * (h[t + 1] - p.mu - p.rho * p.sigma * e[t])
+        weighted = (conditional if has_y[t] else marginal) * (h[t] - mu)
+        precision += weighted * (h[t] - mu)
+        linear += weighted * (h[t + 1] - next_mean(p, mu, eps[t], drift[t + 1]))
 
     def log_weight(phi: float) -> float:
-        """prior(phi) sqrt(1 - phi²); the first term is a density of atanh(phi)."""
-        return terms.log_correlation_prior(phi, priors.phi) - np.log1p(-(phi**2)) / 2
+        """prior(phi) sqrt(1 - phi²), and what regressors add to the first day's density."""
+        first = h[0] - mu - (p.mu - mu) * (1 - p.phi) / (1 - phi) - drift[0]
+        added = (1 - phi**2) * marginal * ((h[0] - mu) ** 2 - first**2) / 2
+        return terms.log_correlation_prior(phi, table.priors[PHI]) - np.log1p(-(phi**2)) / 2 + added
 
     for _ in range(100):
         phi = linear / precision + rng.standard_normal() / np.sqrt(precision)
         if abs(phi) < 1:
-            return changed(p, phi=phi) if _accept(log_weight(phi) - log_weight(p.phi), rng) else p
-    return p
+            values[PHI] = phi if accept(log_weight(phi) - log_weight(p.phi), rng) else p.phi
+            return
 
 
 class _ShockSums(NamedTuple):
@@ -55,34 +74,43 @@ class _ShockSums(NamedTuple):
     days: int
     paired: float
     eta_eta: float
-    eta_e: float
-    e_e: float
+    eta_eps: float
+    eps_eps: float
     alone: float
 
 
 @vector_kernel
-def _shock_sums(p: Params, h: Array, e: Array, days: Days) -> _ShockSums:
-    count = eta_eta = eta_e = e_e = 0.0
-    alone = (1 - p.phi**2) * (h[0] - p.mu) ** 2
+def _shock_sums(p: Params, path: Path) -> _ShockSums:
+    h, eps, drift, has_y = path
+    count = eta_eta = eta_eps = eps_eps = 0.0
+    alone = (1 - p.phi**2) * (h[0] - p.mu - drift[0]) ** 2
     for t in range(len(h) - 1):
-        eta, paired = h[t + 1] - p.mu - p.phi * (h[t] - p.mu), days.has_y[t]
+        eta, paired = h[t + 1] - next_mean(p, h[t], 0.0, drift[t + 1]), has_y[t]
         count += paired
         eta_eta += paired * eta**2
-        eta_e += eta * e[t]
-        e_e += e[t] ** 2
+        eta_eps += eta * eps[t]
+        eps_eps += eps[t] ** 2
         alone += (1 - paired) * eta**2
-    return _ShockSums(len(h), count, eta_eta, eta_e, e_e, alone)
+    return _ShockSums(len(h), count, eta_eta, eta_eps, eps_eps, alone)
 
 
 @kernel
-def _log_sigma_rho(s: float, r: float, sums: _ShockSums, priors: Priors) -> float:
-    """The conditional of s = log(sigma) and r = atanh(rho). Without leverage, r is a dummy."""
-    sigma, rho = np.exp(s), np.tanh(r) if priors.leverage else 0.0
-    squares = sums.eta_eta - 2 * rho * sigma * sums.eta_e + (rho * sigma) ** 2 * sums.e_e
+def _log_sigma_rho(s: float, r: float, sums: _ShockSums, table: Table) -> float:
+    """The conditional of s = log(sigma) and r = atanh(rho). One that is not free is a dummy."""
+    sigma, rho, log_prior = table.values[SIGMA], table.values[RHO], 0.0
+    if table.free[SIGMA]:
+        sigma = np.exp(s)
+        log_prior += terms.log_scale_prior(sigma, table.priors[SIGMA]) - sums.days * s
+    else:
+        log_prior -= s**2 / 2
+    if table.free[RHO]:
+        rho = np.tanh(r)
+        log_prior += terms.log_correlation_prior(rho, table.priors[RHO])
+    else:
+        log_prior -= r**2 / 2
+    squares = sums.eta_eta - 2 * rho * sigma * sums.eta_eps + (rho * sigma) ** 2 * sums.eps_eps
     return (
-        terms.log_scale_prior(sigma, priors.sigma_squared)
-        + (terms.log_correlation_prior(rho, priors.rho) if priors.leverage else -(r**2) / 2)
-        - sums.days * s
+        log_prior
         - sums.paired * np.log1p(-(rho**2)) / 2
         - (sums.alone + squares / (1 - rho**2)) / (2 * sigma**2)
     )
@@ -96,16 +124,14 @@ def _newton(below: float, at: float, above: float) -> tuple[float, float]:
 
 
 @kernel
-def draw_sigma_rho(
-    p: Params, h: Array, e: Array, days: Days, priors: Priors, rng: Generator
-) -> Params:
+def draw_sigma_rho(values: Array, p: Params, path: Path, table: Table, rng: Generator) -> None:
     """Independence Metropolis from the normal approximation at the conditional mode."""
-    sums = _shock_sums(p, h, e, days)
-    s = np.log((sums.eta_eta + sums.alone) / sums.days) / 2
-    r = np.arctanh(0.99 * sums.eta_e / np.sqrt(sums.eta_eta * sums.e_e)) if priors.leverage else 0.0
+    sums, free_s, free_r = _shock_sums(p, path), table.free[SIGMA], table.free[RHO]
+    s = np.log((sums.eta_eta + sums.alone) / sums.days) / 2 if free_s else 0.0
+    r = np.arctanh(0.99 * sums.eta_eps / np.sqrt(sums.eta_eta * sums.eps_eps)) if free_r else 0.0
 
     def density(s: float, r: float) -> float:
-        return _log_sigma_rho(s, r, sums, priors)
+        return _log_sigma_rho(s, r, sums, table)
 
     ss = rr = 1.0
     for _ in range(50):
@@ -125,60 +151,65 @@ def draw_sigma_rho(
 
     ds = rng.standard_normal() / np.sqrt(ss - sr**2 / rr)
     dr = rng.standard_normal() / np.sqrt(rr) - sr / rr * ds
-    if _accept(log_weight(ds, dr) - log_weight(np.log(p.sigma) - s, np.arctanh(p.rho) - r), rng):
-        return changed(p, sigma=np.exp(s + ds), rho=np.tanh(r + dr) if priors.leverage else 0.0)
-    return p
+    now = log_weight(np.log(p.sigma) - s if free_s else ds, np.arctanh(p.rho) - r if free_r else dr)
+    if accept(log_weight(ds, dr) - now, rng):
+        values[SIGMA] = np.exp(s + ds) if free_s else p.sigma
+        values[RHO] = np.tanh(r + dr) if free_r else p.rho
 
 
 @kernel
-def _draw_normal(
-    precision: float, linear: float, prior: tuple[float, ...], rng: Generator
-) -> float:
-    mean, sd = prior
+def _draw_normal(precision: float, linear: float, prior: Array, rng: Generator) -> float:
+    mean, sd = prior[0], prior[1]
     precision += 1 / sd**2
     return (linear + mean / sd**2) / precision + rng.standard_normal() / np.sqrt(precision)
 
 
 @vector_kernel
-def draw_mu(p: Params, h: Array, e: Array, days: Days, priors: Priors, rng: Generator) -> Params:
-    plain, informed = _precisions(p)
-    precision = plain * (1 - p.phi**2)
-    linear = precision * h[0]
+def draw_mu(values: Array, p: Params, path: Path, table: Table, rng: Generator) -> None:
+    (h, eps, drift, has_y), (precision, marginal, conditional) = path, precisions(p)
+    linear = precision * (h[0] - p.mu - drift[0])
     for t in range(len(h) - 1):
-        weight = (informed if days.has_y[t] else plain) * (1 - p.phi)
+        weight = (conditional if has_y[t] else marginal) * (1 - p.phi)
         precision += weight * (1 - p.phi)
-        linear += weight * (h[t + 1] - p.phi * h[t] - p.rho * p.sigma * e[t])
-    return changed(p, mu=_draw_normal(precision, linear, priors.mu, rng))
+        linear += weight * (h[t + 1] - next_mean(p, h[t], eps[t], drift[t + 1]))
+    values[MU] = _draw_normal(precision, linear + precision * values[MU], table.priors[MU], rng)
 
 
 @kernel
-def draw_lam(lam: Array, p: Params, h: Array, raw: Array, days: Days, rng: Generator) -> None:
-    """In place; ``raw`` is y exp(-h/2). Propose as if without leverage, and accept on h[t+1]."""
-    _, precision = _precisions(p)
+def draw_lam(lam: Array, p: Params, h: Array, shocks: Array, given: Given, rng: Generator) -> None:
+    """Propose as if without leverage, and accept on h[t+1]. A shock is residual × exp(-h/2)."""
+    m, precision = mixing.unit_mixing(p.nu, p.skew), precisions(p)[2]
+    drift, has_y = given.drift, given.has_y
+
+    def misfit(t: int, v: float) -> float:
+        a, b = mixing.a_and_b(m, shocks[t], v)
+        return precision * (h[t + 1] - next_mean(p, h[t], a - b, drift[t + 1])) ** 2 / 2
+
     for t in range(len(h)):
-        if not days.has_y[t]:
+        if not has_y[t]:
             continue
-        new = (p.nu - 2 + raw[t] ** 2) / (2 * rng.standard_gamma((p.nu + 1) / 2))
-        if p.rho != 0 and t + 1 < len(h):
-            eta, push = h[t + 1] - p.mu - p.phi * (h[t] - p.mu), p.rho * p.sigma * raw[t]
-            change = (eta - push / np.sqrt(lam[t])) ** 2 - (eta - push / np.sqrt(new)) ** 2
-            if not _accept(precision * change / 2, rng):
-                continue
-        lam[t] = new
+        chi, followed = mixing.chi(m, shocks[t]), p.rho != 0 and t + 1 < len(h)
+        shape, rate = mixing.matched_gamma(m, chi) if p.skew else ((p.nu + 1) / 2, chi / 2)
+        old, new = 1 / lam[t], rng.standard_gamma(shape) / rate
+        log_ratio = misfit(t, old) - misfit(t, new) if followed else 0.0
+        if p.skew:
+            log_ratio += mixing.log_mismatch(m, chi, new) - mixing.log_mismatch(m, chi, old)
+        if not (followed or p.skew) or accept(log_ratio, rng):
+            lam[t] = 1 / new
 
 
 @kernel
-def draw_nu(p: Params, lam: Array, days: Days, priors: Priors, rng: Generator) -> Params:
-    """Independence Metropolis in s = log(nu - least_nu), as for sigma and rho."""
+def draw_nu(values: Array, lam: Array, has_y: Array, table: Table, rng: Generator) -> None:
+    """Of t errors: independence Metropolis in s = log(nu - least_nu), as for sigma and rho."""
     count = logs = inverses = 0.0
     for t in range(len(lam)):
-        if days.has_y[t]:
+        if has_y[t]:
             count, logs, inverses = count + 1, logs + np.log(lam[t]), inverses + 1 / lam[t]
 
     def density(s: float) -> float:
-        half = (priors.least_nu + np.exp(s)) / 2
+        half = (table.least_nu + np.exp(s)) / 2
         constant = half * np.log(half - 1) - math.lgamma(half)
-        prior = terms.log_nu_prior(2 * half, priors)
+        prior = terms.log_nu_prior(2 * half, table)
         return prior + count * constant - half * logs - (half - 1) * inverses
 
     s, curvature = 2.0, 1.0
@@ -192,25 +223,25 @@ def draw_nu(p: Params, lam: Array, days: Days, priors: Priors, rng: Generator) -
         return density(s + ds) + curvature * ds**2 / 2
 
     ds = rng.standard_normal() / np.sqrt(curvature)
-    if _accept(log_weight(ds) - log_weight(np.log(p.nu - priors.least_nu) - s), rng):
-        return changed(p, nu=priors.least_nu + np.exp(s + ds))
-    return p
+    if accept(log_weight(ds) - log_weight(np.log(values[NU] - table.least_nu) - s), rng):
+        values[NU] = table.least_nu + np.exp(s + ds)
 
 
 @vector_kernel
-def draw_xi(p: Params, h: Array, days: Days, priors: Priors, rng: Generator) -> Params:
-    count = gaps = 0.0
+def draw_xi(values: Array, h: Array, given: Given, table: Table, rng: Generator) -> None:
+    x, has_x, count, gaps = given.x, given.has_x, 0.0, 0.0
     for t in range(len(h)):
-        count += days.has_x[t]
-        gaps += days.has_x[t] * (days.x[t] - h[t])
-    return changed(p, xi=_draw_normal(count / p.sigma_u**2, gaps / p.sigma_u**2, priors.xi, rng))
+        count += has_x[t]
+        gaps += has_x[t] * (x[t] - h[t])
+    variance = values[SIGMA_U] ** 2
+    values[XI] = _draw_normal(count / variance, gaps / variance, table.priors[XI], rng)
 
 
 @vector_kernel
-def draw_sigma_u(p: Params, h: Array, days: Days, priors: Priors, rng: Generator) -> Params:
-    power, scale, _ = priors.sigma_u_squared
-    shape = -power
+def draw_sigma_u(values: Array, h: Array, given: Given, table: Table, rng: Generator) -> None:
+    x, has_x, xi = given.x, given.has_x, values[XI]
+    shape, scale = -table.priors[SIGMA_U, 0], table.priors[SIGMA_U, 1]
     for t in range(len(h)):
-        shape += days.has_x[t] / 2
-        scale += days.has_x[t] * (days.x[t] - p.xi - h[t]) ** 2 / 2
-    return changed(p, sigma_u=np.sqrt(scale / rng.standard_gamma(shape)))
+        shape += has_x[t] / 2
+        scale += has_x[t] * (x[t] - xi - h[t]) ** 2 / 2
+    values[SIGMA_U] = np.sqrt(scale / rng.standard_gamma(shape))

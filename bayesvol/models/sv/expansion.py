@@ -1,8 +1,8 @@
 """A Gaussian approximation to the path's posterior, around a reference path.
 
-In the deviation d = h - reference, with e0 the day's shock on the reference, the return's term
-is expanded to second order, and the shock in the transition to first order: e = e0 (1 - d/2).
-Throughout, ``y`` is the return over sqrt(lam), so t errors look like normal ones.
+In the deviation d = h - reference, with e = a exp(-h/2) and e0 its value on the reference, the
+return's term is expanded to second order, and the shock in the transition to first order:
+eps = e0 (1 - d/2) - b.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import tridiagonal, vector_math
-from bayesvol.models.sv.terms import Days, Params
+from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
 from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
 
 
@@ -30,52 +30,84 @@ def inverse_volatility(h: Array) -> Array:
 
 
 @vector_kernel
-def expand(p: Params, days: Days, y: Array, reference: Reference) -> Quadratic:
+def return_curvature(e0: float, b: float) -> float:
+    """Of (e - b)² / 2 in h. An offset can make it negative, so it has a floor."""
+    curvature = e0 * (e0 / 2 - b / 4)
+    return 0.0 if curvature < 0 else curvature
+
+
+class Terms(NamedTuple):
+    """By day, what the return adds to the approximation."""
+
+    slope: Array
+    curvature: Array
+    """Of its log density in d, negated."""
+    eps: Array
+    eps_slope: Array
+    precision: Array
+    """Of the transition that follows."""
+
+
+@vector_kernel
+def expand(p: Params, given: Given, reference: Reference) -> Quadratic:
     """The approximate log density of the deviations."""
-    (path, scale), count = reference, len(y)
-    diagonal, beside, linear = np.empty(count), np.zeros(count), np.empty(count)
-    measure_precision = 1 / p.sigma_u**2
+    a, b, has_y, scale, count = given.a, given.b, given.has_y, reference.scale, len(given.a)
+    slope, curvature, (_, marginal, conditional) = np.empty(count), np.empty(count), precisions(p)
+    eps, eps_slope, precision = np.empty(count), np.empty(count), np.empty(count)
     for t in range(count):
-        squared, weight = (y[t] * scale[t]) ** 2, days.has_x[t] * measure_precision
-        diagonal[t] = squared / 2 + weight
-        linear[t] = (squared - days.has_y[t]) / 2 + weight * (days.x[t] - p.xi - path[t])
+        e0 = a[t] * scale[t]
+        slope[t], curvature[t] = (e0 * (e0 - b[t]) - has_y[t]) / 2, return_curvature(e0, b[t])
+        eps[t], eps_slope[t], precision[t] = (
+            e0 - b[t],
+            -e0 / 2,
+            conditional if has_y[t] else marginal,
+        )
+    return assemble(p, given, reference.path, Terms(slope, curvature, eps, eps_slope, precision))
+
+
+@vector_kernel
+def assemble(p: Params, given: Given, path: Array, terms: Terms) -> Quadratic:
+    """Add the measure and the transitions to the returns' slope and curvature, in place."""
+    (linear, diagonal, eps, eps_slope, precision), (_, _, drift, _, x, has_x) = terms, given
+    for t in range(len(path)):
+        weight = has_x[t] / p.sigma_u**2
+        diagonal[t] += weight
+        linear[t] += weight * (x[t] - p.xi - path[t])
 
     # Transition t has the residual gap + d[t+1] - slope d[t].
-    plain, informed = 1 / p.sigma**2, 1 / (p.sigma**2 * (1 - p.rho**2))
-    pull = np.empty(count)
-    for t in range(count - 1):
-        precision = informed if days.has_y[t] else plain
-        push = p.rho * p.sigma * y[t] * scale[t]
-        slope, gap = p.phi - push / 2, path[t + 1] - p.mu - p.phi * (path[t] - p.mu) - push
-        beside[t], pull[t] = -precision * slope, precision * gap
-        diagonal[t] += precision * slope**2
-        linear[t] += pull[t] * slope
-    for t in range(count - 1):
-        diagonal[t + 1] += informed if days.has_y[t] else plain
-        linear[t + 1] -= pull[t]
+    beside, weighted_gap = np.empty(len(path)), np.empty(len(path))
+    for t in range(len(path) - 1):
+        slope = p.phi + p.rho * p.sigma * eps_slope[t]
+        gap = path[t + 1] - next_mean(p, path[t], eps[t], drift[t + 1])
+        beside[t], weighted_gap[t] = -precision[t] * slope, precision[t] * gap
+        diagonal[t] += precision[t] * slope**2
+        linear[t] += precision[t] * gap * slope
+    for t in range(len(path) - 1):
+        diagonal[t + 1] += precision[t]
+        linear[t + 1] -= weighted_gap[t]
 
-    stationary = (1 - p.phi**2) * plain
+    beside[-1], stationary = 0.0, precisions(p)[0]
     diagonal[0] += stationary
-    linear[0] -= stationary * (path[0] - p.mu)
+    linear[0] -= stationary * (path[0] - p.mu - drift[0])
     return Quadratic(diagonal, beside, linear)
 
 
 @vector_kernel
-def excess(p: Params, y: Array, reference: Reference, h: Array) -> Array:
+def excess(p: Params, given: Given, reference: Reference, h: Array) -> Array:
     """By day, the exact log density less the approximate one; a transition counts for its start."""
-    path, scale = reference
-    result = inverse_volatility(h)
-    lean, precision = p.rho * p.sigma, 1 / (p.sigma**2 * (1 - p.rho**2))
+    a, b, drift, (path, scale) = given.a, given.b, given.drift, reference
+    result, precision = inverse_volatility(h), precisions(p)[2]
 
-    def of_return(e: float, e0: float, d: float) -> float:
-        return (e0**2 * (1 - d + d**2 / 2) - e**2) / 2
+    def of_return(e: float, e0: float, b: float, d: float) -> float:
+        approximate = (e0 - b) * (e0 - b - e0 * d) + return_curvature(e0, b) * d**2
+        return (approximate - (e - b) ** 2) / 2
 
     for t in range(len(h) - 1):
-        e, e0, d = y[t] * result[t], y[t] * scale[t], h[t] - path[t]
-        residual = h[t + 1] - p.mu - p.phi * (h[t] - p.mu) - lean * e
-        error = lean * (e - e0 * (1 - d / 2))
-        result[t] = of_return(e, e0, d) + precision * error * (residual + error / 2)
-    result[-1] = of_return(y[-1] * result[-1], y[-1] * scale[-1], h[-1] - path[-1])
+        e, e0, d = a[t] * result[t], a[t] * scale[t], h[t] - path[t]
+        residual = h[t + 1] - next_mean(p, h[t], e - b[t], drift[t + 1])
+        error = p.rho * p.sigma * (e - e0 * (1 - d / 2))
+        result[t] = of_return(e, e0, b[t], d) + precision * error * (residual + error / 2)
+    result[-1] = of_return(a[-1] * result[-1], a[-1] * scale[-1], b[-1], h[-1] - path[-1])
     return result
 
 
@@ -86,13 +118,11 @@ def block_span(block: Any, knots: np.ndarray, count: int) -> tuple[int, int]:
 
 
 @kernel
-def excess_by_block(
-    p: Params, y: Array, reference: Reference, h: Array, knots: np.ndarray
-) -> Array:
-    """Each block's share includes the transitions from and to its knots."""
-    daily, sums = excess(p, y, reference, h), np.empty(len(knots) + 1)
+def by_block(daily: Array, knots: np.ndarray) -> Array:
+    """Each block's sum includes the transitions from and to its knots."""
+    sums = np.empty(len(knots) + 1)
     for block in range(len(sums)):
-        first, stop = block_span(block, knots, len(h))
+        first, stop = block_span(block, knots, len(daily))
         sums[block] = vector_math.total(daily[max(first - 1, 0) : stop])
     return sums
 
@@ -106,17 +136,13 @@ def draw_path(gaussian: Gaussian, reference: Reference, z: Array) -> Array:
 
 
 @kernel
-def at_mode(
-    p: Params, days: Days, y: Array, start: Array, knots: np.ndarray
-) -> tuple[Reference, Gaussian]:
+def at_mode(p: Params, given: Given, start: Array, knots: np.ndarray) -> tuple[Reference, Gaussian]:
     """Iterate from ``start`` to the mode, holding the knots still, and approximate there."""
     path, zeros = start.copy(), np.zeros(len(start))
     iterations = 0
     while True:
         reference = Reference(path, inverse_volatility(path))
-        quadratic = expand(p, days, y, reference)
-        tridiagonal.pin(quadratic, knots, zeros)
-        gaussian = tridiagonal.factor(quadratic)
+        gaussian = tridiagonal.factor(tridiagonal.pinned(expand(p, given, reference), knots, zeros))
         step, far = tridiagonal.colour(gaussian, zeros), 0
         for t in range(len(path)):
             far += abs(step[t]) > 0.02

@@ -1,13 +1,32 @@
 """A particle filter for the log variance, at one parameter value or over posterior draws."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
-from bayesvol.models.sv.terms import Days, Params
+from bayesvol._kernel import Array, kernel, uncompiled
+from bayesvol.models.sv import mixing, terms
+from bayesvol.models.sv.terms import COEFFICIENTS, Days, Params
+
+
+class Draws(NamedTuple):
+    """The parameter values over which to filter; each field has the draws on its last axis."""
+
+    params: Params
+    of_mean: Array
+    of_variance: Array
+
+    @classmethod
+    def of(cls, values: Array, days: Days) -> "Draws":
+        """From values by (place, draw)."""
+        middle = COEFFICIENTS + len(days.mean_design)
+        params = uncompiled(terms.params_of)(values, days.centres, 0.0)
+        return cls(params, values[COEFFICIENTS:middle], values[middle:])
+
+    def at(self, draw: np.ndarray) -> Params:
+        return Params(*(values[draw] for values in self.params))
 
 
 class Particles(NamedTuple):
@@ -17,52 +36,55 @@ class Particles(NamedTuple):
     """Which parameter values each belongs to."""
     h: Array
     next_mean: Array
-    """Given the particle, tomorrow's h is normal."""
+    """Given the particle, tomorrow's h is normal, with this mean but for tomorrow's drift."""
     next_sd: Array
 
 
 class Step(NamedTuple):
     before: Particles
+    """With the day's drift in its mean."""
     after: Particles
     log_density: float
     """Of the day's return and measure, given the days before."""
 
 
-def as_arrays(params: Mapping[str, Array | float]) -> Params:
-    """Every field as an array by draw, the ones that the model lacks included."""
-    return Params(*(np.array(x, float, ndmin=1) for x in np.broadcast_arrays(*Params(**params))))
-
-
-def after_day(p: Params, draw: np.ndarray, h: Array, eps: Array, has_return: float) -> Particles:
+def after_day(draws: Draws, draw: np.ndarray, h: Array, eps: Array, has_y: float) -> Particles:
     """The particles that a day's log variance and return shock lead to."""
-    mu, phi, sigma, rho = p.mu[draw], p.phi[draw], p.sigma[draw], p.rho[draw] * has_return
-    mean = mu + phi * (h - mu) + rho * sigma * eps
-    return Particles(draw, h, mean, sigma * np.sqrt(1 - rho**2))
+    p = Params(*(values[draw] for values in draws.params[:4]))
+    mean = uncompiled(terms.next_mean)(p, h, has_y * eps, 0.0)
+    return Particles(draw, h, mean, p.sigma * np.sqrt(1 - has_y * p.rho**2))
 
 
-def at_point(
-    params: Mapping[str, float], days: Days, count: int, rng: np.random.Generator
-) -> Iterator[Step]:
-    """Filter all days at one parameter value, from the stationary law."""
-    p, draw = as_arrays(params), np.zeros(count, np.int64)
-    mu, sd = p.mu[draw], (p.sigma / np.sqrt(1 - p.phi**2))[draw]
-    return run(p, Particles(draw, mu, mu, sd), days, rng)
+def at_point(values: Array, days: Days, count: int, rng: np.random.Generator) -> Iterator[Step]:
+    """Filter all days at one vector of values, from the stationary law."""
+    draws, draw = Draws.of(values[:, None].copy(), days), np.zeros(count, np.int64)
+    p = draws.at(draw)
+    return run(draws, Particles(draw, p.mu, p.mu, p.sigma / np.sqrt(1 - p.phi**2)), days, rng)
 
 
-def run(p: Params, particles: Particles, days: Days, rng: np.random.Generator) -> Iterator[Step]:
+def run(draws: Draws, particles: Particles, days: Days, rng: np.random.Generator) -> Iterator[Step]:
+    p, skewed = draws.params, draws.params.skew.any()
     constant = _log_constant(p.nu)
-    for y, has_y, x, has_x in zip(*days, strict=True):
-        h, log_weight = _propose(p, particles, y, has_y, x, has_x, rng)
-        log_weight += has_y * constant[particles.draw]
+    for t, (y, has_y, x, has_x) in enumerate(zip(*days[:4], strict=True)):
+        residual = y - days.mean_design[:, t] @ draws.of_mean
+        if len(days.centres):
+            drift = days.variance_design[:, t] @ draws.of_variance
+            particles = particles._replace(next_mean=particles.next_mean + drift[particles.draw])
+        h, log_weight = _propose(p, particles, residual, has_y, x, has_x, rng)
+        shock = residual[particles.draw] * np.exp(-h / 2)
+        if has_y and skewed:
+            log_density, shock = _skewed(p, particles.draw, shock, rng)
+            log_weight += log_density
+        elif has_y:
+            log_weight += _symmetric(p.nu, constant, particles.draw, shock)
         largest = log_weight.max()
         weight = np.exp(log_weight - largest)
         kept = _resample(weight, rng.random())
-        draw, h = particles.draw[kept], h[kept]
-        eps = y * np.exp(-h / 2)
-        if np.isfinite(p.nu[0]) and p.rho.any():  # only leverage needs the day's lam
+        draw, h, eps = particles.draw[kept], h[kept], shock[kept]
+        if np.isfinite(p.nu[0]) and p.rho.any() and not skewed:  # only leverage needs a t's lam
             nu = p.nu[draw]
             eps *= np.sqrt(2 * rng.standard_gamma((nu + 1) / 2) / (nu - 2 + eps**2))
-        after = after_day(p, draw, h, eps, has_y)
+        after = after_day(draws, draw, h, eps, has_y)
         yield Step(particles, after, float(largest + np.log(weight.mean())))
         particles = after
 
@@ -79,30 +101,63 @@ def _log_constant(nu: Array) -> Array:
 
 
 @kernel
+def _symmetric(nus: Array, constant: Array, draws: np.ndarray, shock: Array) -> Array:
+    """Each shock's log density."""
+    result = np.empty(len(shock))
+    for i, draw in enumerate(draws):
+        nu, squared = nus[draw], shock[i] ** 2
+        misfit = (nu + 1) * np.log1p(squared / (nu - 2)) if np.isfinite(nu) else squared
+        result[i] = constant[draw] - misfit / 2
+    return result
+
+
+@kernel
+def _skewed(
+    p: Params, draws: np.ndarray, shock: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw lam with each shock in view. Gives the log of an unbiased density, and eps."""
+    result, eps = np.empty(len(shock)), np.empty(len(shock))
+    for i, draw in enumerate(draws):
+        m = mixing.unit_mixing(p.nu[draw], p.skew[draw])
+        shape, rate = mixing.matched_gamma(m, mixing.chi(m, shock[i]))
+        v = rng.standard_gamma(shape) / rate
+        a, b = mixing.a_and_b(m, shock[i], v)
+        eps[i] = a - b
+        log_normal = (np.log(v / (2 * np.pi * m.scale**2)) - eps[i] ** 2) / 2
+        result[i] = log_normal + _log_gamma(v, m.nu / 2, m.k / 2) - _log_gamma(v, shape, rate)
+    return result, eps
+
+
+@kernel
+def _log_gamma(v: float, shape: float, rate: float) -> float:
+    """The gamma density of log v."""
+    return shape * np.log(rate * v) - rate * v - math.lgamma(shape)
+
+
+@kernel
 def _propose(
     p: Params,
     particles: Particles,
-    y: float,
+    residual: Array,
     has_y: float,
     x: float,
     has_x: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Draw today's h with today's data in view, and weigh it, less the return's constant."""
+    """Draw today's h with today's data in view, and weigh it, but for the shock's density."""
     h, log_weight = np.empty(len(particles.h)), np.zeros(len(particles.h))
     for i, draw in enumerate(particles.draw):
-        mean, variance, nu = particles.next_mean[i], particles.next_sd[i] ** 2, p.nu[draw]
+        mean, variance, shift = particles.next_mean[i], particles.next_sd[i] ** 2, 0.0
         if has_x:  # the measure is conjugate
             surprise, total = x - p.xi[draw] - mean, variance + p.sigma_u[draw] ** 2
             log_weight[i] = -(np.log(2 * np.pi * total) + surprise**2 / total) / 2
             mean, variance = mean + variance / total * surprise, variance * (1 - variance / total)
-        shift = 0.0 if np.isfinite(nu) else _shift_to_mode(variance, y**2 * np.exp(-mean))
+        if p.nu[draw] == np.inf:
+            shift = _shift_to_mode(variance, residual[draw] ** 2 * np.exp(-mean))
         noise = np.sqrt(variance) * rng.standard_normal()
         h[i] = mean + shift + noise
         if has_y:
-            squared = y**2 * np.exp(-h[i])
-            misfit = (nu + 1) * np.log1p(squared / (nu - 2)) if np.isfinite(nu) else squared
-            log_weight[i] -= (h[i] + misfit + shift * (shift + 2 * noise) / variance) / 2
+            log_weight[i] -= (h[i] + shift * (shift + 2 * noise) / variance) / 2
     return h, log_weight
 
 

@@ -1,13 +1,15 @@
 """SV and RSV as a generative PyMC model.
 
-The path comes first, as a stationary AR(1), so leverage appears in the law of the return:
+The path comes first, as a stationary AR(1), so leverage appears in the law of the return. With
+eta the path's shock, and the error law's offset and variance given lam,
 
-    y[t] | h, lam ~ N(s[t] rho eta[t] / sigma, s[t]² (1 - rho²)),    s[t]² = lam[t] exp(h[t])
+    y[t] | h, lam ~ N(mean[t] + offset[t] exp(h[t]/2) + s[t] rho eta[t] / sigma, s[t]² (1 - rho²))
 
-``h`` and ``lam`` also take "guides" from the data. Only their transforms read those.
+where s[t]² = variance[t] exp(h[t]). ``h`` and ``lam`` also take "guides" from the data. Only their
+transforms read those.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -16,135 +18,168 @@ import pytensor.tensor as pt
 from bayesvol._kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
+from bayesvol.models.base import Model
+from bayesvol.models.sv import mixing
+from bayesvol.models.sv.posterior import Posterior
 from bayesvol.models.sv.start import rough_mode
-from bayesvol.models.sv.terms import (
-    Days,
-    Params,
-    Priors,
-    days_of,
-    level_shift,
-    mixing_scale,
-    priors_of,
-)
+from bayesvol.models.sv.terms import Days, Params, next_mean
 from bayesvol.models.sv.whitening import PathGuide, StandardisedMixing, WhitenedPath
+from bayesvol.parts.laws.gh_skew_student import beta_and_scale
 
 
-def declare(graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None) -> None:
+class _Terms(NamedTuple):
+    """The tensors that the path and the returns depend on; None for what the model lacks."""
+
+    p: Params
+    mean: Tensor
+    drift: Tensor
+    lam: Tensor = None
+
+
+def declare(
+    model: Model, graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None
+) -> None:
     """``transforms``, of h and lam, let a benchmark sample them as written."""
     of_h, of_lam = transforms or (WhitenedPath(), StandardisedMixing())
-    days, priors = days_of(data), priors_of(graph.table.priors)
-    start, reference = rough_mode(days, priors)
-    p = _parameters(graph, priors, start)
+    posterior, table = Posterior.of(model, data), graph.table
+    days, (start, reference) = posterior.days, rough_mode(posterior.days, posterior.table)
+    terms = _parameters(model, graph, data, posterior.quantities(start))
     graph.dimension("return_date", data.index[days.has_y > 0])
-    shocks = days.y * reference.scale
 
-    lam = None
-    if priors.t_errors and priors.leverage:
-        lam = pm.CustomDist(
-            "lam",
-            p.nu,
-            graph.data("guide_squared_shock", shocks[days.has_y > 0] ** 2, "return_date"),
-            logp=_mixing_logp,
-            random=_draw_mixing,
-            support_point=lambda _variable, _size, _nu, guide: pt.ones_like(guide),
-            signature="(),(t)->(t)",
-            default_transform=of_lam,
-            dims="return_date",
-        )
+    shocks = graph.data("guide_shock", days.y * reference.scale, "date")
+    if terms.mean is not None:
+        shocks -= terms.mean * graph.data("guide_scale", days.has_y * reference.scale, "date")
+    rows = graph.data("return_day", np.flatnonzero(days.has_y), "return_date")
+    if "skew" in table or ("nu" in table and "rho" in table):  # otherwise lam integrates out
+        terms = terms._replace(lam=_mixing(graph, terms.p, shocks[rows], of_lam))
     h = pm.CustomDist(
         "h",
-        p.mu,
-        p.phi,
-        p.sigma,
-        *_guide(graph, days, priors, p, lam, reference.path, shocks),
+        *terms.p[:3],
+        *_guide(graph, days, terms, reference.path, shocks),
         logp=_path_logp,
         random=_draw_path,
         support_point=lambda _variable, _size, *inputs: PathGuide.among(inputs).path,
-        signature="(),(),(),(),(t),(k),(t),(t),(t),(t)->(t)",
+        signature="(),(),(),(),(k),(t),(t),(t),(t),(t),(t),(t)->(t)",
         default_transform=of_h,
         dims="date",
     )
     graph.paths["h"], graph.state["last_h"] = h, h[-1]
 
-    _returns(graph, days, priors, p, h, lam)
-    if priors.measure:
-        rows = np.flatnonzero(days.has_x)
-        graph.dimension("measure_date", data.index[rows])
-        mean = p.xi + h[graph.data("measure_day", rows, "measure_date")]
-        x = graph.data("log_measure_data", days.x[rows], "measure_date")
-        pm.Normal("log_measure", mean, p.sigma_u, observed=x, dims="measure_date")
+    _returns(graph, days, terms, h, rows)
+    if "xi" in table:
+        measured = np.flatnonzero(days.has_x)
+        graph.dimension("measure_date", data.index[measured])
+        mean = terms.p.xi + h[graph.data("measure_day", measured, "measure_date")]
+        x = graph.data("log_measure_data", days.x[measured], "measure_date")
+        pm.Normal("log_measure", mean, terms.p.sigma_u, observed=x, dims="measure_date")
 
 
-def _guide(
-    graph: Graph, days: Days, priors: Priors, p: Params, lam: Tensor, path: Array, shocks: Array
-) -> PathGuide:
+def _parameters(model: Model, graph: Graph, data: Daily, starts: dict[str, float]) -> _Terms:
+    params, (_, mean, drift) = graph.parameters(starts), model.parts()
+    if {"phi", "sigma"} <= set(graph.table.free):
+        # The data pins the variance of h down, so sigma falls as phi rises from a typical 0.93.
+        graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if "xi" in params else -0.7)
+    p = Params(**{name: params[name] for name in Params._fields if name in params})
+    terms = _Terms(p, graph.regression(mean, params, data) if mean.names else None, None)
+    if not drift.names:
+        return terms
+    typical = drift.typical(params, graph.moments)
+    centred = graph.regression(drift, params, data) - typical
+    return terms._replace(p=p._replace(mu=p.mu + typical / (1 - p.phi)), drift=centred)
+
+
+def _mixing(graph: Graph, p: Params, shocks: Tensor, transform: Any) -> Tensor:
+    gain = pt.constant(1.0, dtype="float64")
+    if "skew" in graph.table:
+        m = uncompiled(mixing.orthogonal_mixing)(p.nu, p.skew)
+        shocks = shocks / m.scale + m.beta * m.mean
+        gain = pt.sqrt(1 + (m.k + 1 + m.beta**2) * (2 * m.beta / p.nu) ** 2)
+    return pm.CustomDist(
+        "lam",
+        p.nu,
+        gain,
+        shocks**2,
+        logp=_mixing_logp,
+        random=_draw_mixing,
+        support_point=lambda _variable, _size, *inputs: pt.ones_like(inputs[-1]),
+        signature="(),(),(t)->(t)",
+        default_transform=transform,
+        dims="return_date",
+    )
+
+
+def _guide(graph: Graph, days: Days, terms: _Terms, path: Array, e: Tensor) -> PathGuide:
     def by_date(name: str, values: np.ndarray) -> Tensor:
         return graph.data(f"guide_{name}", values, "date")
 
-    e, shift = by_date("shock", shocks), pt.constant(0.0, dtype="float64")
-    if priors.t_errors:
-        shift = uncompiled(level_shift)(p.nu)
-        if lam is None:  # take the mean of 1 / lam
-            e = e * pt.sqrt((p.nu + 1) / (uncompiled(mixing_scale)(p.nu) + e**2))
+    p, level_shift = terms.p, uncompiled(mixing.level_shift)
+    has_y, x, has_x, zeros = (by_date(name, getattr(days, name)) for name in Days._fields[1:5])
+    b, shift = zeros, pt.constant(0.0, dtype="float64")
+    if "nu" in graph.table:
+        m, shift = uncompiled(mixing.orthogonal_mixing)(p.nu, p.skew), level_shift(p.nu, 0, False)
+        if terms.lam is None:  # take the mean of 1 / lam
+            root = pt.sqrt((p.nu + 1) / (m.k + e**2))
         else:
             nearest = np.maximum(np.cumsum(days.has_y).astype(np.int64) - 1, 0)
-            e = e * pt.exp((shift - pt.log(lam)[by_date("return", nearest)]) / 2)
+            root = pt.exp((shift - pt.log(terms.lam)[by_date("return", nearest)]) / 2)
+        e = e * root
+        if "skew" in graph.table:
+            e, b = e / m.scale, has_y * m.beta * (1 / root - m.mean * root)
+            shift = level_shift(p.nu, p.skew, True)
     values = pt.stack([p.mu + shift, p.phi, p.sigma, p.rho, p.xi - shift, p.sigma_u])
-    masks = (by_date(name, getattr(days, name)) for name in ("has_y", "x", "has_x"))
-    return PathGuide(shift, e, values, by_date("path", path), *masks)
+    drift = zeros if terms.drift is None else terms.drift
+    return PathGuide(shift, values, e, b, drift, has_y, x, has_x, by_date("path", path))
 
 
-def _parameters(graph: Graph, priors: Priors, start: Params) -> Params:
-    # The data pins the variance of h down, so sigma falls as phi rises from a typical 0.93.
-    graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if priors.measure else -0.7)
-    return Params(**graph.parameters(start._asdict()))
-
-
-def _returns(graph: Graph, days: Days, priors: Priors, p: Params, h: Tensor, lam: Tensor) -> None:
-    rows, last = np.flatnonzero(days.has_y), len(days.y) - 1
+def _returns(graph: Graph, days: Days, terms: _Terms, h: Tensor, rows: Tensor) -> None:
+    (p, mean, drift, lam), seen, last = terms, np.flatnonzero(days.has_y), len(days.y) - 1
 
     def by_return(name: str, values: np.ndarray) -> Tensor:
         return graph.data(name, values, "return_date")
 
-    y, today = by_return("returns_data", days.y[rows]), h[by_return("return_day", rows)]
+    y, today = by_return("returns_data", days.y[seen]), h[rows]
     observed: dict[str, Any] = {"observed": y, "dims": "return_date"}
-    if not priors.leverage:
-        if priors.t_errors:  # lam integrates out
-            scale = pt.exp(today / 2) * pt.sqrt(1 - 2 / p.nu)
-            pm.StudentT("returns", nu=p.nu, sigma=scale, **observed)
-        else:
-            pm.Normal("returns", 0.0, pt.exp(today / 2), **observed)
-        return
+    mean = 0.0 if mean is None else mean[rows]
+    sd = pt.exp((today if lam is None else today + pt.log(lam)) / 2)
+    if "skew" in graph.table:
+        beta, scale = beta_and_scale(p.nu, p.skew)
+        mean, sd = mean + scale * beta * (lam - 1) * pt.exp(today / 2), scale * sd
+    if "rho" in graph.table:
+        graph.state["last_eps"] = ((y - mean) / sd)[-1]
+        # The last day has no eta in the path, so its return keeps its marginal law.
+        followed = by_return("has_next_day", 1.0 * (seen < last))
+        later = by_return("next_day", np.minimum(seen + 1, last))
+        ahead = 0.0 if drift is None else drift[later]
+        eta = h[later] - uncompiled(next_mean)(p, today, 0.0, ahead)
+        mean += sd * followed * eta * (p.rho / p.sigma)
+        sd *= 1 + followed * (pt.sqrt(1 - p.rho**2) - 1)
+    if lam is None and "nu" in graph.table:
+        pm.StudentT("returns", nu=p.nu, mu=mean, sigma=sd * pt.sqrt(1 - 2 / p.nu), **observed)
+    else:
+        pm.Normal("returns", mean, sd, **observed)
 
-    scale = pt.exp((today if lam is None else today + pt.log(lam)) / 2)
-    # The last day has no eta in the path, so its return keeps its marginal law.
-    followed = by_return("has_next_day", 1.0 * (rows < last))
-    tomorrow = h[by_return("next_day", np.minimum(rows + 1, last))]
-    eta = tomorrow - p.mu - p.phi * (today - p.mu)
-    mean = scale * followed * eta * (p.rho / p.sigma)
-    pm.Normal("returns", mean, scale * (1 + followed * (pt.sqrt(1 - p.rho**2) - 1)), **observed)
-    graph.state["last_eps"] = graph.data("last_return", days.y[-1]) / scale[-1]
 
-
-def _path_logp(h: Tensor, mu: Tensor, phi: Tensor, sigma: Tensor, *_: Tensor) -> Tensor:
-    eta = h[1:] - mu - phi * (h[:-1] - mu)
-    squares = (1 - phi**2) * (h[0] - mu) ** 2 + pt.sum(eta**2)
+def _path_logp(h: Tensor, mu: Tensor, phi: Tensor, sigma: Tensor, *guide: Tensor) -> Tensor:
+    drift = PathGuide.among(guide).drift
+    eta = h[1:] - uncompiled(next_mean)(Params(mu, phi, sigma), h[:-1], 0.0, drift[1:])
+    squares = (1 - phi**2) * (h[0] - mu - drift[0]) ** 2 + pt.sum(eta**2)
     return (
         pt.log1p(-(phi**2)) - squares / sigma**2 - h.shape[0] * pt.log(2 * np.pi * sigma**2)
     ) / 2
 
 
 def _draw_path(
-    mu: Array, phi: Array, sigma: Array, *others: Array, rng: np.random.Generator, size: Any
+    mu: Array, phi: Array, sigma: Array, *guide: Array, rng: np.random.Generator, size: Any
 ) -> Array:
-    shocks = rng.standard_normal((others[-1].shape[-1], *(() if size is None else size))) * sigma
-    shocks[0] /= np.sqrt(1 - phi**2)
-    for t in range(1, len(shocks)):
-        shocks[t] += phi * shocks[t - 1]
-    return np.moveaxis(mu + shocks, 0, -1)
+    p, drift = Params(mu, phi, sigma), PathGuide.among(guide).drift
+    h = rng.standard_normal((drift.shape[-1], *(() if size is None else size))) * sigma
+    h[0] = mu + drift[..., 0] + h[0] / np.sqrt(1 - phi**2)
+    for t in range(1, len(h)):
+        h[t] += uncompiled(next_mean)(p, h[t - 1], 0.0, drift[..., t])
+    return np.moveaxis(h, 0, -1)
 
 
-def _mixing_logp(lam: Tensor, nu: Tensor, _guide: Tensor) -> Tensor:
+def _mixing_logp(lam: Tensor, nu: Tensor, *_guide: Tensor) -> Tensor:
     """InvGamma(nu/2, (nu-2)/2), summed over the days."""
     shape, scale = nu / 2, nu / 2 - 1
     constant = shape * pt.log(scale) - pt.gammaln(shape)
@@ -153,7 +188,7 @@ def _mixing_logp(lam: Tensor, nu: Tensor, _guide: Tensor) -> Tensor:
     )
 
 
-def _draw_mixing(nu: Array, guide: Array, rng: np.random.Generator, size: Any) -> Array:
-    shape = (*(() if size is None else size), guide.shape[-1])
+def _draw_mixing(nu: Array, *guide: Array, rng: np.random.Generator, size: Any) -> Array:
+    shape = (*(() if size is None else size), guide[-1].shape[-1])
     half = np.asarray(nu)[..., None] / 2
     return (half - 1) / rng.standard_gamma(half, shape)

@@ -9,15 +9,15 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.errors import DataError, check_choice, check_count
+from bayesvol.errors import check_choice, check_count
 from bayesvol.limits import MOST_DRAWS, check_size
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.models.methods import NUTS, Method
 from bayesvol.models.options import Realized, ReturnModel
 from bayesvol.models.sv import filter as particle_filter
 from bayesvol.models.sv.gibbs import gibbs, single_move
+from bayesvol.models.sv.posterior import days_of, means_of, values_of
 from bayesvol.models.sv.process import LatentProcess
-from bayesvol.models.sv.terms import days_of
 from bayesvol.models.sv.transport import transport
 from bayesvol.parts.laws import ErrorLaw, NormalMixture
 from bayesvol.parts.moments import Moments
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 _PUBLISHED_PRIORS = {
     "mu": Normal(0, 1),
+    "mu_centred": Normal(0, 1),
     "phi": PERSISTENCE_PRIOR,
     "sigma_squared": VARIANCE_PRIOR,
     "rho": Beta(1, 1),
@@ -63,8 +64,6 @@ class _Latent(ReturnModel, BayesianModel):
     def __post_init__(self) -> None:
         check_choice("leverage", self.leverage, (True, False))
         super().__post_init__()
-        if self.fixed or any(part.names for part in self.parts()[1:]):
-            raise DataError("SV and RSV take no fixed parameters, mean or regressors.")
 
     @staticmethod
     def _suits(law: type[ErrorLaw]) -> bool:
@@ -73,22 +72,42 @@ class _Latent(ReturnModel, BayesianModel):
     def declare(self, moments: Moments) -> Sequence[Parameter]:
         """Declare the path's level, persistence and noise, and any leverage."""
         level = moments.log_variance
+        mu = Parameter("mu", prior=Normal(level, 2), start=level, origin=level)
         return [
-            Parameter("mu", prior=Normal(level, 2), start=level, origin=level),
+            self.parts().drift.centred(mu, lambda values: 1 / (1 - values["phi"])),
             persistence("phi", start=0.93),
             standard_deviation("sigma", start=0.25, families=(Gamma,)),
             *[Parameter("rho", UNIT, Beta(1, 1))] * self.leverage,
         ]
 
     def estimators(self) -> Sequence[Method]:
-        """The three exact samplers."""
-        return NUTS, _GIBBS, _TRANSPORT
+        """The exact samplers that can honour the options."""
+        return [x for x in (NUTS, _GIBBS, _TRANSPORT) if not self._lacks(x.name)]
+
+    def _lacks(self, method: str) -> list[str]:
+        """The options that a method needs, and that this model does not have."""
+        skewed = not self.parts().errors.symmetric
+        return ["`errors='normal'` or `errors='t'`"] * (method == "gibbs" and skewed)
+
+    def _refusal(self, method: str) -> str | None:
+        if not (needed := " and ".join(self._lacks(method))):
+            return None
+        takes = f"{self!r} takes {', '.join(self.methods)}."
+        return marked(f"`method={method!r}` needs {needed} on {type(self).__name__}; ") + takes
 
     def notes(self, data: Daily) -> list[str]:
-        """A warning if the prior on mu is for other units."""
-        prior = self.table(data).priors["mu"]
-        assert isinstance(prior, Normal)
+        """A warning if the prior on mu, or its fixed value, is for other units."""
+        table = self.table(data)
         level = np.log(np.pi / 2 * np.abs(data.returns).mean() ** 2)
+        if "mu" in table.fixed:
+            if self.variance_regressors or abs(level - table.fixed["mu"]) < 5:
+                return []
+            return [
+                f"mu is fixed at {table.fixed['mu']:g}, far from the log variance of the returns, "
+                f"{level:.1f}. Check their units: mu is 9.21 lower for decimals than for percent."
+            ]
+        prior = table.priors[table["mu"].prior_key]
+        assert isinstance(prior, Normal)
         if abs(level - prior.mean) < 4 * prior.sd + 1:
             return []
         return [
@@ -100,7 +119,7 @@ class _Latent(ReturnModel, BayesianModel):
         """Declare the priors, the path, the returns and any measure."""
         from bayesvol.models.sv.graph import declare
 
-        declare(graph, data)
+        declare(self, graph, data)
 
     def generate(
         self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
@@ -108,13 +127,15 @@ class _Latent(ReturnModel, BayesianModel):
         """Simulate from the stationary law."""
         from scipy.signal import lfilter
 
-        n, errors = len(days), self.parts().errors.at(params)
+        n, errors, regressors = len(days), self.parts().errors.at(params), self.parts().drift
         assert isinstance(errors, NormalMixture)
         phi, sigma, rho = params["phi"], params["sigma"], params.get("rho", 0.0)
         eps, other = rng.standard_normal((2, n))
         eta = sigma * (rho * eps + np.sqrt(1 - rho**2) * other)
         first = sigma / np.sqrt(1 - phi**2) * rng.standard_normal()
-        h = params["mu"] + lfilter([1], [1, -phi], np.append(first, eta[:-1]))
+        first += phi / (1 - phi) * regressors.at(params, means_of(regressors, days)[None])[0]
+        drift = regressors.at(params, regressors.design(days))
+        h = params["mu"] + lfilter([1], [1, -phi], np.append(first, eta[:-1]) + drift)
         offset, lam = errors.mixing(n, rng)
         columns = {"returns": (offset + np.sqrt(lam) * eps) * np.exp(h / 2)}
         if days.needs.measure:
@@ -134,11 +155,27 @@ class _Latent(ReturnModel, BayesianModel):
 
         For RSV it is that of the returns and the log measure together. Its Monte Carlo error
         falls as the root of ``particles``; try a few seeds to see it.
+
+        Parameters
+        ----------
+        data
+            As for `fit`.
+        params
+            A value for each parameter that is not fixed, such as ``fit.params``.
+        particles
+            How many the filter carries.
+        seed
+            The same seed gives the same value.
+
+        Returns
+        -------
+        float
         """
         checked, count = self._check_params(params), check_count("particles", particles, least=10)
         check_size("particles", count, MOST_DRAWS, bytes_each=100)
-        days, rng = days_of(self._validated(data)), stream(resolve_seed(seed), "filter")
-        steps = particle_filter.at_point(checked, days, count, rng)
+        parts, rng = self.parts(), stream(resolve_seed(seed), "filter")
+        days = days_of(parts, self._validated(data))
+        steps = particle_filter.at_point(values_of(parts, checked), days, count, rng)
         return sum(step.log_density for step in steps)
 
 
@@ -148,55 +185,69 @@ class SV(_Latent):
 
     ::
 
-        y[t]   = sqrt(lam[t]) eps[t] exp(h[t] / 2)
-        h[t+1] = mu + phi (h[t] - mu) + eta[t]          h[1] from the stationary law
+        y[t]   = mean[t] + shock[t] exp(h[t] / 2)
+        h[t+1] = mu + phi (h[t] - mu) + drift[t+1] + eta[t]      h[1] from the stationary law
 
-    ``eps`` ~ N(0, 1) and ``eta`` ~ N(0, sigma²) of one day have correlation ``rho``. A zero
-    return counts as unobserved.
+    The shock has variance one, and is made of ``eps`` ~ N(0, 1) and a mixing variable. ``eps`` and
+    ``eta`` ~ N(0, sigma²) of one day have correlation ``rho``. A zero return counts as unobserved.
 
     Parameters
     ----------
-    errors
-        ``"normal"``, where lam = 1, or ``"t"``, where lam ~ InvGamma(nu/2, (nu-2)/2).
-    leverage
+    errors : {"normal", "t", "gh-skew-t"}
+        The law of the shock. The t adds ``nu``; the generalized hyperbolic skew t adds ``nu`` and
+        ``skew``.
+    leverage : bool
         Whether ``rho`` is estimated, or zero.
-    priors
+    mean : {"zero", "constant", "ar1"}
+        The mean return, with the parameters ``mean_const`` and ``mean_ar1``.
+    mean_regressors, variance_regressors : sequence or mapping, optional
+        Columns of the data that add to the mean, and that make up the drift. A sequence gives each
+        a lag of one day, and a mapping its own lag.
+    fixed : mapping, optional
+        Values for the parameters that are not to be estimated.
+    priors : str or mapping, optional
         None for defaults that suit any units, ``"watanabe-nakajima"`` for percent returns, or a
-        mapping that overrides some defaults: ``mu`` (Normal), ``phi`` and ``rho`` (Beta,
-        stretched over (-1, 1)), ``sigma_squared`` (InverseGamma or Gamma), ``nu`` (Gamma).
+        mapping that overrides some defaults: ``mu`` and ``skew`` (Normal), ``phi`` and ``rho``
+        (Beta, stretched over (-1, 1)), ``sigma_squared`` (InverseGamma or Gamma), ``nu`` (Gamma).
+        `priors_for` lists them all.
 
     Notes
     -----
-    `fit` takes the methods ``"nuts"``, ``"gibbs"`` and ``"transport"``, which is by far the
-    fastest. Without leverage it also takes ``"single-move"`` and, with normal errors, ``"qml"``
-    and ``"gmm"``. Every sampler takes ``paths``, about how many latent paths to keep;
-    ``"gibbs"`` takes ``knots``, and ``"transport"`` takes ``start``, an earlier fit.
+    `fit` takes the methods ``"nuts"``, ``"transport"``, which is by far the fastest, and unless the
+    errors are skewed ``"gibbs"``, or without leverage ``"single-move"``. ``"qml"`` and ``"gmm"``
+    are for normal errors without leverage, a mean or regressors. Every sampler takes ``paths``,
+    about how many latent paths to keep; ``"gibbs"`` takes ``knots``, and ``"transport"`` takes
+    ``start``, an earlier fit.
     """
 
     title = (
-        "Stochastic volatility. eps ~ N(0, 1) and eta ~ N(0, sigma²) of one day have correlation "
-        "rho. lam is 1, or InvGamma(nu/2, (nu-2)/2) for t errors. A zero return is unobserved."
+        "Stochastic volatility. The shock has variance one. It is eps ~ N(0, 1), which t errors "
+        "scale and skewed ones also shift by a mixing variable. eps and eta ~ N(0, sigma²) of one "
+        "day have correlation rho. drift is what variance regressors add. A zero return is "
+        "unobserved."
     )
     equations = """
-        y[t]   = sqrt(lam[t]) eps[t] exp(h[t] / 2)
-        h[t+1] = mu + phi (h[t] - mu) + eta[t]          h[1] from the stationary law
+        y[t]   = mean[t] + shock[t] exp(h[t] / 2)
+        h[t+1] = mu + phi (h[t] - mu) + drift[t+1] + eta[t]      h[1] from the stationary law
     """
 
     def estimators(self) -> Sequence[Method]:
         """The exact samplers and, where they apply, the classical estimators."""
-        methods = [*super().estimators(), *[_SINGLE_MOVE] * (not self.leverage)]
-        if not self.leverage and self.errors == "normal":
+        methods = [*super().estimators(), *[_SINGLE_MOVE] * (not self._lacks("single-move"))]
+        if not self._lacks("qml"):
             from bayesvol.models.sv import classical
 
             methods += [Method("qml", classical.qml, np.inf), Method("gmm", classical.gmm, np.inf)]
         return methods
 
-    def _refusal(self, method: str) -> str | None:
-        if method not in ("single-move", "qml", "gmm") or method in self.methods:
-            return None
-        needed = "`leverage=False`" + ("" if method == "single-move" else " and `errors='normal'`")
-        takes = f"{self!r} takes {', '.join(self.methods)}."
-        return marked(f"`method={method!r}` needs {needed} on SV; ") + takes
+    def _lacks(self, method: str) -> list[str]:
+        if method == "single-move":
+            return ["`leverage=False`"] * self.leverage + super()._lacks("gibbs")
+        if method not in ("qml", "gmm"):
+            return super()._lacks(method)
+        plain = {"leverage": False, "errors": "normal", "mean": "zero"}
+        needed = [f"`{name}={x!r}`" for name, x in plain.items() if getattr(self, name) != x]
+        return needed + ["no regressors"] * bool(self.needs().regressors)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -209,14 +260,15 @@ class RSV(Realized, _Latent):
 
     Parameters
     ----------
-    errors, leverage, priors
+    errors, leverage, mean, mean_regressors, variance_regressors, fixed, priors
         As for `SV`. ``priors`` also takes ``xi`` (Normal) and ``sigma_u_squared`` (InverseGamma).
-    measure
+    measure : str, optional
         The measure's column; by default ``rv``, or else the only candidate.
 
     Notes
     -----
-    `fit` takes the methods ``"nuts"``, ``"gibbs"`` and ``"transport"``, with the options of `SV`.
+    `fit` takes the methods ``"nuts"``, ``"transport"`` and, unless the errors are skewed,
+    ``"gibbs"``, with the options of `SV`.
     """
 
     title = (

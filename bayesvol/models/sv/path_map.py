@@ -1,68 +1,86 @@
 """The map from standard normals to a draw of `expansion`'s Gaussian, with its gradient.
 
-``e`` is each day's shock on the reference ``path``, and ``values`` holds the fields of `Params`
-up to ``sigma_u``. A name ``d_x`` is the gradient of the log posterior in ``x``.
+``e`` is each day's a exp(-h/2) on the reference ``path``, and ``values`` holds the fields of
+`Params` up to ``sigma_u``. A name ``d_x`` is the gradient of the log posterior in ``x``.
 """
 
 import numpy as np
 
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import tridiagonal, vector_math
-from bayesvol.models.sv.expansion import Reference, expand
-from bayesvol.models.sv.terms import Days, Params
+from bayesvol.models.sv.expansion import Reference, expand, return_curvature
+from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
 from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
 
 
 @kernel
 def _params(values: Array) -> Params:
     mu, phi, sigma, rho, xi, sigma_u = values
-    return Params(mu, phi, sigma, rho, xi, sigma_u, np.inf)
+    return Params(mu, phi, sigma, rho, xi, sigma_u, np.inf, 0.0)
 
 
 @kernel
-def _gaussian(values: Array, path: Array, days: Days) -> Gaussian:
-    """``days.y`` is already the shock, so its scale is one."""
-    return tridiagonal.factor(expand(_params(values), days, days.y, Reference(path, days.has_y)))
+def _gaussian(values: Array, path: Array, given: Given) -> Gaussian:
+    """``given.a`` is already ``e``, so its scale is one."""
+    return tridiagonal.factor(expand(_params(values), given, Reference(path, given.has_y)))
 
 
 @kernel
 def colour(
-    z: Array, e: Array, values: Array, path: Array, has_y: Array, x: Array, has_x: Array
+    z: Array,
+    values: Array,
+    e: Array,
+    b: Array,
+    drift: Array,
+    has_y: Array,
+    x: Array,
+    has_x: Array,
+    path: Array,
 ) -> tuple[Array, float]:
     """The deviations from the reference path, and the log Jacobian."""
-    gaussian = _gaussian(values, path, Days(e, has_y, x, has_x))
+    gaussian = _gaussian(values, path, Given(e, b, drift, has_y, x, has_x))
     return tridiagonal.colour(gaussian, z), vector_math.sum_log(gaussian.sd)
 
 
 @kernel
 def whiten(
-    deviations: Array, e: Array, values: Array, path: Array, has_y: Array, x: Array, has_x: Array
+    deviations: Array,
+    values: Array,
+    e: Array,
+    b: Array,
+    drift: Array,
+    has_y: Array,
+    x: Array,
+    has_x: Array,
+    path: Array,
 ) -> Array:
     """The inverse of `colour`."""
-    return tridiagonal.whiten(_gaussian(values, path, Days(e, has_y, x, has_x)), deviations)
+    gaussian = _gaussian(values, path, Given(e, b, drift, has_y, x, has_x))
+    return tridiagonal.whiten(gaussian, deviations)
 
 
 @kernel
 def colour_pullback(
     z: Array,
-    e: Array,
     values: Array,
-    path: Array,
+    e: Array,
+    b: Array,
+    drift: Array,
     has_y: Array,
     x: Array,
     has_x: Array,
+    path: Array,
     deviations: Array,
     _log_jacobian: float,
     d_deviations: Array,
     d_log_jacobian: float,
-) -> tuple[Array, Array, Array]:
-    days = Days(e, has_y, x, has_x)
-    gaussian = _gaussian(values, path, days)
+) -> tuple[Array, Array, Array, Array, Array]:
+    given = Given(e, b, drift, has_y, x, has_x)
+    gaussian = _gaussian(values, path, given)
     d_z, d_gaussian = _through_colour(gaussian, z, deviations, d_deviations, d_log_jacobian)
-    d_e, d_values = _through_expand(
-        _params(values), path, days, _through_factor(gaussian, d_gaussian)
-    )
-    return d_z, d_e, d_values
+    d_quadratic = _through_factor(gaussian, d_gaussian)
+    d_values, d_e, d_b, d_drift = _through_expand(_params(values), path, given, d_quadratic)
+    return d_z, d_values, d_e, d_b, d_drift
 
 
 @vector_kernel
@@ -97,36 +115,45 @@ def _through_factor(gaussian: Gaussian, d_gaussian: Gaussian) -> Quadratic:
 
 
 @vector_kernel
-def _through_expand(p: Params, path: Array, days: Days, d: Quadratic) -> tuple[Array, Array]:
-    (e, has_y, x, has_x), (d_diagonal, d_beside, d_linear) = days, d
-    d_e, d_xi, d_weight = np.empty(len(e)), 0.0, 0.0
+def _through_expand(
+    p: Params, path: Array, given: Given, d: Quadratic
+) -> tuple[Array, Array, Array, Array]:
+    (e, b, drift, has_y, x, has_x), (d_diagonal, d_beside, d_linear) = given, d
+    d_e, d_b, d_drift = np.empty(len(e)), np.empty(len(e)), np.empty(len(e))
+    d_xi = d_weight = 0.0
     for t in range(len(e)):
-        d_e[t] = e[t] * (d_diagonal[t] + d_linear[t])
+        d_curvature = d_diagonal[t] if return_curvature(e[t], b[t]) > 0 else 0.0
+        d_e[t] = (e[t] - b[t] / 4) * d_curvature + (e[t] - b[t] / 2) * d_linear[t]
+        d_b[t] = -e[t] * (d_curvature / 4 + d_linear[t] / 2)
         d_xi -= has_x[t] * d_linear[t] / p.sigma_u**2
         d_weight += has_x[t] * (d_diagonal[t] + d_linear[t] * (x[t] - p.xi - path[t]))
 
-    plain, informed = 1 / p.sigma**2, 1 / (p.sigma**2 * (1 - p.rho**2))
-    d_mu = d_phi = d_lean = d_plain = d_informed = 0.0
+    (stationary, marginal, conditional), leverage = precisions(p), p.rho * p.sigma
+    d_mu = d_phi = d_leverage = d_marginal = d_conditional = 0.0
     for t in range(len(e) - 1):
-        precision, push = informed if has_y[t] else plain, p.rho * p.sigma * e[t]
-        slope, gap = p.phi - push / 2, path[t + 1] - p.mu - p.phi * (path[t] - p.mu) - push
-        d_pull = slope * d_linear[t] - d_linear[t + 1]
+        precision, slope = conditional if has_y[t] else marginal, p.phi - leverage * e[t] / 2
+        gap = path[t + 1] - next_mean(p, path[t], e[t] - b[t], drift[t + 1])
+        d_weighted_gap = slope * d_linear[t] - d_linear[t + 1]
         d_precision = slope * (slope * d_diagonal[t] - d_beside[t]) + d_diagonal[t + 1]
-        d_precision += gap * d_pull
+        d_precision += gap * d_weighted_gap
         d_slope = precision * (2 * slope * d_diagonal[t] - d_beside[t] + gap * d_linear[t])
-        d_gap = precision * d_pull
-        d_push = -d_slope / 2 - d_gap
-        d_mu -= (1 - p.phi) * d_gap
-        d_phi += d_slope - (path[t] - p.mu) * d_gap
-        d_lean += e[t] * d_push
-        d_e[t] += p.rho * p.sigma * d_push
-        d_informed += has_y[t] * d_precision
-        d_plain += (1 - has_y[t]) * d_precision
+        d_drift[t + 1] = d_mean = -precision * d_weighted_gap
+        d_mu += (1 - p.phi) * d_mean
+        d_phi += d_slope + (path[t] - p.mu) * d_mean
+        d_leverage += (e[t] - b[t]) * d_mean - e[t] * d_slope / 2
+        d_e[t] += leverage * (d_mean - d_slope / 2)
+        d_conditional += has_y[t] * d_precision
+        d_marginal += (1 - has_y[t]) * d_precision
+    for t in range(len(e) - 1):
+        d_b[t] -= leverage * d_drift[t + 1]
 
-    d_stationary = d_diagonal[0] - (path[0] - p.mu) * d_linear[0]
-    d_mu += (1 - p.phi**2) * plain * d_linear[0]
-    d_phi -= 2 * p.phi * plain * d_stationary
-    d_plain += (1 - p.phi**2) * d_stationary
-    d_sigma = p.rho * d_lean - 2 * (plain * d_plain + informed * d_informed) / p.sigma
-    d_rho = p.sigma * d_lean + 2 * p.rho * informed * d_informed / (1 - p.rho**2)
-    return d_e, np.array([d_mu, d_phi, d_sigma, d_rho, d_xi, -2 * d_weight / p.sigma_u**3])
+    d_stationary = d_diagonal[0] - (path[0] - p.mu - drift[0]) * d_linear[0]
+    d_drift[0] = stationary * d_linear[0]
+    d_mu += d_drift[0]
+    d_phi -= 2 * p.phi * marginal * d_stationary
+    d_marginal += (1 - p.phi**2) * d_stationary
+    d_sigma = p.rho * d_leverage
+    d_sigma -= 2 * (marginal * d_marginal + conditional * d_conditional) / p.sigma
+    d_rho = p.sigma * d_leverage + 2 * p.rho * conditional * d_conditional / (1 - p.rho**2)
+    d_values = np.array([d_mu, d_phi, d_sigma, d_rho, d_xi, -2 * d_weight / p.sigma_u**3])
+    return d_values, d_e, d_b, d_drift

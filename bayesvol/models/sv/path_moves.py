@@ -1,14 +1,14 @@
 """The Gibbs sampler's two ways to draw the path: in blocks, or one day at a time.
 
-Both change ``h`` in place. ``y`` is the return over sqrt(lam). A rejection loop that runs out of
-tries leaves the state alone, which is exact because the chance of that does not depend on it.
+Both change ``h`` in place. A rejection loop that runs out of tries leaves the state alone,
+which is exact because the chance of that does not depend on it.
 """
 
 import numpy as np
 
 from bayesvol._kernel import Array, kernel
-from bayesvol.models.sv.expansion import at_mode, block_span, draw_path, excess_by_block
-from bayesvol.models.sv.terms import Days, Params
+from bayesvol.models.sv.expansion import at_mode, block_span, by_block, draw_path, excess
+from bayesvol.models.sv.terms import Given, Params, next_mean
 
 _TRIES = 30
 
@@ -23,7 +23,7 @@ def stochastic_knots(count: int, days: int, rng: np.random.Generator) -> np.ndar
 
 @kernel
 def multi_move(
-    h: Array, p: Params, days: Days, y: Array, guide: Array, count: int, rng: np.random.Generator
+    h: Array, p: Params, given: Given, guide: Array, count: int, rng: np.random.Generator
 ) -> float:
     """Draw the blocks between ``count`` fresh knots, and give the share that moved.
 
@@ -34,8 +34,8 @@ def multi_move(
     knots, start = stochastic_knots(count, len(h), rng), guide.copy()
     for t in knots:
         start[t] = h[t]
-    mode, gaussian = at_mode(p, days, y, start, knots)
-    current = excess_by_block(p, y, mode, h, knots)
+    mode, gaussian = at_mode(p, given, start, knots)
+    current = by_block(excess(p, given, mode, h), knots)
 
     waiting, moved, z = np.ones(count + 1, np.bool_), 0, np.zeros(len(h))
     for _ in range(_TRIES):
@@ -47,7 +47,7 @@ def multi_move(
             for t in range(first, stop):
                 z[t] = rng.standard_normal()
         candidate = draw_path(gaussian, mode, z)
-        proposed = excess_by_block(p, y, mode, candidate, knots)
+        proposed = by_block(excess(p, given, mode, candidate), knots)
         for block in blocks:
             if -rng.standard_exponential() < proposed[block]:  # accept-reject
                 waiting[block] = False
@@ -61,15 +61,18 @@ def multi_move(
 
 
 @kernel
-def single_move(h: Array, p: Params, days: Days, y: Array, rng: np.random.Generator) -> float:
-    """Draw each day given its neighbours, without leverage, and give the share that moved."""
-    last, moved = len(h) - 1, 0
+def single_move(h: Array, p: Params, given: Given, rng: np.random.Generator) -> float:
+    """Draw each day given its neighbours, without leverage or skew; give the share that moved."""
+    a, drift, has_y, last, moved = given.a, given.drift, given.has_y, len(h) - 1, 0
     for t in range(len(h)):
-        neighbours = (h[t - 1] - p.mu if t > 0 else 0.0) + (h[t + 1] - p.mu if t < last else 0.0)
-        weight = 1 + p.phi**2 if 0 < t < last else 1.0
+        # The laws of h[t] given the day before, and of the day after given h[t].
+        mean = next_mean(p, h[t - 1], 0.0, drift[t]) if t else p.mu + drift[0]
+        weight = 1.0 if t else 1 - p.phi**2
+        if t < last:
+            weight += p.phi**2
+            mean += p.phi * (h[t + 1] - next_mean(p, mean, 0.0, drift[t + 1])) / weight
         variance = p.sigma**2 / weight
-        mean = p.mu + p.phi * neighbours / weight - days.has_y[t] * variance / 2
-        new = _draw_day(mean, variance, y[t] ** 2 / 2, rng)
+        new = _draw_day(mean - has_y[t] * variance / 2, variance, a[t] ** 2 / 2, rng)
         if not np.isnan(new):
             h[t], moved = new, moved + 1
     return moved / len(h)

@@ -1,7 +1,7 @@
 """A fitted SV or RSV model: its forecasts, its volatility, and its updates."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -9,15 +9,14 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol._kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
 from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv import path_moves
-from bayesvol.models.sv.expansion import at_mode
-from bayesvol.models.sv.filter import Particles, Step
-from bayesvol.models.sv.start import rough_path
-from bayesvol.models.sv.terms import Days, Params, days_of
+from bayesvol.models.sv.filter import Draws, Particles, Step
+from bayesvol.models.sv.gibbs import smooth
+from bayesvol.models.sv.posterior import days_of, values_of
+from bayesvol.models.sv.terms import Days, next_mean
 from bayesvol.parts.laws import NormalMixture
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
@@ -33,15 +32,16 @@ class LatentProcess(Process):
     """After an update, ``carried`` holds the particles, and the new days' filtered band."""
 
     @cached_property
-    def _draws(self) -> Params:
-        return particle_filter.as_arrays(self.params)
+    def _days(self) -> Days:
+        return days_of(self.parts, self.data, self.fitted)
 
     @cached_property
-    def _days(self) -> Days:
-        return days_of(self.data, self.fitted)
+    def _draws(self) -> Draws:
+        return Draws.of(values_of(self.parts, self.params), self._days)
 
     def _filter(self, rng: np.random.Generator) -> Iterable[Step]:
-        return particle_filter.at_point(self.point, self._days, _POINT_PARTICLES, rng)
+        values = values_of(self.parts, self.point)
+        return particle_filter.at_point(values, self._days, _POINT_PARTICLES, rng)
 
     @cached_property
     def _particles(self) -> Particles:
@@ -60,76 +60,78 @@ class LatentProcess(Process):
         rows = evenly(len(self._particles.h), count)
         return Particles(*(values[rows] for values in self._particles))
 
+    def _drifts(self, future: Future, draw: np.ndarray) -> Iterator[Array]:
+        """By step, what the regressors add for each particle beyond their mean effect."""
+        for row in self.parts.drift.design(self.data, self.fitted, future) - self._days.centres:
+            yield (row @ self._draws.of_variance)[draw] if len(row) else np.zeros(1)
+
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
         draw, _, mean, sd = self._some_particles(paths)
-        p = Params(*(values[draw] for values in self._draws))
-        horizon, errors = future.horizon, self.parts.errors.at(self.params)[draw]
+        p, errors = self._draws.at(draw), self.parts.errors.at(self.params)[draw]
         assert isinstance(errors, NormalMixture)
-        variance, mixed, returns = np.empty((3, horizon, paths))
-        for step in range(horizon):
-            h = mean + sd * rng.standard_normal(paths)
+        variance, mixed, residuals = np.empty((3, future.horizon, paths))
+        for step, drift in enumerate(self._drifts(future, draw)):
+            h = mean + drift + sd * rng.standard_normal(paths)
             eps = rng.standard_normal(paths)
+            offset, lam = errors.mixing(paths, rng)
             variance[step] = np.exp(h)
-            mixed[step] = variance[step] * errors.mixing(paths, rng)[1]
-            returns[step] = np.sqrt(mixed[step]) * eps
-            mean = p.mu + p.phi * (h - p.mu) + p.rho * p.sigma * eps
-            sd = p.sigma * np.sqrt(1 - p.rho**2)
-        expected, measure = self._expected(horizon)
-        return Prediction(
+            mixed[step] = variance[step] * lam
+            residuals[step] = np.sqrt(mixed[step]) * eps
+            if not errors.symmetric:
+                residuals[step] += offset * np.sqrt(variance[step])
+            mean, sd = uncompiled(next_mean)(p, h, eps, 0.0), p.sigma * np.sqrt(1 - p.rho**2)
+        expected, measure = self._expected(future)
+        prediction = Prediction(
             expected,
             variance,
-            returns,
+            residuals,
             errors,
-            mixed_variance=mixed,
-            independent="rho" not in self.params,
+            mixed_variance=mixed if errors.symmetric else None,
+            independent=errors.symmetric and not p.rho.any(),
             measure=measure if "xi" in self.params else None,
         )
+        of_mean = {name: self.params[name][draw] for name in self.parts.mean.names}
+        return self.with_mean(prediction, of_mean, future)
 
-    def _expected(self, horizon: int) -> tuple[Array, Array]:
+    def _expected(self, future: Future) -> tuple[Array, Array]:
         """The mean variance and measure by step: given a particle, every future h is normal."""
         draw, _, mean, sd = self._some_particles(min(len(self._particles.h), 50_000))
-        p = Params(*(values[draw] for values in self._draws))
+        p = self._draws.at(draw)
         spread, to_measure = sd**2, np.exp(p.xi + p.sigma_u**2 / 2)
-        variance, measure = np.empty((2, horizon))
-        for step in range(horizon):
-            each = np.exp(mean + spread / 2)
+        variance, measure = np.empty((2, future.horizon))
+        for step, drift in enumerate(self._drifts(future, draw)):
+            each = np.exp(mean + drift + spread / 2)
             variance[step], measure[step] = each.mean(), np.mean(each * to_measure)
-            mean, spread = p.mu + p.phi * (mean - p.mu), p.phi**2 * spread + p.sigma**2
+            mean = uncompiled(next_mean)(p, mean + drift, 0.0, 0.0)
+            spread = p.phi**2 * spread + p.sigma**2
         return variance, measure
 
     def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
         if filtered:
             return Band(*np.transpose([_band_of(step) for step in self._filter(rng)]))
         if not isinstance(self.outcome, Chains):
-            return Band.of(np.exp(self._smoothed_at_point(rng)))
+            return Band.of(np.exp(smooth(values_of(self.parts, self.point), self._days, rng)))
         fitted = np.array(Band.of(np.exp(np.concatenate(self.outcome.paths["h"]))))
         return Band(*np.hstack([fitted, self._later_band()]))
 
     def _later_band(self) -> Array:
         return np.array([self.carried.get(f"later_{name}", []) for name in Band._fields])
 
-    def _smoothed_at_point(self, rng: np.random.Generator) -> Array:
-        p, days = Params(**self.point), self._days
-        guide = at_mode(p, days, days.y, rough_path(days, False), np.empty(0, np.int64))[0].path
-        h, kept = guide.copy(), np.clip(5_000_000 // len(guide), 20, 1_000)
-        paths = np.empty((kept, len(h)))
-        for draw in range(-50, kept):
-            path_moves.multi_move(h, p, days, days.y, guide, len(h) // 100, rng)
-            paths[max(draw, 0)] = h
-        return paths
-
     def one_step(self, rng: np.random.Generator) -> OneStep:
-        errors, rows = self.parts.errors.at(self.point), []
+        errors, means, rows = self.parts.errors.at(self.point), self.means(self.point), []
         order = stream(0, "nodes").permutation(_POINT_PARTICLES)
         nodes = special.ndtri((order + 0.5) / _POINT_PARTICLES)  # a normal sample, without noise
-        for y, step in zip(self.data.returns, self._filter(rng), strict=True):
+        for y, centre, step in zip(self.data.returns, means, self._filter(rng), strict=True):
             *_, mean, sd = step.before
-            law = ReturnLaw(0.0, np.exp(mean + sd * nodes), errors)
-            rows.append((0.0, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
+            h = mean + sd * nodes
+            if not errors.symmetric:  # its cdf is an integral, so close neighbours share one
+                h = np.sort(h).reshape(-1, 16).mean(axis=1)
+            law = ReturnLaw(centre, np.exp(h), errors)
+            rows.append((centre, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
         return OneStep(*np.array(rows).T)
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
-        new_days = days_of(data.take(slice(len(self.data), None)), self.fitted)
+        new_days = days_of(self.parts, data, self.fitted).since(len(self.data))
         particles, bands = self._particles, []
         if not self.carried and isinstance(self.outcome, Chains):
             particles = self._some_particles(min(_POSTERIOR_PARTICLES, 10 * len(particles.h)))
@@ -150,9 +152,9 @@ class LatentProcess(Process):
         return {"persistence": float(self.params["phi"].mean())}
 
     def news_impact(self, shocks: Array) -> Array:
-        p = Params(*(values[:, None] for values in particle_filter.as_arrays(self.spread(1_000))))
+        p = self._draws.at(evenly(self.draws, 1_000)[:, None])
         spread = p.sigma**2 * (1 - p.rho**2)
-        return np.exp(p.mu + p.rho * p.sigma * shocks + spread / 2).mean(axis=0)
+        return np.exp(uncompiled(next_mean)(p, p.mu, shocks, 0.0) + spread / 2).mean(axis=0)
 
 
 def _band_of(step: Step) -> Band:

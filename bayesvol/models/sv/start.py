@@ -3,63 +3,140 @@
 import numpy as np
 
 from bayesvol._kernel import Array, uncompiled
+from bayesvol.models.sv import mixing, terms
 from bayesvol.models.sv.expansion import Reference, at_mode
-from bayesvol.models.sv.terms import Days, Params, Priors, mixing_scale
+from bayesvol.models.sv.terms import MU, NU, PHI, RHO, SIGMA, SIGMA_U, SKEW, XI, Days, Params, Table
 
 _WINDOW = 11
 
 
-def _local_mean(values: Array, days: Days, width: int) -> Array:
+def _local_mean(values: Array, has_y: Array, width: int) -> Array:
     def window_sum(terms: Array) -> Array:
         return np.convolve(terms, np.ones(width))[width // 2 :][: len(terms)]
 
-    counts = window_sum(days.has_y)
+    counts = window_sum(has_y)
     known = np.flatnonzero(counts)
     return np.interp(np.arange(len(values)), known, window_sum(values)[known] / counts[known])
 
 
-def rough_path(days: Days, t_errors: bool) -> Array:
-    """The log of a centred moving mean of the squared returns."""
-    squares = days.y**2
-    if t_errors:  # an outlier then says little about h
-        squares = np.minimum(squares, (4 * _local_mean(np.abs(days.y), days, 41)) ** 2)
-    return np.log(_local_mean(squares, days, _WINDOW))
+def rough_path(residuals: Array, has_y: Array, mixed: bool) -> Array:
+    """The log of a centred moving mean of the squares."""
+    squares = residuals**2
+    if mixed:  # an outlier then says little about h
+        squares = np.minimum(squares, (4 * _local_mean(np.abs(residuals), has_y, 41)) ** 2)
+    return np.log(_local_mean(squares, has_y, _WINDOW))
 
 
-def rough_params(days: Days, priors: Priors, path: Array) -> Params:
-    """Typical values for daily returns, at the level of ``path``."""
-    start = Params(mu=float(path.mean()), phi=0.93, sigma=0.25)
-    if priors.measure:
-        start = start._replace(xi=float(np.average(days.x - path, weights=days.has_x)), sigma_u=0.5)
-    if priors.t_errors:
-        shape, rate, shift = priors.nu
-        excess = np.clip(shift + max(shape - 1, 0) / rate - priors.least_nu, 2, 100)
-        start = start._replace(nu=priors.least_nu + float(excess))
-    return start
+def _places(days: Days) -> tuple[np.ndarray, np.ndarray]:
+    """Of the mean's coefficients, and of the variance's."""
+    places = terms.COEFFICIENTS + np.arange(len(days.mean_design) + len(days.variance_design))
+    return places[: len(days.mean_design)], places[len(days.mean_design) :]
 
 
-def rough_mode(days: Days, priors: Priors) -> tuple[Params, Reference]:
-    """`rough_params`, and the path's mode for them, with lam by EM at nu = 8."""
-    path = rough_path(days, priors.t_errors)
-    p, y = rough_params(days, priors, path), days.y
+def _covariance(information: Array, places: np.ndarray, table: Table) -> Array:
+    """Of the coefficients at ``places`` under their priors, with zeros for the fixed ones."""
+    sd = table.free[places] * table.priors[places, 1]
+    scales = np.outer(sd, sd)
+    return scales * np.linalg.inv(np.eye(len(sd)) + scales * information)
+
+
+def _regress(design: Array, response: Array, places: np.ndarray, table: Table) -> Array:
+    """The coefficients' posterior mean, as if the errors had the response's mean square."""
+    prior = np.where(table.free[places], table.priors[places, 0], table.values[places])
+    weighted = design / np.mean(response**2)
+    covariance = _covariance(weighted @ design.T, places, table)
+    return prior + covariance @ weighted @ (response - prior @ design)
+
+
+def path_slopes(days: Days, table: Table, path: Array) -> Array:
+    """By place, a free variance coefficient over 1 - phi, were h to follow its regressor."""
+    slopes, places = np.zeros(len(table.free)), _places(days)[1]
+    if (free := table.free[places]).any():
+        design, sd = days.variance_design[free].T, days.variance_design[free].std(axis=1)
+        slopes[places[free]] = np.linalg.lstsq(design / sd, path - path.mean(), rcond=None)[0] / sd
+    return slopes
+
+
+def rough(days: Days, table: Table) -> tuple[Array, Array]:
+    """Typical values for daily returns, and the `rough_path` at whose level they are."""
+    values, (of_mean, of_variance) = np.zeros(len(table.free)), _places(days)
+    values[: terms.COEFFICIENTS] = Params(mu=0.0, phi=0.93, sigma=0.25, sigma_u=0.5)
+    if len(of_mean):
+        values[of_mean] = _regress(days.mean_design, days.y, of_mean, table)
+    path = rough_path(days.y - values[of_mean] @ days.mean_design, days.has_y, table.mixed)
+    if table.free[XI]:
+        values[XI] = np.average(days.x - path, weights=days.has_x)
+    if table.free[NU]:
+        shape, rate, shift, _ = table.priors[NU]
+        mode = shift + max(shape - 1, 0) / rate
+        values[NU] = table.least_nu + np.clip(mode - table.least_nu, 2, 100)
+    values[MU], phi = path.mean(), values[PHI] if table.free[PHI] else table.values[PHI]
+    mean, sd = table.priors[of_variance, :2].T
+    guess = (1 - phi) * path_slopes(days, table, path)[of_variance]
+    values[of_variance] = np.clip(guess, mean - 2 * sd, mean + 2 * sd)
+    return np.where(table.free, values, table.values), path
+
+
+def lowered(values: Array, table: Table) -> Array:
+    """The same guess, taken to be of a path on the scale of `mixing.orthogonal_mixing`."""
+    shift = uncompiled(mixing.level_shift)(values[NU], values[SKEW], values[SKEW] != 0)
+    values = values.copy()
+    values[MU] -= table.free[MU] * shift
+    values[XI] += table.free[XI] * shift
+    return values
+
+
+def rough_mode(days: Days, table: Table) -> tuple[Array, Reference]:
+    """`rough` values, and the path's mode for them, with lam by EM at nu = 8."""
+    values, path = rough(days, table)
+    p, normal = terms.params_of(values, days.centres, 0.0), terms.unmixed(values, days)
+    given, k = normal, uncompiled(mixing.orthogonal_mixing)(8, 0).k
     for _ in range(4):
-        if priors.t_errors:
-            y = days.y * np.sqrt(9 / (uncompiled(mixing_scale)(8) + days.y**2 * np.exp(-path)))
-        path, scale = at_mode(p, days, y, path, np.empty(0, np.int64))[0]
-    return p, Reference(path, scale)
+        if table.mixed:
+            given = normal._replace(a=normal.a * np.sqrt(9 / (k + normal.a**2 * np.exp(-path))))
+        path, scale = at_mode(p, given, path, np.empty(0, np.int64))[0]
+    return values, Reference(path, scale)
 
 
-def scattered(p: Params, priors: Priors, rng: np.random.Generator) -> Params:
-    """``p``, moved at random, so that R-hat can tell whether chains forget their starts."""
+def coefficient_covariance(values: Array, days: Days, table: Table, scale: Array) -> Array:
+    """By pair of places, roughly the coefficients' posterior covariance; ``scale`` is exp(-h/2).
+
+    A day shows its h with an error, which makes the errors of the transitions an MA(1).
+    """
+    covariance, (of_mean, of_variance) = np.zeros((len(values), len(values))), _places(days)
+    if len(of_mean):
+        design = days.mean_design * scale
+        covariance[np.ix_(of_mean, of_mean)] = _covariance(design @ design.T, of_mean, table)
+    if len(of_variance):
+        from scipy.linalg import solveh_banded
+
+        phi, noise = values[PHI], 1 / (0.5 + days.has_x.mean() / values[SIGMA_U] ** 2)
+        bands = np.outer([values[SIGMA] ** 2 + noise * (1 + phi**2), -noise * phi], days.zeros + 1)
+        design = days.variance_design
+        information = design @ solveh_banded(bands, design.T, lower=True)
+        covariance[np.ix_(of_variance, of_variance)] = _covariance(information, of_variance, table)
+    return covariance
+
+
+def scattered(values: Array, days: Days, table: Table, rng: np.random.Generator) -> Array:
+    """``values``, moved at random, so that R-hat can tell whether chains forget their starts."""
 
     def noise() -> float:
         return rng.uniform(-0.3, 0.3)
 
-    return p._replace(
-        mu=p.mu + noise(),
-        phi=float(np.tanh(np.arctanh(p.phi) + noise())),
-        sigma=p.sigma * float(np.exp(noise())),
-        rho=priors.leverage * noise(),
-        sigma_u=p.sigma_u * float(np.exp(priors.measure * noise())),
-        nu=priors.least_nu + (p.nu - priors.least_nu) * float(np.exp(noise())),
-    )
+    moved = values.copy()
+    moved[MU] += noise()
+    moved[PHI] = np.tanh(np.arctanh(values[PHI]) + noise())
+    moved[SIGMA] *= np.exp(noise())
+    moved[RHO] = noise()
+    moved[SIGMA_U] *= np.exp(noise())
+    moved[NU] = table.least_nu + (values[NU] - table.least_nu) * np.exp(noise())
+    if table.free[SKEW]:
+        moved[SKEW] = noise()
+    if len(values) > terms.COEFFICIENTS:
+        scale = np.full(len(days.y), 1 / days.y.std())
+        sd = np.sqrt(np.diag(coefficient_covariance(values, days, table, scale)))
+        moved += sd * rng.uniform(-1, 1, len(sd))
+        bounded = terms.COEFFICIENTS + np.flatnonzero(table.priors[terms.COEFFICIENTS :, 2])
+        moved[bounded] = np.clip(moved[bounded], -0.99, 0.99)
+    return np.where(table.free, moved, values)

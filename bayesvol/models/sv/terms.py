@@ -1,65 +1,67 @@
-"""The parameters, data and priors of SV and RSV, in the forms that compiled code reads."""
+"""The parameters, data and transition of SV and RSV, in the forms that compiled code reads.
 
-from collections.abc import Mapping
+Kernels know no options. A model is a vector of values, a `Table` that says which of them are
+free, and two design matrices, which may be empty. The path's own kernels see only `Given`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
-from bayesvol.data.daily import Daily
-from bayesvol.data.sample import is_stale
-from bayesvol.priors import Gamma, Prior
+from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.priors import Beta, Gamma, Prior
 
 
 class Params(NamedTuple):
     """Floats, or in the particle filter one array each. The defaults switch a feature off."""
 
     mu: Any
+    """The level about which h moves, which includes the variance regressors' mean effect."""
     phi: Any
     sigma: Any
     rho: Any = 0.0
     xi: Any = 0.0
     sigma_u: Any = 1.0
     nu: Any = np.inf
+    skew: Any = 0.0
 
 
-@kernel
-def changed(
-    p: Params,
-    mu: float | None = None,
-    phi: float | None = None,
-    sigma: float | None = None,
-    rho: float | None = None,
-    xi: float | None = None,
-    sigma_u: float | None = None,
-    nu: float | None = None,
-) -> Params:
-    """``p._replace``, which numba lacks."""
-    return Params(
-        p.mu if mu is None else mu,
-        p.phi if phi is None else phi,
-        p.sigma if sigma is None else sigma,
-        p.rho if rho is None else rho,
-        p.xi if xi is None else xi,
-        p.sigma_u if sigma_u is None else sigma_u,
-        p.nu if nu is None else nu,
-    )
+MU, PHI, SIGMA, RHO, XI, SIGMA_U, NU, SKEW, COEFFICIENTS = range(9)
+"""Places in a vector of values. It ends with the mean's coefficients, and then the variance's."""
 
 
-@kernel
-def mixing_scale(nu: float) -> float:
-    """The k of lam ~ InvGamma(nu/2, k/2) under which h and nu are orthogonal in information."""
-    return nu**3 / (nu + 1) ** 2
+@vector_kernel
+def next_mean(p: Params, h: Any, eps: Any, drift: Any) -> Any:
+    """The transition: tomorrow's expected h, from today's h and eps and tomorrow's drift."""
+    return p.mu + p.phi * (h - p.mu) + p.rho * p.sigma * eps + drift
 
 
-@kernel
-def level_shift(nu: float) -> float:
-    """With `mixing_scale` in place of the model's nu - 2, h and mu rise by this and xi falls.
+@vector_kernel
+def precisions(p: Params) -> tuple[float, float, float]:
+    """Of the first h; of a transition from a day without a return; and of one given its eps."""
+    return (1 - p.phi**2) / p.sigma**2, 1 / p.sigma**2, 1 / (p.sigma**2 * (1 - p.rho**2))
 
-    The model's own h climbs without bound as nu nears 2, away from any fixed reference path.
+
+class Given(NamedTuple):
+    """By day, all that the path depends on beside `Params`.
+
+    The return's shock is ``eps = a exp(-h/2) - b``, with both zero on a day without a return.
+    The measure pulls h towards ``x - xi``, with the weight ``has_x / sigma_u²``.
     """
-    return np.log1p(-2 / nu) + 2 * np.log1p(1 / nu)
+
+    a: Array
+    b: Array
+    drift: Array
+    has_y: Array
+    x: Array
+    has_x: Array
+
+
+@kernel
+def last_eps(given: Given, h: Array) -> float:
+    return given.a[-1] * np.exp(-h[-1] / 2) - given.b[-1]
 
 
 class Days(NamedTuple):
@@ -69,85 +71,124 @@ class Days(NamedTuple):
     has_y: Array
     x: Array
     has_x: Array
+    zeros: Array
+    mean_design: Array
+    """(coefficient, day), and zero on a day without a return."""
+    variance_design: Array
+    """(coefficient, day), less each regressor's mean over the fitted days."""
+    centres: Array
+    """Those means, which lift the level of h above mu; zeros if the values hold that level."""
+
+    @classmethod
+    def of(cls, y: Array, x: Array, mean: Array, variance: Array, centres: Array) -> "Days":
+        """From series with NaN for what is missing, and (day, coefficient) design matrices."""
+        has_y, has_x = 1.0 - np.isnan(y), 1.0 - np.isnan(x)
+        designs = np.ascontiguousarray(mean.T * has_y), np.ascontiguousarray(variance.T)
+        series = np.nan_to_num(y), has_y, np.nan_to_num(x), has_x, np.zeros(len(y))
+        return cls(*series, *designs, np.array(centres, float))
+
+    def since(self, first: int) -> "Days":
+        return Days(*(values[..., first:] for values in self[:-1]), self.centres)
 
 
-def days_of(data: Daily, fitted: Daily | None = None) -> Days:
-    """What counts as a zero return is judged on the scale of the ``fitted`` days."""
-    scale = np.abs((data if fitted is None else fitted).returns).mean()
-    has_y = 1.0 - is_stale(data.returns, scale)
-    x = np.log(data.measure) if data.needs.measure else np.full(len(data), np.nan)
-    return Days(data.returns * has_y, has_y, np.nan_to_num(x), 1.0 - np.isnan(x))
+@kernel
+def params_of(values: Array, centres: Array, shift: float) -> Params:
+    """For a path that lies ``shift`` above the model's own."""
+    level, xi = values[MU] + shift, values[XI] - shift
+    phi, sigma, rho = values[PHI], values[SIGMA], values[RHO]
+    for j in range(len(centres)):
+        level = level + centres[j] * values[len(values) - len(centres) + j] / (1 - phi)
+    return Params(level, phi, sigma, rho, xi, values[SIGMA_U], values[NU], values[SKEW])
 
 
-class Priors(NamedTuple):
-    """The numbers of each prior, and which of the optional ones the model has."""
+@vector_kernel
+def _plus_product(base: Array, sign: float, coefficients: Array, design: Array) -> Array:
+    """It may be ``base`` itself."""
+    for j in range(len(design)):
+        total, coefficient = np.empty(len(base)), sign * coefficients[j]
+        for t in range(len(base)):
+            total[t] = base[t] + coefficient * design[j, t]
+        base = total
+    return base
 
-    leverage: bool
-    measure: bool
-    t_errors: bool
-    mu: tuple[float, ...]
-    """Mean and sd."""
-    phi: tuple[float, ...]
-    """The Beta's a and b."""
-    sigma_squared: tuple[float, ...]
-    """Power, scale and rate of x^(power - 1) exp(-scale / x - rate x), which has both families."""
-    rho: tuple[float, ...]
-    xi: tuple[float, ...]
-    sigma_u_squared: tuple[float, ...]
-    nu: tuple[float, ...]
-    """The Gamma's shape, rate and shift."""
+
+@kernel
+def unmixed(values: Array, days: Days) -> Given:
+    """As for normal errors, where ``a`` is the return less its mean."""
+    middle = COEFFICIENTS + len(days.mean_design)
+    residuals = _plus_product(days.y, -1.0, values[COEFFICIENTS:middle], days.mean_design)
+    drift = _plus_product(days.zeros, 1.0, values[middle:], days.variance_design)
+    return Given(residuals, days.zeros, drift, days.has_y, days.x, days.has_x)
+
+
+class Table(NamedTuple):
+    """The parameter table as arrays, by place in the vector of values."""
+
+    free: np.ndarray
+    values: Array
+    """Of what is fixed or switched off, and NaN for what is free."""
+    priors: Array
+    """Four numbers each: see the log priors below."""
     least_nu: float
 
+    @classmethod
+    def of(cls, places: Sequence[Prior | float], least_nu: float) -> "Table":
+        """From each place's prior if it is free, and its value if not."""
+        values = np.array([np.nan if isinstance(x, Prior) else x for x in places], float)
+        priors = np.array([_numbers(i, x) for i, x in enumerate(places)], float)
+        return cls(np.isnan(values), values, priors, max(least_nu, priors[NU, 2]))
 
-def priors_of(priors: Mapping[str, Prior]) -> Priors:
-    def numbers(key: str, size: int = 2) -> tuple[float, ...]:
-        return astuple(priors[key]) if key in priors else (1.0,) * size
+    @property
+    def mixed(self) -> bool:
+        """Whether the errors have a mixing variable."""
+        return self.values[NU] != np.inf
 
-    def variance(key: str) -> tuple[float, ...]:
-        shape, other = numbers(key)[:2]
-        return (shape, 0.0, other) if isinstance(priors.get(key), Gamma) else (-shape, other, 0.0)
 
-    *_, shift = numbers("nu", 3)
-    return Priors(
-        leverage="rho" in priors,
-        measure="xi" in priors,
-        t_errors="nu" in priors,
-        mu=numbers("mu"),
-        phi=numbers("phi"),
-        sigma_squared=variance("sigma_squared"),
-        rho=numbers("rho"),
-        xi=numbers("xi"),
-        sigma_u_squared=variance("sigma_u_squared"),
-        nu=numbers("nu", 3),
-        least_nu=max(2.0, shift),
-    )
+def _numbers(place: int, prior: Prior | float) -> tuple[float, ...]:
+    if not isinstance(prior, Prior):
+        return 0, 1, 0, 0
+    a, b, *others = astuple(prior)
+    if place in (SIGMA, SIGMA_U):
+        return (a, 0, b, 0) if isinstance(prior, Gamma) else (-a, b, 0, 0)
+    if place >= COEFFICIENTS and isinstance(prior, Beta):
+        return (a - b) / (a + b), 2 * np.sqrt(a * b / (a + b + 1)) / (a + b), a, b
+    return (a, b, *others, 0, 0)[:4]
 
 
 # Log priors, up to a constant, on the unconstrained scale on which the samplers propose.
 
 
 @kernel
-def log_normal_prior(value: float, prior: tuple[float, ...]) -> float:
-    mean, sd = prior
-    return -0.5 * ((value - mean) / sd) ** 2
+def log_normal_prior(value: float, prior: Array) -> float:
+    """From the mean and sd."""
+    return -0.5 * ((value - prior[0]) / prior[1]) ** 2
 
 
 @kernel
-def log_correlation_prior(value: float, prior: tuple[float, ...]) -> float:
-    """The density of atanh(value)."""
-    a, b = prior
-    return a * np.log1p(value) + b * np.log1p(-value)
+def log_coefficient_prior(value: float, prior: Array) -> float:
+    """The same, unless a Beta's a and b follow; the mean and sd are then that Beta's."""
+    if prior[2] == 0:
+        return log_normal_prior(value, prior)
+    if not abs(value) < 1:
+        return -np.inf
+    return (prior[2] - 1) * np.log1p(value) + (prior[3] - 1) * np.log1p(-value)
 
 
 @kernel
-def log_scale_prior(sd: float, prior: tuple[float, ...]) -> float:
-    """The density of log(sd), from the prior on sd²."""
-    power, scale, rate = prior
+def log_correlation_prior(value: float, prior: Array) -> float:
+    """The density of atanh(value), from the Beta's a and b."""
+    return prior[0] * np.log1p(value) + prior[1] * np.log1p(-value)
+
+
+@kernel
+def log_scale_prior(sd: float, prior: Array) -> float:
+    """The density of log(sd). That of x = sd² is x^(power - 1) exp(-scale / x - rate x)."""
+    power, scale, rate = prior[0], prior[1], prior[2]
     return 2 * power * np.log(sd) - scale / sd**2 - rate * sd**2
 
 
 @kernel
-def log_nu_prior(nu: float, priors: Priors) -> float:
+def log_nu_prior(nu: float, table: Table) -> float:
     """The density of log(nu - least_nu)."""
-    shape, rate, shift = priors.nu
-    return (shape - 1) * np.log(nu - shift) - rate * nu + np.log(nu - priors.least_nu)
+    shape, rate, shift = table.priors[NU, 0], table.priors[NU, 1], table.priors[NU, 2]
+    return (shape - 1) * np.log(nu - shift) - rate * nu + np.log(nu - table.least_nu)

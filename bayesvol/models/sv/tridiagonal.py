@@ -66,9 +66,9 @@ def whiten(gaussian: Gaussian, x: Array) -> Array:
 
 
 @kernel
-def pin(quadratic: Quadratic, knots: np.ndarray, x: Array) -> None:
-    """Condition, in place, on ``x`` at the knots. The blocks between become independent."""
-    diagonal, beside, linear = quadratic
+def pinned(quadratic: Quadratic, knots: np.ndarray, x: Array) -> Quadratic:
+    """Condition on ``x`` at the knots. The blocks between become independent."""
+    diagonal, beside, linear = quadratic[0].copy(), quadratic[1].copy(), quadratic[2].copy()
     for t in knots:
         if t > 0:
             linear[t - 1] -= beside[t - 1] * x[t]
@@ -78,3 +78,15 @@ def pin(quadratic: Quadratic, knots: np.ndarray, x: Array) -> None:
             beside[t] = 0.0
     for t in knots:
         diagonal[t], linear[t] = 1.0, x[t]
+    return Quadratic(diagonal, beside, linear)
+
+
+@vector_kernel
+def terms_at(quadratic: Quadratic, x: Array) -> Array:
+    """The log density by day, with each product of neighbours counted for the first."""
+    (diagonal, beside, linear), terms = quadratic, np.empty(len(x))
+    for t in range(len(x)):
+        terms[t] = x[t] * (linear[t] - diagonal[t] * x[t] / 2)
+    for t in range(len(x) - 1):
+        terms[t] -= beside[t] * x[t] * x[t + 1]
+    return terms

@@ -11,24 +11,25 @@ from pymc.logprob.transforms import Transform
 from bayesvol._kernel import uncompiled
 from bayesvol.inference.graph import Tensor
 from bayesvol.inference.kernel_op import KernelOp
-from bayesvol.models.sv import path_map
-from bayesvol.models.sv.terms import mixing_scale
+from bayesvol.models.sv import mixing, path_map
 
-_COLOUR = KernelOp(path_map.colour, (0, None), path_map.colour_pullback, differentiable=3)
+_COLOUR = KernelOp(path_map.colour, (0, None), path_map.colour_pullback, differentiable=5)
 _WHITEN = KernelOp(path_map.whiten, (0,))
 
 
 class PathGuide(NamedTuple):
-    """The last inputs of the path's distribution, which only `WhitenedPath` reads."""
+    """The last inputs of the path's distribution, whose density reads only ``drift``."""
 
     shift: Tensor
-    """How far the reference lies above the model's h; see `terms.level_shift`."""
-    e: Tensor
+    """How far the reference lies above the model's h; see `mixing.level_shift`."""
     values: Tensor
-    path: Tensor
+    e: Tensor
+    b: Tensor
+    drift: Tensor
     has_y: Tensor
     x: Tensor
     has_x: Tensor
+    path: Tensor
 
     @classmethod
     def among(cls, inputs: tuple[Tensor, ...]) -> "PathGuide":
@@ -55,15 +56,19 @@ class WhitenedPath(Transform):
 
 
 class StandardisedMixing(Transform):
-    """log lam, less its mean and over its spread given nu and a rough squared shock."""
+    """log lam, less its mean and over its spread given nu and a rough squared shock.
+
+    A skew multiplies the curvature by about ``gain``, and so pulls lam in.
+    """
 
     name = "standardised"
     ndim_supp = 1
 
     @staticmethod
     def _map(inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
-        nu, squared_shock = inputs[-2:]
-        return (nu - 2) / nu * (1 + squared_shock / uncompiled(mixing_scale)(nu)), pt.sqrt(2 / nu)
+        nu, gain, squared_shock = inputs[-3:]
+        k = uncompiled(mixing.orthogonal_mixing)(nu, 0.0).k
+        return (nu - 2) / nu * (1 + squared_shock / k) * 2 / (1 + gain), pt.sqrt(2 / (nu * gain))
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         centre, spread = self._map(inputs)

@@ -2,7 +2,16 @@
 
 from bayesvol.parts.laws.base import ErrorLaw, NormalMixture, law_named
 from bayesvol.parts.laws.gaussian import Gaussian
+from bayesvol.parts.laws.gh_skew_student import GHSkewStudent
 from bayesvol.parts.laws.skew_student import SkewStudent
 from bayesvol.parts.laws.student import Student
 
-__all__ = ["ErrorLaw", "Gaussian", "NormalMixture", "SkewStudent", "Student", "law_named"]
+__all__ = [
+    "ErrorLaw",
+    "GHSkewStudent",
+    "Gaussian",
+    "NormalMixture",
+    "SkewStudent",
+    "Student",
+    "law_named",
+]

@@ -17,7 +17,7 @@ def simulate(days, seed=1):
 
 
 def estimate(method, returns):
-    return method(None, clean(returns, Needs())[0], None)
+    return method(bv.SV(leverage=False), clean(returns, Needs())[0], None)
 
 
 def test_the_kalman_likelihood_is_that_of_one_multivariate_normal():

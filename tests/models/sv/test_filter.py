@@ -16,21 +16,43 @@ def on_a_grid(p, data):
     mu, phi, sigma, rho, width = p["mu"], p["phi"], p["sigma"], p.get("rho", 0.0), GRID[1] - GRID[0]
     lam, lam_weight = np.ones(1), np.ones(1)
     if "nu" in p:
-        lam = np.geomspace(0.05, 500, 30)
+        lam = np.geomspace(0.05, 500, 60 if "skew" in p else 30)
         lam_weight = stats.invgamma.pdf(lam, p["nu"] / 2, scale=p["nu"] / 2 - 1) * lam
         lam_weight /= lam_weight.sum()
+    offset, means, drifts, start = 0.0, np.zeros(len(data)), np.zeros(len(data) + 1), mu
+    if "skew" in p:
+        g, (m, s2) = (
+            lam * p["nu"] / (p["nu"] - 2),
+            stats.invgamma(p["nu"] / 2, 0, p["nu"] / 2).stats(),
+        )
+        variance = p["skew"] ** 2 * s2 + m
+        offset, lam = p["skew"] * np.outer(g - m, np.exp(GRID / 2)) / variance**0.5, g / variance
+    if "fear" in data:
+        before = data.shift().fillna(data.mean())
+        means = (
+            p["mean_const"] + p["mean_ar1"] * before["returns"] + p["mean_fear"] * before["fear"]
+        )
+        drifts[:-1] = p["variance_fear"] * before["fear"] + p["variance_meeting"] * data["meeting"]
+        typical = p["variance_fear"] * data["fear"] + p["variance_meeting"] * data["meeting"]
+        start = mu + phi * typical.mean() / (1 - phi) + drifts[0]
     scale = np.sqrt(lam[:, None] * np.exp(GRID))
-    mass, rows = stats.norm.pdf(GRID, mu, sigma / np.sqrt(1 - phi**2)) * width, []
-    for y, x in zip(data["returns"], np.log(data.get("rv", data["returns"] * np.nan)), strict=True):
-        joint, lean = lam_weight[:, None] * mass, rho if y else 0.0
-        of_y = stats.norm.pdf(y, 0, scale)
-        own, pit = np.log(np.sum(joint * of_y)), np.sum(joint * stats.norm.cdf(y, 0, scale))
+    mass, rows = stats.norm.pdf(GRID, start, sigma / np.sqrt(1 - phi**2)) * width, []
+    logs = np.log(data.get("rv", data["returns"] * np.nan))
+    for y, x, centre, drift in zip(data["returns"], logs, means, drifts[1:], strict=True):
+        joint, leverage, eps = (
+            lam_weight[:, None] * mass,
+            rho if y else 0.0,
+            (y - centre - offset) / scale,
+        )
+        of_y = stats.norm.pdf(eps) / scale
+        own, pit = np.log(np.sum(joint * of_y)), np.sum(joint * stats.norm.cdf(eps))
         joint = joint * (of_y if y else 1)
         if not np.isnan(x):
             joint = joint * stats.norm.pdf(x, p["xi"] + GRID, p["sigma_u"])
         total = joint.sum()
         rows.append((np.log(total), own, pit, joint.sum(axis=0) @ np.exp(GRID) / total))
-        mean, sd = mu + phi * (GRID - mu) + lean * sigma * y / scale, sigma * np.sqrt(1 - lean**2)
+        mean = mu + phi * (GRID - mu) + drift + leverage * sigma * eps
+        sd = sigma * np.sqrt(1 - leverage**2)
         moves = np.exp(-(((GRID - mean[..., None]) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
         mass = np.tensordot(joint / total, moves) * width
     return pd.DataFrame(rows, data.index, ["total", "log_density", "pit", "variance"])
@@ -53,8 +75,15 @@ def test_the_likelihood_matches_the_grid(variant, truth, simulated):
 
 
 @pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
-@pytest.mark.parametrize("model", [bv.SV(), bv.RSV(errors="t")], ids=repr)
-def test_filtered_volatility_and_residuals_match_the_grid(model, simulated):
+@pytest.mark.parametrize(("family", "errors"), [(bv.SV, "gh-skew-t"), (bv.RSV, "normal")])
+def test_so_it_does_with_a_skew_a_mean_and_regressors(family, errors, full, truth, simulated):
+    test_the_likelihood_matches_the_grid(full(family, errors=errors), truth, simulated)
+
+
+@pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
+@pytest.mark.parametrize("model", [bv.SV(), bv.RSV(errors="t"), "skewed"], ids=repr)
+def test_filtered_volatility_and_residuals_match_the_grid(model, simulated, full, truth):
+    model = full(bv.RSV, fixed=truth(full(bv.RSV))) if model == "skewed" else model
     data = awkward(simulated(model, 100))
     fit = model.fit(data, "transport", seed=1)
     expected = on_a_grid(fit.params, data)

@@ -30,12 +30,14 @@ def gappy(simulated):
         bv.SV(),
         bv.SV(errors="t", leverage=False),
         bv.RSV(errors="t"),
+        pytest.param("full", marks=pytest.mark.slow),
     ],
     ids=repr,
 )
-def test_the_compiled_density_is_pymcs_and_has_its_gradient(model, gappy):
+def test_the_compiled_density_is_pymcs_and_has_its_gradient(model, gappy, full):
     from bayesvol.inference.density import Density, free_sizes
 
+    model = full(bv.RSV) if model == "full" else model
     density = Density(model._graph(model._validated(gappy(model, 60, seed=2))), model.parameters)
     graph = model._graph(model._validated(gappy(model)))  # other data, of another length
     memory, _ = density.memory(graph)

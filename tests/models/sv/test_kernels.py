@@ -38,8 +38,9 @@ def test_a_tridiagonal_gaussian_matches_dense_algebra(knots):
     mean = covariance @ (linear[free] - precision[np.ix_(free, knots)] @ given[knots])
 
     quadratic = tridiagonal.Quadratic(diagonal, beside, linear)
-    tridiagonal.pin(quadratic, knots, given)
-    gaussian = tridiagonal.factor(quadratic)
+    gaussian = tridiagonal.factor(tridiagonal.pinned(quadratic, knots, given))
+    exponent = linear @ given - given @ precision @ given / 2
+    assert tridiagonal.terms_at(quadratic, given).sum() == pytest.approx(exponent)
     centre = tridiagonal.colour(gaussian, np.zeros(8))
     root = np.array([tridiagonal.colour(gaussian, z) - centre for z in np.eye(8)[free]])[:, free]
     assert_allclose(centre[free], mean)

@@ -3,7 +3,7 @@ import pytest
 
 import bayesvol as bv
 from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
-from benchmarks.calibration import name_of, ranks, uniformity, variants
+from benchmarks.calibration import extended, name_of, ranks, uniformity, variants
 
 SVT = bv.SV(errors="t")
 HARD = {
@@ -23,7 +23,7 @@ INDICES = ["sp500", "djia", "ftse100", "dax", "stoxx50"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", list(variants()), ids=name_of)
+@pytest.mark.parametrize("model", [*variants(), *extended()], ids=name_of)
 def test_ranks_are_calibrated(model):
     p_values = uniformity(ranks(model, 100, days=100, thin=6))
     assert p_values.min() > 0.001 / len(p_values), p_values
@@ -59,6 +59,17 @@ def test_it_agrees_with_nuts_on_a_whole_index(market):
 def test_it_converges_on_every_other_index(index, market):
     options = {"draws": 1000, "tune": 500, "chains": 2, "seed": 1}
     assert bv.RSV(errors="t").fit(market(index), "transport", **options).converged
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [bv.SV, bv.RSV])
+def test_it_agrees_with_nuts_with_a_skew_a_mean_and_regressors(family, full, market):
+    data = market("nikkei225_long")[-750:]
+    fear = np.log(market("markets/vix").iloc[:, 0]).reindex(data.index, method="ffill")
+    data = data.assign(fear=fear, meeting=1.0 * (data.index.weekday == 0))
+    methods = {"nuts": {"draws": 1500, "target_accept": 0.9}, "transport": {"draws": 6000}}
+    comparison = bv.compare_samplers(full(family), data, methods, chains=2, seed=1)
+    assert comparison.agree, comparison
 
 
 def test_it_agrees_with_gibbs_under_every_family_of_prior(simulated):

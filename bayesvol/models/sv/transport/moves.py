@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import tridiagonal, vector_math
-from bayesvol.models.sv.expansion import block_span, draw_path, excess_by_block, expand
+from bayesvol.models.sv import terms, tridiagonal
+from bayesvol.models.sv.expansion import block_span, by_block, draw_path, excess
 from bayesvol.models.sv.store import Store, keep
-from bayesvol.models.sv.terms import Params, mixing_scale
-from bayesvol.models.sv.transport.target import Frame, Target, cube_shape, frame_at, log_density
+from bayesvol.models.sv.transport import skewed, symmetric
+from bayesvol.models.sv.transport.target import Frame, Skew, Target, frame_at, log_density
 
 Generator = np.random.Generator
 _FREEDOM = 6.0
@@ -61,9 +61,21 @@ def _deviation(h: Array, target: Target) -> Array:
 
 
 @kernel
-def path_step(h: Array, frame: Frame, target: Target, block_days: float, rng: Generator) -> float:
+def _excess(h: Array, w: Array, frame: Frame, target: Target, skew: Skew) -> Array:
+    """By day, the path's exact log density less the Gaussian's."""
+    if skew is None:
+        return excess(frame.params, frame.given, target.reference, h)
+    result = skewed.daily(frame.params, frame.given, h, w)
+    for t, term in enumerate(tridiagonal.terms_at(frame.quadratic, _deviation(h, target))):
+        result[t] -= term
+    return result
+
+
+@kernel
+def path_step(
+    h: Array, w: Array, frame: Frame, target: Target, block_days: float, skew: Skew, rng: Generator
+) -> float:
     """Propose the blocks between evenly spaced knots from the Gaussian; give the share accepted."""
-    p, y, reference = frame.params, frame.y, target.reference
     cautious = rng.random() < _CAUTIOUS
     spacing = max(2, int(block_days / 4 if cautious else block_days))
     offset = int(spacing * rng.random())
@@ -71,18 +83,17 @@ def path_step(h: Array, frame: Frame, target: Target, block_days: float, rng: Ge
     for i in range(len(knots)):
         knots[i] = offset + i * spacing
 
-    deviation, quadratic = _deviation(h, target), expand(p, target.days, y, reference)
-    tridiagonal.pin(quadratic, knots, deviation)
-    gaussian, z = tridiagonal.factor(quadratic), _normals(len(h), rng)
+    deviation, z = _deviation(h, target), _normals(len(h), rng)
+    gaussian = tridiagonal.factor(tridiagonal.pinned(frame.quadratic, knots, deviation))
     if cautious:  # an autoregression in z leaves the Gaussian invariant too
         for t, current in enumerate(tridiagonal.whiten(gaussian, deviation)):
             z[t] = 0.8 * current + 0.6 * z[t]
     for knot in knots:
         z[knot] = 0.0
-    candidate = draw_path(gaussian, reference, z)
+    candidate = draw_path(gaussian, target.reference, z)
 
-    before = excess_by_block(p, y, reference, h, knots)
-    after, accepted = excess_by_block(p, y, reference, candidate, knots), 0
+    before = by_block(_excess(h, w, frame, target, skew), knots)
+    after, accepted = by_block(_excess(candidate, w, frame, target, skew), knots), 0
     for block in range(len(after)):
         if -rng.standard_exponential() < after[block] - before[block]:
             accepted += 1
@@ -92,41 +103,32 @@ def path_step(h: Array, frame: Frame, target: Target, block_days: float, rng: Ge
     return accepted / len(after)
 
 
-@vector_kernel
-def _log_weights(w: Array, p: Params, h: Array, target: Target) -> Array:
-    """By day, the conditional log density of w over the standard normal one."""
-    raw, scale, (d, spread) = target.days.y, target.reference.scale, cube_shape(p.nu)
-    lean, precision = p.rho * p.sigma, 1 / (p.sigma**2 * (1 - p.rho**2))
-    result, e, k = np.empty(len(w)), np.empty(len(w)), mixing_scale(p.nu)
-    for t in range(len(w)):
-        base = 1 + spread * w[t]
-        inverse_lam = 2 * d * base**3 / (k + (raw[t] * scale[t]) ** 2)
-        e[t] = raw[t] * np.sqrt(inverse_lam) * vector_math.exp(-0.5 * h[t])
-        misfit = k * inverse_lam + e[t] ** 2 - w[t] ** 2
-        result[t] = 3 * d * vector_math.log(base) - misfit / 2
-    for t in range(len(w) - 1):
-        result[t] -= precision * (h[t + 1] - p.mu - p.phi * (h[t] - p.mu) - lean * e[t]) ** 2 / 2
-    return result
-
-
 @kernel
-def mixing_step(w: Array, p: Params, h: Array, target: Target, rng: Generator) -> None:
+def mixing_step(
+    w: Array, frame: Frame, h: Array, target: Target, skew: Skew, rng: Generator
+) -> None:
     """Propose each day's w from the standard normal, which is close to its conditional."""
-    candidate = _normals(len(w), rng)
-    before, after = _log_weights(w, p, h, target), _log_weights(candidate, p, h, target)
+    p, given, candidate = frame.params, frame.given, _normals(len(w), rng)
+    if skew is None:
+        fixed = p, frame.residuals, given.drift, target.reference.scale, h
+        before, after = symmetric.daily(*fixed, w), symmetric.daily(*fixed, candidate)
+    else:
+        before, after = skewed.daily(p, given, h, w), skewed.daily(p, given, h, candidate)
+    has_y = given.has_y
     for t in range(len(w)):
-        accept = -rng.standard_exponential() < after[t] - before[t]
-        w[t] = candidate[t] if accept and target.days.has_y[t] else w[t]
+        log_ratio = after[t] - before[t] + (candidate[t] ** 2 - w[t] ** 2) / 2
+        accept = -rng.standard_exponential() < log_ratio
+        w[t] = candidate[t] if accept and has_y[t] else w[t]
 
 
 @kernel
-def _frame(position: Array, w: Array, target: Target, tuning: Tuning) -> Frame:
+def _frame(position: Array, w: Array, target: Target, tuning: Tuning, skew: Skew) -> Frame:
     u = np.empty(len(tuning.centre))
     for i in range(len(u)):
         u[i] = tuning.centre[i]
         for j in range(len(position)):
             u[i] += tuning.scale[i, j] * position[j]
-    return frame_at(u, w, target)
+    return frame_at(u, w, target, skew)
 
 
 @kernel
@@ -149,18 +151,24 @@ def _propose(position: Array, walk_size: float, rng: Generator) -> tuple[Array, 
 
 @kernel
 def joint_steps(
-    state: State, frame: Frame, target: Target, tuning: Tuning, adapt: bool, rng: Generator
+    state: State,
+    frame: Frame,
+    target: Target,
+    tuning: Tuning,
+    skew: Skew,
+    adapt: bool,
+    rng: Generator,
 ) -> tuple[State, Frame, float]:
     """Propose all parameters, and carry the path and lam along by holding z and w still."""
     position, w, h, walk_size = state
     z = tridiagonal.whiten(frame.gaussian, _deviation(h, target))
-    current, accepted = log_density(frame, h, target.days), 0
+    current, accepted = log_density(frame, h, w, skew), 0
     for _ in range(tuning.joint_steps):
         walk = rng.random() < tuning.walk_share
         new_position, log_odds = _propose(position, walk * walk_size, rng)
-        new_frame = _frame(new_position, w, target, tuning)
+        new_frame = _frame(new_position, w, target, tuning, skew)
         new_h = draw_path(new_frame.gaussian, target.reference, z)
-        proposed = log_density(new_frame, new_h, target.days)
+        proposed = log_density(new_frame, new_h, w, skew)
         accept = -rng.standard_exponential() < proposed - current + log_odds < np.inf
         if accept:
             position, frame, h, current = new_position, new_frame, new_h, proposed
@@ -171,10 +179,28 @@ def joint_steps(
 
 
 @kernel
+def carried(
+    positions: Array, state: State, target: Target, tuning: Tuning, skew: Skew
+) -> tuple[Array, Frame, Array]:
+    """With z and w held, the log density at each position; and the frame and path at the last."""
+    frame, h = _frame(state.position, state.w, target, tuning, skew), state.h
+    z, densities = (
+        tridiagonal.whiten(frame.gaussian, _deviation(h, target)),
+        np.empty(len(positions)),
+    )
+    for i in range(len(positions)):
+        frame = _frame(positions[i], state.w, target, tuning, skew)
+        h = draw_path(frame.gaussian, target.reference, z)
+        densities[i] = log_density(frame, h, state.w, skew)
+    return densities, frame, h
+
+
+@kernel
 def sweeps(
     state: State,
     target: Target,
     tuning: Tuning,
+    skew: Skew,
     adapt: bool,
     rng: Generator,
     draws: tuple[int, int],
@@ -182,16 +208,22 @@ def sweeps(
     record: Record,
 ) -> State:
     """Make the draws in a range. Only warm-up may ``adapt``."""
-    frame = _frame(state.position, state.w, target, tuning)
+    frame = _frame(state.position, state.w, target, tuning, skew)
     for draw in range(*draws):
-        record.path_rate[draw] = path_step(state.h, frame, target, tuning.block_days, rng)
-        if target.priors.t_errors:
-            mixing_step(state.w, frame.params, state.h, target, rng)
-            frame = _frame(state.position, state.w, target, tuning)
+        h, w = state.h, state.w
+        record.path_rate[draw] = path_step(h, w, frame, target, tuning.block_days, skew, rng)
+        if frame.params.nu != np.inf:
+            mixing_step(w, frame, h, target, skew, rng)
+            if skew is None:  # the Gaussian depends on lam
+                frame = _frame(state.position, w, target, tuning, skew)
         state, frame, record.joint_rate[draw] = joint_steps(
-            state, frame, target, tuning, adapt, rng
+            state, frame, target, tuning, skew, adapt, rng
         )
-        keep(store, draw, frame.params, frame.y, state.h)
+        if skew is None:
+            last_eps = terms.last_eps(frame.given, state.h)
+        else:
+            last_eps = skewed.last_eps(frame.params, frame.given, state.h, w)
+        keep(store, draw, frame.values, state.h, last_eps, frame.shift)
         if adapt:
             for t, deviation in enumerate(_deviation(state.h, target)):
                 record.deviations[t] += deviation

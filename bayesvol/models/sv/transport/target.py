@@ -1,165 +1,181 @@
 """The posterior of (u, w, z), each of which is close to normal and to independent of the others.
 
-    parameters = constrain(u)
-    1 / lam[t] = d (1 + w[t] / sqrt(9 d))³ / rate[t]          Wilson and Hilferty's cube
-    h          = reference + colour(gaussian, z)
+    values = constrain(u)
+    h      = reference + colour(gaussian, z)
 
-with d = (nu + 1)/2 - 1/3, rate = (k + the squared shock on the reference) / 2, and the Gaussian
-of `expansion` for these parameters and lam. The density is exact, Jacobians included.
-
-With t errors, k is `mixing_scale`, and lam, h, mu and xi are on the scale of `level_shift`.
+and w gives lam, by the map in `symmetric` or in `skewed`. The density is exact, Jacobians included.
+lam and h are on the scale of `orthogonal_mixing`, and the values on the model's own.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, uncompiled, vector_kernel
-from bayesvol.models.sv import terms, tridiagonal, vector_math
+from bayesvol._kernel import Array, kernel, uncompiled
+from bayesvol.models.sv import mixing, terms, tridiagonal, vector_math
 from bayesvol.models.sv.expansion import Reference, expand
-from bayesvol.models.sv.terms import Days, Params, Priors, level_shift, mixing_scale
-from bayesvol.models.sv.tridiagonal import Gaussian
+from bayesvol.models.sv.terms import (
+    COEFFICIENTS,
+    MU,
+    NU,
+    PHI,
+    RHO,
+    SIGMA,
+    SIGMA_U,
+    SKEW,
+    XI,
+    Days,
+    Given,
+    Params,
+    Table,
+)
+from bayesvol.models.sv.transport import skewed, symmetric
+from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
+
+Skew = bool | None
+"""True with a skew. None, unlike False, spares the compiler the code that only a skew needs."""
 
 
 class Target(NamedTuple):
     days: Days
-    priors: Priors
+    table: Table
     reference: Reference
     level: float
     """The mean of the reference path."""
     mean_shock: float
+    """On the reference path, were the mean's coefficients zero."""
+    slopes: Array
+    """By place: of ``mean_shock`` in a mean coefficient, and of a variance one in 1 - phi."""
+    paired: float
+    """How many transitions follow a return."""
+    measured: float
 
 
-def target_around(reference: Reference, days: Days, priors: Priors) -> Target:
-    mean_shock = np.clip(days.y * reference.scale, -4, 4).mean()
-    return Target(days, priors, reference, float(reference.path.mean()), float(mean_shock))
+def target_around(
+    reference: Reference, days: Days, table: Table, rough: Array, path_slopes: Array
+) -> Target:
+    of_mean, slopes = slice(COEFFICIENTS, COEFFICIENTS + len(days.mean_design)), path_slopes.copy()
+    slopes[of_mean] = -(days.mean_design * reference.scale).mean(axis=1)
+    shocks = (days.y - rough[of_mean] @ days.mean_design) * reference.scale
+    mean_shock = np.clip(shocks, -4, 4).mean() - slopes[of_mean] @ rough[of_mean]
+    level, counts = reference.path.mean(), (days.has_y[:-1].sum(), days.has_x.sum())
+    return Target(days, table, reference, level, mean_shock, slopes, *counts)
 
 
 @kernel
-def _mu_given(
-    phi: float, sigma: float, rho: float, shift: float, target: Target
-) -> tuple[float, float]:
+def _mu_given(values: Array, shift: Any, target: Target) -> tuple[Any, Any]:
     """Roughly the mean and sd of mu. Standardising by them removes its funnel as phi nears 1."""
-    count, (prior_mean, prior_sd) = len(target.days.y), target.priors.mu
+    phi, sigma, rho, mean_shock = values[PHI], values[SIGMA], values[RHO], target.mean_shock
+    for i in range(COEFFICIENTS, COEFFICIENTS + len(target.days.mean_design)):
+        mean_shock = mean_shock + target.slopes[i] * values[i]
+    count, priors = len(target.days.y), target.table.priors
     weight = (count - 1) * (1 - phi) ** 2 + 1 - phi**2
-    estimate = target.level - rho * sigma * target.mean_shock * count * (1 - phi) / weight
+    estimate = target.level - shift - rho * sigma * mean_shock * count * (1 - phi) / weight
     information = 1 / (sigma**2 * (1 - rho**2 * (1 - (1 - phi**2) / weight)) / weight + 2 / count)
-    precision = information + 1 / prior_sd**2
-    mean = (information * estimate + (prior_mean + shift) / prior_sd**2) / precision
+    precision = information + 1 / priors[MU, 1] ** 2
+    mean = (information * estimate + priors[MU, 0] / priors[MU, 1] ** 2) / precision
     return mean, 1 / np.sqrt(precision)
 
 
 @kernel
-def constrain(u: Array, target: Target) -> tuple[Params, float]:
-    """The parameters at ``u``, and its log prior. What the model lacks has a ``u`` of zero."""
-    priors, free = target.priors, Params(u[0], u[1], u[2], u[3], u[4], u[5], u[6])
-    phi, sigma, rho = np.tanh(free.phi), np.exp(free.sigma), np.tanh(free.rho)
-    nu = priors.least_nu + np.exp(free.nu) if priors.t_errors else np.inf
-    shift = level_shift(nu)
-    mean, sd = _mu_given(phi, sigma, rho, shift, target)
-    p = Params(mean + sd * free.mu, phi, sigma, rho, free.xi, np.exp(free.sigma_u), nu)
-
-    log_prior = terms.log_normal_prior(p.mu - shift, priors.mu) + np.log(sd)
-    log_prior += terms.log_correlation_prior(p.phi, priors.phi)
-    log_prior += terms.log_scale_prior(p.sigma, priors.sigma_squared)
-    if priors.leverage:
-        log_prior += terms.log_correlation_prior(p.rho, priors.rho)
-    if priors.measure:
-        log_prior += terms.log_normal_prior(p.xi + shift, priors.xi)
-        log_prior += terms.log_scale_prior(p.sigma_u, priors.sigma_u_squared)
-    if priors.t_errors:
-        log_prior += terms.log_nu_prior(p.nu, priors)
-    return p, log_prior
-
-
-def unconstrain(p: Params, target: Target) -> Array:
-    """The inverse of `constrain`, for one value or for arrays; fields lie on the last axis."""
-    mu_given, shift = uncompiled(_mu_given), uncompiled(level_shift)(p.nu)
-    mean, sd = mu_given(p.phi, p.sigma, p.rho, shift, target)
-    nu = np.log(p.nu - target.priors.least_nu) if target.priors.t_errors else np.zeros_like(p.mu)
-    free = Params(
-        (p.mu - mean) / sd,
-        np.arctanh(p.phi),
-        np.log(p.sigma),
-        np.arctanh(p.rho),
-        p.xi,
-        np.log(p.sigma_u),
-        nu,
-    )
-    return np.stack(free, axis=-1)
+def _skew_unit(nu: Any) -> Any:
+    """The data tells of the law's skewness, which a given skew makes less as nu rises."""
+    return nu
 
 
 @kernel
-def cube_shape(nu: float) -> tuple[float, float]:
-    """d, and 1 / sqrt(9 d)."""
-    d = (nu + 1) / 2 - 1 / 3
-    return d, 1 / np.sqrt(9 * d)
+def constrain(u: Array, target: Target) -> tuple[Array, float, float]:
+    """The values at ``u``, their `level_shift`, and the log prior of ``u``."""
+    table, centres = target.table, target.days.centres
+    values, free, priors, log_prior = np.empty(len(u)), table.free, table.priors, 0.0
+    for i in range(len(u)):
+        if not free[i]:
+            values[i] = table.values[i]
+        elif i in (PHI, RHO):
+            values[i] = np.tanh(u[i])
+            log_prior += terms.log_correlation_prior(values[i], priors[i])
+        elif i in (SIGMA, SIGMA_U):
+            values[i] = np.exp(u[i])
+            log_prior += terms.log_scale_prior(values[i], priors[i])
+        elif i == NU:
+            values[i] = table.least_nu + np.exp(u[i])
+            log_prior += terms.log_nu_prior(values[i], table)
+        elif i == SKEW:
+            values[i] = u[i] * _skew_unit(values[NU])
+            log_prior += np.log(_skew_unit(values[NU]))
+        elif i >= COEFFICIENTS:
+            values[i] = u[i] + (i >= len(u) - len(centres)) * target.slopes[i] * (1 - values[PHI])
+    shift = mixing.level_shift(values[NU], values[SKEW], values[SKEW] != 0)
+    if free[XI]:
+        values[XI] = u[XI] + shift
+    if free[MU]:
+        mean, sd = _mu_given(values, shift, target)
+        values[MU] = mean + sd * u[MU]
+        log_prior += np.log(sd)
+    for i in range(len(u)):
+        if free[i] and (i in (MU, XI) or i >= SKEW):
+            log_prior += terms.log_coefficient_prior(values[i], priors[i])
+    return values, shift, log_prior
 
 
-@vector_kernel
-def _unmix(nu: float, w: Array, target: Target) -> tuple[Array, float]:
-    """y / sqrt(lam), and the log density of w with the return's factor 1 / sqrt(lam).
-
-    The density is NaN if a cube's base is not positive. A day without a return has w = 0.
-    """
-    (raw, has_y, _, _), scale = target.days, target.reference.scale
-    (d, spread), k = cube_shape(nu), mixing_scale(nu)
-    y, base, relative_rate = np.empty(len(w)), np.empty(len(w)), np.empty(len(w))
-    count, inverses, least_rate = 0.0, 0.0, k / 2
-    for t in range(len(w)):
-        base[t], relative_rate[t] = 1 + spread * w[t], 1 + (raw[t] * scale[t]) ** 2 / k
-        inverse_lam = d / least_rate * base[t] ** 3 / relative_rate[t]
-        y[t] = raw[t] * np.sqrt(inverse_lam)
-        count += has_y[t]
-        inverses += has_y[t] * inverse_lam
-    constant = (d - 1 / 6) * np.log(d) - np.log(least_rate) / 2 - math.lgamma(nu / 2)
-    logs = 3 * d * vector_math.sum_log(base) - (d + 1 / 3) * vector_math.sum_log(relative_rate)
-    return y, count * constant + logs - least_rate * inverses
+def unconstrain(values: Array, target: Target) -> Array:
+    """The inverse of `constrain`, with places on the last axis. What is not free has zero."""
+    # A copy, since how NumPy rounds a function of a strided array can depend on its address.
+    values, table, centres = values.T.copy(), target.table, target.days.centres
+    shift = uncompiled(mixing.level_shift)(values[NU], values[SKEW], values[SKEW].any())
+    mean, sd = uncompiled(_mu_given)(values, shift, target)
+    u = values.copy()
+    u[MU], u[XI] = (values[MU] - mean) / sd, values[XI] - shift
+    u[[PHI, RHO]], u[[SIGMA, SIGMA_U]] = np.arctanh(u[[PHI, RHO]]), np.log(u[[SIGMA, SIGMA_U]])
+    u[NU] = np.log(values[NU] - table.least_nu)
+    u[SKEW] /= uncompiled(_skew_unit)(values[NU])
+    for i in range(len(u) - len(centres), len(u)):
+        u[i] -= target.slopes[i] * (1 - values[PHI])
+    u[~table.free] = 0.0
+    return u.T
 
 
 class Frame(NamedTuple):
     """All that follows from u and w, before z is known."""
 
+    values: Array
+    shift: float
     params: Params
-    y: Array
-    """The return over sqrt(lam)."""
+    """On the scale of the path."""
+    residuals: Array
+    given: Given
+    quadratic: Quadratic
     gaussian: Gaussian
     log_density: float
-    """Of u and w, with the Jacobian of z."""
+    """The terms that the path does not enter, with the Jacobian of z."""
 
 
 @kernel
-def frame_at(u: Array, w: Array, target: Target) -> Frame:
-    p, log_density = constrain(u, target)
-    y = target.days.y
-    if target.priors.t_errors:
-        y, log_mixing = _unmix(p.nu, w, target)
-        log_density += log_mixing
-    gaussian = tridiagonal.factor(expand(p, target.days, y, target.reference))
-    return Frame(p, y, gaussian, log_density + vector_math.sum_log(gaussian.sd))
-
-
-@vector_kernel
-def log_density(frame: Frame, h: Array, days: Days) -> float:
-    """Of (u, w, z), up to a constant; ``h`` is the path that z gives in this frame."""
-    p, y, last = frame.params, frame.y, len(h) - 1
-    plain, informed = 1 / p.sigma**2, 1 / (p.sigma**2 * (1 - p.rho**2))
-    misfit = plain * (1 - p.phi**2) * (h[0] - p.mu) ** 2
-    misfit += days.has_y[last] * h[last] + y[last] ** 2 * np.exp(-h[last])
-    paired = measured = errors = 0.0
-    for t in range(last):
-        e = y[t] * vector_math.exp(-0.5 * h[t])
-        residual = h[t + 1] - p.mu - p.phi * (h[t] - p.mu) - p.rho * p.sigma * e
-        misfit += days.has_y[t] * h[t] + e**2 + (informed if days.has_y[t] else plain) * residual**2
-        paired += days.has_y[t]
-    for t in range(len(h)):
-        errors += days.has_x[t] * (days.x[t] - p.xi - h[t]) ** 2
-        measured += days.has_x[t]
-    return (
-        frame.log_density
-        - (misfit + errors / p.sigma_u**2) / 2
-        + (np.log1p(-(p.phi**2)) - paired * np.log1p(-(p.rho**2))) / 2
-        - len(h) * np.log(p.sigma)
-        - measured * np.log(p.sigma_u)
+def frame_at(u: Array, w: Array, target: Target, skew: Skew) -> Frame:
+    values, shift, log_density = constrain(u, target)
+    p = terms.params_of(values, target.days.centres, shift)
+    given = terms.unmixed(values, target.days)
+    residuals = given.a
+    if skew is None:
+        if p.nu != np.inf:
+            given, log_mixing = symmetric.mix(p.nu, w, given, target.reference.scale)
+            log_density += log_mixing
+        quadratic = expand(p, given, target.reference)
+    else:
+        quadratic = skewed.expand(p, given, target.reference)
+    gaussian = tridiagonal.factor(quadratic)
+    log_density += (
+        vector_math.sum_log(gaussian.sd)
+        + (np.log1p(-(p.phi**2)) - target.paired * np.log1p(-(p.rho**2))) / 2
+        - len(w) * np.log(p.sigma)
+        - target.measured * np.log(p.sigma_u)
     )
+    return Frame(values, shift, p, residuals, given, quadratic, gaussian, log_density)
+
+
+@kernel
+def log_density(frame: Frame, h: Array, w: Array, skew: Skew) -> float:
+    """Of (u, w, z), up to a constant; ``h`` is the path that z gives in this frame."""
+    if skew is None:
+        return frame.log_density + symmetric.log_density(frame.params, frame.given, h)
+    return frame.log_density + skewed.log_density(frame.params, frame.given, h, w)

@@ -1,0 +1,76 @@
+"""The t and the GH skew t as normal mixtures, and the mixing variable given a day's shock.
+
+    shock = scale (beta (lam - mean) + sqrt(lam) eps)        lam ~ InvGamma(nu/2, k/2)
+
+The t has beta = 0 and scale = 1. Kernels work with v = 1 / lam, which is Gamma(nu/2, k/2).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol._kernel import kernel, vector_kernel
+from bayesvol.parts.laws.gh_skew_student import beta_and_scale
+
+
+class Mixing(NamedTuple):
+    nu: Any
+    k: Any
+    beta: Any
+    mean: Any
+    scale: Any
+
+
+@kernel
+def unit_mixing(nu: float, skew: float) -> Mixing:
+    """The model's own, in which lam has mean one and the shock variance one."""
+    beta, scale = beta_and_scale(nu, skew) if skew else (0.0, 1.0)
+    return Mixing(nu, nu - 2, beta, 1.0, scale)
+
+
+@kernel
+def orthogonal_mixing(nu: Any, skew: Any) -> Mixing:
+    """The same law on a scale where the level of h is about orthogonal to nu and skew.
+
+    The model's own h climbs without bound as nu nears its least value, away from any fixed
+    reference path. On this scale h and mu are higher by `level_shift`, and xi is lower.
+    """
+    k = nu**3 / (nu + 1) ** 2
+    return Mixing(nu, k, skew * (nu + 1) / nu, k / (nu - 2), (1 + 2 * skew**2 / nu) ** -0.5)
+
+
+@kernel
+def level_shift(nu: Any, skew: Any, skewed: bool) -> Any:
+    """How far h under `orthogonal_mixing` lies above the model's own; zero for normal errors."""
+    shift = np.log1p(-2 / nu) + 2 * np.log1p(1 / nu)
+    if not skewed:  # nu may then be 4
+        return shift
+    return shift + np.log1p(2 * skew**2 / nu) - np.log1p(2 * skew**2 * nu / ((nu - 2) * (nu - 4)))
+
+
+@vector_kernel
+def a_and_b(m: Mixing, residual: Any, v: Any) -> tuple[Any, Any]:
+    """Of eps = a exp(-h/2) - b."""
+    root = np.sqrt(v)
+    return residual * root / m.scale, m.beta * (1 / root - m.mean * root)
+
+
+@vector_kernel
+def chi(m: Mixing, shock: Any) -> Any:
+    """Given the shock, v has the density v^((nu - 1)/2) exp(-(chi v + beta² / v) / 2)."""
+    return m.k + (shock / m.scale + m.beta * m.mean) ** 2
+
+
+@vector_kernel
+def matched_gamma(m: Mixing, chi: Any) -> tuple[Any, Any]:
+    """The shape and rate that match the mode and curvature of log v. For the t they are exact."""
+    half = (m.nu + 1) / 2
+    shape = np.sqrt(half**2 + chi * m.beta**2)
+    return shape, chi * shape / (half + shape)
+
+
+@kernel
+def log_mismatch(m: Mixing, chi: float, v: float) -> float:
+    """The log of v's density given the shock over `matched_gamma`'s, without their constants."""
+    shape, rate = matched_gamma(m, chi)
+    return ((m.nu + 1) / 2 - shape) * np.log(v) - (chi / 2 - rate) * v - m.beta**2 / (2 * v)
