@@ -26,6 +26,8 @@ CATALOGUE = [
     Entry(bv.EGARCH(errors="t"), resampled=True),
     Entry(bv.REGARCH(errors="t"), resampled=True),
     Entry(bv.RGARCH(errors="t"), resampled=True),
+    # The simulated days have no lull at the year's end.
+    Entry(bv.ComponentREGARCH(priors={"year_end": bv.priors.Normal(0, 0.1)}), resampled=True),
     Entry(bv.HAR()),
     Entry(bv.ARFIMA()),
     Entry(bv.Arch(mean="Zero", o=1, dist="t")),

@@ -155,7 +155,9 @@ def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure
         )
     raise DataError(
         "A realized measure is needed, such as a column 'rv', and the data has none "
-        f"(its columns: {_names(frame.columns)})."
+        f"(its columns: {_names(frame.columns)}).",
+        hint="A file's highs and lows would give one. GARCH, EGARCH and SV need only returns."
+        * (option == "measure"),
     )
 
 

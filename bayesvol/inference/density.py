@@ -34,8 +34,9 @@ def density(size, point_pointer, gradient_pointer, logp_pointer, memory_pointer)
     point, gradient = carray(point_pointer, size), carray(gradient_pointer, size)
     memory = carray(memory_pointer, int(memory_pointer[0]))
     edge = memory[1 : {edges} + 1].astype(np.int64)
+    arguments = ({arguments},)  # inside a try, numba cannot compile a call with over 30
     try:
-        results = graph({arguments})
+        results = graph(*arguments)
     except Exception:
         return 1
     logp_pointer[0] = results[0].item()

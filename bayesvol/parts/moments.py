@@ -20,6 +20,8 @@ class Moments(NamedTuple):
         Of the returns.
     log_measure_mean, log_measure_sd
         Of the log of the realized measure.
+    log_measure_start, log_measure_noise
+        Its mean over the first 20 days, and half its mean squared change from day to day.
     ratio
         The sum of the measures over the sum of the squared deviations of their days' returns.
     regressors
@@ -35,6 +37,8 @@ class Moments(NamedTuple):
     log_mean_square: Any = 0.0
     log_measure_mean: Any = 0.0
     log_measure_sd: Any = 1.0
+    log_measure_start: Any = 0.0
+    log_measure_noise: Any = 0.0
     ratio: Any = 1.0
     regressors: Mapping[str, tuple[Any, Any]] = {}
     has_returns: bool = True
@@ -58,6 +62,8 @@ class Moments(NamedTuple):
             measured = ~np.isnan(data.measure)
             logs = np.log(data.measure[measured])
             figures |= {"log_measure_mean": logs.mean(), "log_measure_sd": logs.std()}
+            figures["log_measure_start"] = logs[:20].mean()
+            figures["log_measure_noise"] = np.mean(np.diff(logs) ** 2) / 2
             if data.has_returns:
                 squares = np.sum((data.returns[measured] - mean) ** 2)
                 figures["ratio"] = data.measure[measured].sum() / squares

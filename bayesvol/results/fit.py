@@ -93,7 +93,8 @@ class Fit(Displayed):
     @property
     def problems(self) -> tuple[str, ...]:
         """What was warned of about the estimates, each with what to try; empty if all is well."""
-        return (*self._process.outcome.problems(), *self._process.staleness())
+        process = self._process
+        return (*process.outcome.problems(), *process.conflicts(), *process.staleness())
 
     @property
     def converged(self) -> bool:

@@ -232,6 +232,10 @@ class Process(ABC):
         advice = marked("Refit with `fit.model.fit(fit.data)`.")
         return [f"The parameters have gone stale: {reason}. " + advice]
 
+    def conflicts(self) -> list[str]:
+        """A warning if the data is at odds with priors that are meant to be informative."""
+        return []
+
     def effective_size(self) -> float | None:
         """How many posterior draws still count, for a model that reweights them in `advance`."""
         return None

@@ -17,9 +17,12 @@ from numba.extending import register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from bayesvol._kernel import Array, kernel
+from bayesvol.models.garch.recursion import Recursion
 
 TYPICAL_SIZE, TYPICAL_SQUARE = 0.73, 0.2
 """Roughly the means of |z| and w², so that news has a mean near zero."""
+_CORNER = 0.05
+"""Within this of zero |z| is a parabola, or the likelihood would have kinks in a fitted mean."""
 
 
 class Coefficients(NamedTuple):
@@ -66,14 +69,24 @@ def _bounded_slope(result: float, bound: float) -> float:
 
 
 @register_jitable
+def _size(z: Any) -> Any:
+    return np.abs(z) + np.maximum(_CORNER - np.abs(z), 0.0) ** 2 / (2 * _CORNER) - TYPICAL_SIZE
+
+
+@register_jitable
+def _size_slope(z: float) -> float:
+    return min(max(z / _CORNER, -1.0), 1.0)
+
+
+@register_jitable
 def explained(c: Coefficients, z: Any) -> Any:
     """The part of the measure's surprise v that comes with the day's return."""
-    return c.delta0 + c.delta1 * z + c.delta2 * (np.abs(z) - TYPICAL_SIZE)
+    return c.delta0 + c.delta1 * z + c.delta2 * _size(z)
 
 
 @register_jitable
 def news(c: Coefficients, z: Any, w: Any, measured: Any) -> Any:
-    return measured * (w + c.curve * (w * w - TYPICAL_SQUARE)) + c.size * (np.abs(z) - TYPICAL_SIZE)
+    return measured * (w + c.curve * (w * w - TYPICAL_SQUARE)) + c.size * _size(z)
 
 
 @register_jitable
@@ -117,7 +130,7 @@ def filter_days(vector: Array, y: Array, drift: Array, x: Array) -> tuple[Array,
     for t in range(len(y)):
         z, in_h = bounded(eps[t], c.z_bound), error[0] + error[1] + error[2]
         in_z = -in_h * eps[t] / 2 * _bounded_slope(z, c.z_bound)
-        in_news = c.size * np.sign(z) * in_z
+        in_news = c.size * _size_slope(z) * in_z
         if not math.isnan(x[t]):
             w = bounded(x[t] - c.xi - h[t], c.w_bound)
             in_news -= in_h * (1 + 2 * c.curve * w) * _bounded_slope(w, c.w_bound)
@@ -155,7 +168,7 @@ def filter_pullback(
         by_news = fast * c.gamma_1 + medium * c.gamma_2 + slow * c.gamma_3
         by_v = by_u + measured * by_news * (1 + 2 * c.curve * w) * _bounded_slope(w, c.w_bound)
         by_z = fast * c.tau_1 + medium * c.tau_2 + slow * c.tau_3 - by_u * c.delta1
-        by_z += np.sign(z) * (by_news * c.size - by_u * c.delta2)
+        by_z += _size_slope(z) * (by_news * c.size - by_u * c.delta2)
         by_eps = d_eps[t] + by_z * _bounded_slope(z, c.z_bound)
         by_h = d_h[t] - by_v - by_eps * eps[t] / 2
         d_y[t], d_drift[t] = by_eps * math.exp(-h[t] / 2), by_h
@@ -168,10 +181,10 @@ def filter_pullback(
             medium * z,
             slow * z,
             by_news * measured * (w * w - TYPICAL_SQUARE),
-            by_news * (abs(z) - TYPICAL_SIZE),
+            by_news * _size(z),
             -by_v,
             -by_u * z,
-            -by_u * (abs(z) - TYPICAL_SIZE),
+            -by_u * _size(z),
             -by_u,
         )
         for i in range(len(terms)):
@@ -210,3 +223,6 @@ def resample(vector: Array, a: Array, eps: Array, v: Array, drift: Array, days: 
             h[k, path] = c.omega + today[0] + today[1] + today[2] + drift[k]
             today = step(c, today, z[day], all_news[day])
     return h
+
+
+COMPONENTS = Recursion(filter_days, filter_pullback, generate, np.log)

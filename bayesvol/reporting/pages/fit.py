@@ -56,6 +56,7 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
     findings, results = implications(fit, horizon, units)
     verdict = [convergence(fit)]
     verdict += [Finding("bad", "The fit is out of date.", text) for text in fit.process.staleness()]
+    verdict += [Finding("caution", "The priors may not suit.", x) for x in process.conflicts()]
     verdict += findings
     sections = [
         model_section(fit),

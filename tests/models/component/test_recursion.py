@@ -30,8 +30,9 @@ def test_the_filter_follows_the_equations():
         h = 0.2 + a.sum() + drift[t]
         eps, v = y[t] / np.exp(h / 2), x[t] + 0.4 - h
         z, w = eps / np.sqrt(1 + eps**2 / 25), v / np.sqrt(1 + v**2 / 4)
-        u = v + 0.03 + 0.1 * z - 0.3 * (abs(z) - 0.73)
-        news = np.nan_to_num(w + 0.2 * (w**2 - 0.2)) + 0.25 * (abs(z) - 0.73)
+        size = (abs(z) if abs(z) > 0.05 else 0.025 + 10 * z**2) - 0.73
+        u = v + 0.03 + 0.1 * z - 0.3 * size
+        news = np.nan_to_num(w + 0.2 * (w**2 - 0.2)) + 0.25 * size
         a = PHI * a + GAMMA * news + TAU * z
         rows.append((h, eps, np.nan_to_num(u)))
     assert_allclose(recursion.filter_days(VECTOR, y, drift, x), np.transpose(rows), atol=1e-12)
