@@ -177,7 +177,8 @@ def test_risk_and_variance_describe_the_simulated_returns(fit, refit):
     before = returns.cumsum(axis=1) - returns
     if refit.entry.resampled:  # risk takes the last day's shock from the t law even so
         nu = rng.choice(np.ravel((fit.posterior if fit.sampled else fit.params)["nu"]), (count, 1))
-        returns = np.sqrt(variances * (1 - 2 / nu)) * rng.standard_t(nu, returns.shape)
+        shocks = stats.t.ppf((rng.permutation(count)[:, None] + 0.5) / count, nu)
+        returns = np.sqrt(variances * (1 - 2 / nu)) * shocks
     for cumulative, outcomes in ((False, returns), (True, before + returns)):
         loss = forecast.value_at_risk(0.05, cumulative=cumulative).to_numpy()
         shortfall = forecast.expected_shortfall(0.05, cumulative=cumulative).to_numpy()

@@ -98,7 +98,8 @@ def run(
     ] = None,
     scale_proxy: Annotated[bool, _design(None, "Bring it to close-to-close variance.")] = True,
     model: Annotated[
-        list[str], model_flag("MODEL", "'[NAME=]FAMILY [OPTION=VALUE ...]'; repeat it for each.")
+        list[str],
+        model_flag("MODEL", "'[NAME=]FAMILY [OPTION=VALUE ...]'; repeat it for each.", "--model"),
     ],
     modelling: Modelling,
     method: Annotated[

@@ -47,7 +47,7 @@ def following(dates: pd.Index, count: int) -> pd.DatetimeIndex:
     """The next days of the data's own week, which leaves out its rare special sessions."""
     days = _local_days(dates[-_RECENT_DAYS:])
     seen = np.bincount(_weekdays(days), minlength=7)
-    week = 2 * seen >= seen.max()
+    week = (2 * seen >= seen.max()).tolist()
     return pd.DatetimeIndex(np.busday_offset(days[-1] + _DAY, np.arange(count), "forward", week))
 
 

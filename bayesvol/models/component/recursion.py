@@ -212,7 +212,9 @@ def generate(
 
 
 @kernel
-def resample(vector: Array, a: Array, eps: Array, v: Array, drift: Array, days: Array) -> Array:
+def resample(
+    vector: Array, a: Array, eps: Array, v: Array, drift: Array, days: np.ndarray
+) -> Array:
     """By (step, path), h from the components ``a`` on, as paths take the shocks of ``days``."""
     c = Coefficients(*to_fixed_tuple(vector, _COUNT))
     z = bounded(eps, c.z_bound)

@@ -43,7 +43,7 @@ def draw_variance(
 @vector_kernel
 def _draw_regression(
     values: Array,
-    first: int,
+    first: int | np.integer,
     design: Array,
     errors: Array,
     weights: Array,
@@ -74,7 +74,7 @@ def _draw_regression(
     steps, log_ratio = np.zeros(count), 0.0
     for i in range(count - 1, -1, -1):
         if free[i]:
-            linear, now = system[i, count], values[first + i]
+            linear, now = system[i, count], float(values[first + i])
             for j in range(i + 1, count):
                 linear -= system[i, j] * steps[j]
             steps[i] = linear / system[i, i] + rng.standard_normal() / np.sqrt(system[i, i])

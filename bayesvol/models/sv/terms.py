@@ -88,7 +88,7 @@ class Days(NamedTuple):
         return cls(*series, *designs, np.array(centres, float))
 
     def since(self, first: int) -> "Days":
-        return Days(*(values[..., first:] for values in self[:-1]), self.centres)
+        return Days._make([*(values[..., first:] for values in self[:-1]), self.centres])
 
 
 @kernel

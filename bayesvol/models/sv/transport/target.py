@@ -59,7 +59,7 @@ def target_around(
     shocks = (days.y - rough[of_mean] @ days.mean_design) * reference.scale
     mean_shock = np.clip(shocks, -4, 4).mean() - slopes[of_mean] @ rough[of_mean]
     level, counts = reference.path.mean(), (days.has_y[:-1].sum(), days.has_x.sum())
-    return Target(days, table, reference, level, mean_shock, slopes, *counts)
+    return Target(days, table, reference, level, float(mean_shock), slopes, *counts)
 
 
 @kernel
