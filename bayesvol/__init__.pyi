@@ -19,6 +19,8 @@ from .evaluation.backtest_result import BacktestResult as BacktestResult
 from .evaluation.comparison import giacomini_white as giacomini_white
 from .evaluation.comparison import model_confidence_set as model_confidence_set
 from .evaluation.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
+from .evaluation.models import ModelComparison as ModelComparison
+from .evaluation.models import compare_models as compare_models
 from .evaluation.risk import risk_tests as risk_tests
 from .evaluation.samplers import SamplerComparison as SamplerComparison
 from .evaluation.samplers import compare_samplers as compare_samplers

@@ -71,6 +71,19 @@ def r_hat(draws: np.ndarray) -> float:
     return float(_statistics().rhat(draws, method="rank"))
 
 
+def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By row, ArviZ's smoothed log weights, which sum to one, and their tail's Pareto shape."""
+    # ArviZ 1 takes log likelihoods, and refuses a row whose largest values are all equal.
+    jitter = np.linspace(0, 1e-9, log_weights.shape[1])
+    with np.errstate(all="ignore"):
+        return _statistics().psislw((-1 if _major("arviz") >= 1 else 1) * (log_weights + jitter))
+
+
+def power_scaling() -> Any:
+    """ArviZ's sensitivity of draws to two sets of weights; None before ArviZ 1."""
+    return _statistics().power_scale_sense if _major("arviz") >= 1 else None
+
+
 def quiet_python_draws() -> None:
     """Silence PyTensor 3's notice that predictive draws of our variables are not compiled."""
     names = "h|lam|shocks|returns|log_measure"

@@ -3,7 +3,8 @@
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
@@ -116,3 +117,17 @@ def check_number(
         f" {word} {b:g}" for word, b in (("above", above), ("below", below)) if abs(b) < 1e300
     ]
     raise must(name, f"be a finite number{' and'.join(bounds)}; got {value!r}.")
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather bayesvol's warnings for a result or a page that keeps them."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesvolWarning)
+        yield messages
+    for each in caught:
+        if not issubclass(each.category, BayesvolWarning):
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        elif str(each.message) not in messages:
+            messages.append(str(each.message))

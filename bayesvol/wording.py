@@ -69,3 +69,9 @@ def _mention(code: str) -> Mention:
         return Mention(code, name, ast.literal_eval(value))
     except (ValueError, SyntaxError):
         return Mention(code, name)
+
+
+def listed(names: Iterable[object]) -> str:
+    """As in "a, b and c"."""
+    *first, last = map(str, names)
+    return f"{', '.join(first)} and {last}" if first else last

@@ -19,7 +19,7 @@ from benchmarks.panel import INDICES, LAST_LEARNED, STOCKS, WINDOW, panel, score
 HORIZONS = (1, 5, 22)
 GROUPS = {short_name(file): "Indices" if file in INDICES else "Stocks" for file in INDICES + STOCKS}
 MODELS = {"Component": bv.ComponentREGARCH(), "HAR": bv.HAR()}
-SETTINGS = {"refit": 21, "horizon": HORIZONS, "scale_proxy": False, "levels": 0.01, "seed": 1}
+SETTINGS = {"refit": 21, "horizon": HORIZONS, "scale_proxy": False, "levels": (), "seed": 1}
 
 
 def backtests(models, series, options, **settings):
@@ -107,7 +107,7 @@ def scaled(options):
 
 def risk(options):
     models = {"Component": bv.ComponentREGARCH(errors="skew-t")}
-    results = backtests(models, scored_panel(), options, horizon=(1, 10))
+    results = backtests(models, scored_panel(), options, horizon=(1, 10), levels=0.01)
     for horizon in (1, 10):
         tests = pd.concat({k: x.select(horizon=horizon).risk(0.01) for k, x in results.items()})
         by_model = tests.groupby(level=1)

@@ -10,12 +10,23 @@ import typer
 from typer.core import TyperCommand
 
 from bayesvol._version import __version__
-from bayesvol.cli.commands import backtest, compare, demo, fit, forecast, measures, report
+from bayesvol.cli.commands import (
+    backtest,
+    compare,
+    compare_models,
+    demo,
+    fit,
+    forecast,
+    measures,
+    report,
+)
 from bayesvol.cli.flags import with_groups
 from bayesvol.cli.messages import Wording, tell
 from bayesvol.errors import BayesvolWarning, DataError, message_of
 
 _FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+_USAGE_ERROR: Any = typer.BadParameter.__base__
+"""The base of what typer raises of a bad command line; it has no public name."""
 
 _EXAMPLES = """\b
 Examples:
@@ -78,8 +89,8 @@ def _program() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback(invoke_without_command=True, epilog=_EXAMPLES)(_top)
-    for module in (demo, fit, forecast, compare, backtest, measures, report):
-        name = module.__name__.rpartition(".")[2]
+    for module in (demo, fit, forecast, compare, compare_models, backtest, measures, report):
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
         app.command(name, cls=_Command, epilog=module.EXAMPLES)(with_groups(module.run))
     return app
 
@@ -96,7 +107,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     except BrokenPipeError:
         return _pipe_closed()
-    except typer.TyperException as error:
+    except _USAGE_ERROR as error:
         return _fail(error.format_message().replace("Value error, ", ""), _BAD_INPUT)
     except DataError as error:
         return _fail(str(error), _BAD_INPUT)

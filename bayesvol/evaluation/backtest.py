@@ -22,10 +22,10 @@ from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint, rescue
 from bayesvol.evaluation.execution import WorkersError, check_workers, run_batches
 from bayesvol.evaluation.records import problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
-from bayesvol.inference.progress import ProgressBar
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.measures.frames import as_pandas, is_one_asset
 from bayesvol.models.base import Model, fastest_method, method_named, named, settle
+from bayesvol.progress import ProgressBar
 from bayesvol.results.forecast import check_level
 from bayesvol.results.process import ObservationDriven
 from bayesvol.results.seeds import resolve_seed

@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.errors import check_count
-from bayesvol.inference.progress import ProgressBar
 from bayesvol.limits import MOST_CHAINS, MOST_DRAWS, MOST_PATH_VALUES, check_size
+from bayesvol.progress import ProgressBar
 from bayesvol.results.outcome import Chains
 from bayesvol.results.seeds import stream
 

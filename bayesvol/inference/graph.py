@@ -18,9 +18,9 @@ from bayesvol.parts.parameters import Values
 from bayesvol.parts.regression import Regression
 from bayesvol.parts.table import ParameterTable, Variable
 from bayesvol.priors import Beta, Dirichlet, Gamma, HalfNormal, InverseGamma, LogitNormal, Normal
+from bayesvol.results.process import pooled
 
 Tensor = Any
-_POOLED = 1e-8
 
 
 class Graph:
@@ -98,12 +98,8 @@ class Graph:
         )
 
     def pointwise(self, terms: Tensor) -> Tensor:
-        """Log densities by day, for a column in which some may be the same at every draw.
-
-        ArviZ's ``loo`` refuses such a term. So for users each gives a hundred-millionth of itself
-        to a pool that all share equally, which leaves their sum as it was.
-        """
-        return (1 - _POOLED) * terms + _POOLED * terms.mean() if self.for_users else terms
+        """Log densities by day, for a column in which some may be the same at every draw."""
+        return pooled(terms) if self.for_users else terms
 
     def _variable(self, key: str, variable: Variable, start: float) -> Tensor:
         marginal, p = variable

@@ -66,6 +66,18 @@ class Marginal(NamedTuple):
             return self.lower + (self.upper - self.lower) / (1 + np.exp(-z))
         return self.least + np.exp(z)
 
+    def unconstrained(self, value: Array) -> Array:
+        """The inverse of `value`."""
+        if isinstance(self.prior, Normal):
+            return value
+        if isinstance(self.prior, Beta | LogitNormal):
+            return special.logit((value - self.lower) / (self.upper - self.lower))
+        return np.log(value - self.least)
+
+    def log_slope(self, z: Array) -> Array:
+        """The log of the derivative of `value`."""
+        return np.log(self.value(z + 1e-30j).imag / 1e-30)
+
     def log_density(self, z: Any) -> Any:
         """The normalised log density of the coordinate, which may be complex."""
         match self.prior:

@@ -1,4 +1,4 @@
-"""Plots of fits, forecasts, samplers, realized measures, backtests and option prices.
+"""Plots of fits, forecasts, samplers, models, realized measures, backtests and option prices.
 
 A plot of one panel takes ``ax`` and returns the Axes. A plot of several takes ``fig``, an empty
 Figure or SubFigure, and returns it. Without either, it opens a new pyplot figure.
@@ -12,6 +12,7 @@ from bayesvol.reporting.figures.checks import predictive_checks, residuals
 from bayesvol.reporting.figures.draws import efficiency, prior_posterior, samplers, trace
 from bayesvol.reporting.figures.fits import forecast, news_impact, volatility
 from bayesvol.reporting.figures.measures import autocorrelation, jumps, signature
+from bayesvol.reporting.figures.models import model_comparison
 from bayesvol.reporting.figures.options import smile
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "forecast",
     "jumps",
     "loss_differences",
+    "model_comparison",
     "news_impact",
     "predictive_checks",
     "prior_posterior",

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.backtest_result import BacktestResult
+from bayesvol.evaluation.models import ModelComparison
 from bayesvol.evaluation.samplers import SamplerComparison
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.reporting.pages.backtest import backtest_page
+from bayesvol.reporting.pages.comparison import comparison_page
 from bayesvol.reporting.pages.fit import fit_page
 from bayesvol.reporting.pages.render import render
 from bayesvol.reporting.pages.samplers import samplers_page
@@ -19,7 +21,7 @@ _HORIZON = 10
 
 
 def report(
-    result: Fit | SamplerComparison | BacktestResult,
+    result: Fit | SamplerComparison | ModelComparison | BacktestResult,
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -34,30 +36,31 @@ def report(
     Parameters
     ----------
     result
-        A fit, a comparison of samplers, or a backtest.
+        A fit, a comparison of samplers or of models, or a backtest.
     title
         The heading, such as the name of the asset; by default it says what the result is.
     units
         The units of the returns, such as ``"%"``. It labels the figures, and rescales nothing.
     horizon
-        For a fit or a comparison, how many days to forecast; 10 by default.
+        For a fit or a comparison of samplers, how many days to forecast; 10 by default.
 
     Returns
     -------
     The path of the file.
     """
-    if not isinstance(result, Fit | SamplerComparison | BacktestResult):
+    if not isinstance(result, Fit | SamplerComparison | ModelComparison | BacktestResult):
         raise DataError(
-            "A report is of a fit, a comparison of samplers or a backtest; "
+            "A report is of a fit, a comparison of samplers or of models, or a backtest; "
             f"got {type(result).__name__}."
         )
     target = as_path(path)
     for name, text in (("title", title), ("units", units)):
         if not isinstance(text, str | None):
             raise DataError(f"{name} must be text; got {text!r}.")
-    if horizon is not None and isinstance(result, BacktestResult):
+    if horizon is not None and isinstance(result, BacktestResult | ModelComparison):
+        kind = "a backtest" if isinstance(result, BacktestResult) else "a comparison of models"
         raise DataError(
-            marked("`horizon=` has no effect on the report of a backtest, which has its own.")
+            marked(f"`horizon=` has no effect on the report of {kind}, which has its own.")
         )
     horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
 
@@ -66,6 +69,8 @@ def report(
             page = fit_page(result, horizon, units)
         elif isinstance(result, SamplerComparison):
             page = samplers_page(result, horizon, units)
+        elif isinstance(result, ModelComparison):
+            page = comparison_page(result)
         else:
             page = backtest_page(result, units)
         file.write(render(page._replace(title=title or page.title)).encode(errors="replace"))

@@ -17,6 +17,9 @@ _FORMATS = {
     "p_value": "{:.3f}",
     "inefficiency": "{:.1f}",
     "difference": "{:+.1f}",
+    "log_marginal": "{:,.2f}",
+    "probability": "{:.3f}",
+    **dict.fromkeys(("elpd", "elpd_difference", "elpd_difference_se"), "{:,.1f}"),
 }
 _SIGNS = str.maketrans(
     {"×": "x", "²": "^2", "±": "+/-", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "…": "..."}

@@ -9,10 +9,20 @@ import pandas as pd
 
 from bayesvol.data.extension import extend
 from bayesvol.data.index import label
-from bayesvol.errors import ConvergenceWarning, DataError, ForecastWarning, check_choice, warn
+from bayesvol.diagnostics.residuals import LAGS, residual_tests
+from bayesvol.errors import (
+    ConvergenceWarning,
+    DataError,
+    ForecastWarning,
+    check_choice,
+    check_count,
+    warn,
+)
+from bayesvol.limits import MOST_DRAWS
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.forecast import DEFAULT_PATHS, Forecast, volatility_table
 from bayesvol.results.outcome import Chains, Optimum
+from bayesvol.results.posterior import Posterior
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
 
@@ -121,6 +131,72 @@ class Fit(Displayed):
         process = self._process
         return as_idata(groups_for_pymc(self._chains("idata"), process.fitted, process.table))
 
+    def to_idata(
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        prior: bool = False,
+        *,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """`idata`, with the groups that ArviZ's comparisons and checks need.
+
+        A fit by ``"laplace"`` gets exact draws here. The first two options thin long chains.
+
+        Parameters
+        ----------
+        log_likelihood
+            Add each non-zero return's log density given the days before, for ``az.loo``. A realized
+            model has the terms of its log measure in the group ``log_likelihood_measure``.
+        posterior_predictive
+            Add a new history of the observed columns at each draw.
+        prior
+            Add draws from the prior and, in ``log_prior``, its density at the posterior's draws.
+        seed, progress
+            As for `Model.fit`.
+
+        Returns
+        -------
+        xarray.DataTree or arviz.InferenceData
+        """
+        from bayesvol.results.computed_groups import idata_with
+
+        wanted = {
+            "log_likelihood": log_likelihood,
+            "posterior_predictive": posterior_predictive,
+            "prior": prior,
+        }
+        for name, value in wanted.items():
+            check_choice(name, value, (True, False))
+        rng = random_stream(self, "groups", seed)
+        return idata_with(Posterior(self._process, self.method, rng, progress), **wanted)
+
+    def marginal_likelihood(
+        self, *, draws: int | None = None, seed: int | None = None, progress: bool | None = None
+    ) -> pd.Series:
+        """The likelihood of the fitted days averaged over the prior, by importance sampling.
+
+        It is a density of the returns, in their units, and of the log of a measure that the model
+        explains. It warns if the importance weights are unreliable.
+
+        Parameters
+        ----------
+        draws
+            How many times to evaluate the likelihood: by default 4,000, or 256 for SV and RSV.
+        seed, progress
+            As for `Model.fit`.
+
+        Returns
+        -------
+        pandas.Series
+            ``log_value``, and its Monte Carlo ``std_error``.
+        """
+        count = None if draws is None else check_count("draws", draws, least=100, most=MOST_DRAWS)
+        rng = random_stream(self, "marginal likelihood", seed)
+        figures = Posterior(self._process, self.method, rng, progress).marginal_likelihood(count)
+        return pd.Series(figures, ["log_value", "std_error"], name="marginal_likelihood")
+
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the posterior, or of the estimator, over the free parameters."""
@@ -196,6 +272,25 @@ class Fit(Displayed):
             "pit": step.pit,
         }
         return pd.DataFrame(columns, index=data.index.copy())
+
+    def residual_tests(self, *, lags: int = LAGS, seed: int | None = None) -> pd.DataFrame:
+        """Test the `residuals` for what the model has missed.
+
+        Parameters
+        ----------
+        lags
+            How many autocorrelations ``ljung_box`` sums of the standardized returns, and ``li_mak``
+            of their squares.
+        seed
+            Of the particle filter, for SV and RSV.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By test, a chi-squared ``statistic`` with its ``df`` and ``p_value``. The other rows are
+            Engle and Ng's three bias tests and their joint one, and Berkowitz's test of ``pit``.
+        """
+        return residual_tests(self.residuals(seed=seed), lags)
 
     def news_impact(self, shocks: Sequence[float] | None = None) -> pd.Series:
         """Tomorrow's variance against today's standardised shock, from a typical day."""

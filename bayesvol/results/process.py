@@ -88,6 +88,8 @@ class Process(ABC):
         Whatever `advance` needs to remember; empty until then. It is stored with the fit.
     advice
         What a user should try if an optimiser fails.
+    simulated_likelihood
+        Whether `estimate_pointwise` is a costly simulation, which is then run for fewer draws.
     """
 
     model: "Model"
@@ -99,6 +101,7 @@ class Process(ABC):
     advice: ClassVar[str] = (
         "Check the data for an extreme value, or try more days or another method."
     )
+    simulated_likelihood: ClassVar[bool] = False
 
     @classmethod
     def unfitted(cls, model: "Model", data: Daily) -> Self:
@@ -200,6 +203,13 @@ class Process(ABC):
         """
         return {}
 
+    def estimate_pointwise(self, params: Draws, rng: np.random.Generator) -> dict[str, Array]:
+        """`pointwise` or, for a latent path, a particle filter's estimate of it.
+
+        The exponential of the sum of a draw's terms must be unbiased for its likelihood.
+        """
+        return self.pointwise(params)
+
     def starts(self) -> Sequence[Mapping[str, float]]:
         """Where searches begin: the model's `starts`, which the data may refine."""
         return self.model.starts(self.table)
@@ -284,6 +294,15 @@ def counted_terms(log_densities: Array, counts: np.ndarray | bool = True) -> Arr
     terms = np.fmax(log_densities, -np.inf)
     terms[..., ~np.broadcast_to(counts, terms.shape[-1])] = np.nan
     return terms
+
+
+def pooled(terms: Any) -> Any:
+    """Log densities with days last, as an array or a tensor, for ArviZ.
+
+    Its ``loo`` refuses a term that is the same at every draw. So each gives a hundred-millionth
+    of itself to a pool that all days share equally, which leaves their sum as it was.
+    """
+    return (1 - 1e-8) * terms + 1e-8 * terms.mean(axis=-1, keepdims=True)
 
 
 def evenly(available: int, count: int) -> np.ndarray:

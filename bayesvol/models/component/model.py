@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
+from bayesvol.data.period import DAY
 from bayesvol.errors import DataError, check_choice, check_number
 from bayesvol.models.component import learned
 from bayesvol.models.component.calendar import EFFECTS, WEEKDAYS, WithCalendar
@@ -131,6 +132,15 @@ class ComponentREGARCH(Realized, GarchModel):
             standard_deviation("sigma_u", start=0.5),
             *map(normal, EFFECTS if self.calendar and moments.dated else ()),
         )
+
+    def notes(self, data: Daily) -> list[str]:
+        """A warning if the rows are not days."""
+        if data.period == DAY or self.half_lives != learned.HALF_LIVES:
+            return []
+        return [
+            f"The rows are {data.period.plural}, but the half-lives and priors of ComponentREGARCH "
+            "are for days. REGARCH assumes no length of a row."
+        ]
 
     def _parts_with(self, names: Collection[str]) -> Parts:
         """`parts`, with the calendar among the regressors if its effects are in ``names``."""

@@ -55,38 +55,68 @@ def after_day(draws: Draws, draw: np.ndarray, h: Array, eps: Array, has_y: float
     return Particles(draw, h, mean, p.sigma * np.sqrt(1 - has_y * p.rho**2))
 
 
+def stationary(draws: Draws, draw: np.ndarray) -> Particles:
+    """The particles before the first day."""
+    p = draws.at(draw)
+    return Particles(draw, p.mu, p.mu, p.sigma / np.sqrt(1 - p.phi**2))
+
+
 def at_point(values: Array, days: Days, count: int, rng: np.random.Generator) -> Iterator[Step]:
     """Filter all days at one vector of values, from the stationary law."""
-    draws, draw = Draws.of(values[:, None].copy(), days), np.zeros(count, np.int64)
-    p = draws.at(draw)
-    return run(draws, Particles(draw, p.mu, p.mu, p.sigma / np.sqrt(1 - p.phi**2)), days, rng)
+    draws = Draws.of(values[:, None].copy(), days)
+    return run(draws, stationary(draws, np.zeros(count, np.int64)), days, rng)
 
 
 def run(draws: Draws, particles: Particles, days: Days, rng: np.random.Generator) -> Iterator[Step]:
-    p, skewed = draws.params, draws.params.skew.any()
-    constant = _log_constant(p.nu)
-    for t, (y, has_y, x, has_x) in enumerate(zip(*days[:4], strict=True)):
-        residual = y - days.mean_design[:, t] @ draws.of_mean
-        if len(days.centres):
-            drift = days.variance_design[:, t] @ draws.of_variance
-            particles = particles._replace(next_mean=particles.next_mean + drift[particles.draw])
-        h, log_weight = _propose(p, particles, residual, has_y, x, has_x, rng)
-        shock = residual[particles.draw] * np.exp(-h / 2)
-        if has_y and skewed:
-            log_density, shock = _skewed(p, particles.draw, shock, rng)
-            log_weight += log_density
-        elif has_y:
-            log_weight += _symmetric(p.nu, constant, particles.draw, shock)
+    for t, (has_y, has_x) in enumerate(zip(days.has_y, days.has_x, strict=True)):
+        before, noise = drifted(draws, particles, days, t), rng.standard_normal(len(particles.h))
+        h, shock, log_weight = weigh(draws, before, days, t, has_x, noise, rng)
         largest = log_weight.max()
         weight = np.exp(log_weight - largest)
-        kept = _resample(weight, rng.random())
-        draw, h, eps = particles.draw[kept], h[kept], shock[kept]
-        if np.isfinite(p.nu[0]) and p.rho.any() and not skewed:  # only leverage needs a t's lam
-            nu = p.nu[draw]
-            eps *= np.sqrt(2 * rng.standard_gamma((nu + 1) / 2) / (nu - 2 + eps**2))
-        after = after_day(draws, draw, h, eps, has_y)
-        yield Step(particles, after, float(largest + np.log(weight.mean())))
-        particles = after
+        kept = resample(weight, rng.random())
+        particles = move_on(draws, before.draw[kept], h[kept], shock[kept], has_y, rng)
+        yield Step(before, particles, float(largest + np.log(weight.mean())))
+
+
+def drifted(draws: Draws, particles: Particles, days: Days, t: int) -> Particles:
+    """With what the regressors add to day t."""
+    if not len(days.centres):
+        return particles
+    drift = days.variance_design[:, t] @ draws.of_variance
+    return particles._replace(next_mean=particles.next_mean + drift[particles.draw])
+
+
+def weigh(
+    draws: Draws,
+    particles: Particles,
+    days: Days,
+    t: int,
+    has_x: float,
+    noise: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Array]:
+    """Day t's h from standard normal noise, its shock, and the log weight of the day's data."""
+    p, has_y = draws.params, days.has_y[t]
+    residual = days.y[t] - days.mean_design[:, t] @ draws.of_mean
+    h, log_weight = _propose(p, particles, residual, has_y, days.x[t], has_x, noise)
+    shock = residual[particles.draw] * np.exp(-h / 2)
+    if has_y and p.skew.any():
+        log_density, shock = _skewed(p, particles.draw, shock, rng)
+        log_weight += log_density
+    elif has_y:
+        log_weight += _symmetric(p.nu, _log_constant(p.nu), particles.draw, shock)
+    return h, shock, log_weight
+
+
+def move_on(
+    draws: Draws, draw: np.ndarray, h: Array, shock: Array, has_y: float, rng: np.random.Generator
+) -> Particles:
+    """`after_day` from the shocks of `weigh`. Only leverage needs a t's lam, which gives eps."""
+    p = draws.params
+    if np.isfinite(p.nu[0]) and p.rho.any() and not p.skew.any():
+        nu = p.nu[draw]
+        shock = shock * np.sqrt(2 * rng.standard_gamma((nu + 1) / 2) / (nu - 2 + shock**2))
+    return after_day(draws, draw, h, shock, has_y)
 
 
 @kernel
@@ -142,7 +172,7 @@ def _propose(
     has_y: float,
     x: float,
     has_x: float,
-    rng: np.random.Generator,
+    normals: Array,
 ) -> tuple[Array, Array]:
     """Draw today's h with today's data in view, and weigh it, but for the shock's density."""
     h, log_weight = np.empty(len(particles.h)), np.zeros(len(particles.h))
@@ -154,7 +184,7 @@ def _propose(
             mean, variance = mean + variance / total * surprise, variance * (1 - variance / total)
         if p.nu[draw] == np.inf:
             shift = _shift_to_mode(variance, residual[draw] ** 2 * np.exp(-mean))
-        noise = np.sqrt(variance) * rng.standard_normal()
+        noise = np.sqrt(variance) * normals[i]
         h[i] = mean + shift + noise
         if has_y:
             log_weight[i] -= (h[i] + shift * (shift + 2 * noise) / variance) / 2
@@ -171,7 +201,7 @@ def _shift_to_mode(variance: float, squared: float) -> float:
 
 
 @kernel
-def _resample(weight: Array, offset: float) -> np.ndarray:
+def resample(weight: Array, offset: float) -> np.ndarray:
     """Systematic resampling, which loses the fewest particles."""
     kept, spacing = np.empty(len(weight), np.int64), weight.sum() / len(weight)
     chosen, covered = 0, weight[0]

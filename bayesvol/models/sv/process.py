@@ -12,6 +12,7 @@ from scipy import special
 from bayesvol._kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
+from bayesvol.models.sv import evidence
 from bayesvol.models.sv import filter as particle_filter
 from bayesvol.models.sv.filter import Draws, Particles, Step
 from bayesvol.models.sv.gibbs import smooth
@@ -21,7 +22,7 @@ from bayesvol.parts.laws import NormalMixture
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process, evenly
+from bayesvol.results.process import Band, OneStep, Process, evenly, fitted_property
 from bayesvol.results.seeds import stream
 
 _POINT_PARTICLES = 4_000
@@ -30,6 +31,8 @@ _POSTERIOR_PARTICLES = 20_000
 
 class LatentProcess(Process):
     """After an update, ``carried`` holds the particles, and the new days' filtered band."""
+
+    simulated_likelihood = True
 
     @cached_property
     def _days(self) -> Days:
@@ -129,6 +132,17 @@ class LatentProcess(Process):
             law = ReturnLaw(centre, np.exp(h), errors)
             rows.append((centre, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
         return OneStep(*np.array(rows).T)
+
+    @fitted_property
+    def _enough_particles(self) -> int:
+        values, days = values_of(self.parts, self.point), days_of(self.parts, self.fitted)
+        return evidence.enough_particles(values, days, stream(0, "particles"))
+
+    def estimate_pointwise(
+        self, params: dict[str, Array], rng: np.random.Generator
+    ) -> dict[str, Array]:
+        draws = Draws.of(values_of(self.parts, params), self._days)
+        return evidence.pointwise(draws, self._days, self._enough_particles, rng)
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
         new_days = days_of(self.parts, data, self.fitted).since(len(self.data))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, collecting_warnings
 from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.backtest import arguments_of
 from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names, row_period
@@ -24,13 +24,12 @@ from bayesvol.reporting.pages.blocks import (
     Section,
     Text,
     Tone,
-    collecting_warnings,
     counted,
-    listed,
     period,
     table,
 )
 from bayesvol.reporting.pages.reproduce import call, reproduce_section, source
+from bayesvol.wording import listed
 
 _MCS_SIZE, _TEST_SIZE = 0.10, 0.05
 _FEW_BREACHES = 5

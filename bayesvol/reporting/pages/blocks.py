@@ -1,8 +1,6 @@
 """The parts of a page. All their text is plain: only the template writes markup."""
 
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +8,6 @@ import pandas as pd
 
 from bayesvol.data.index import label
 from bayesvol.data.period import period_of
-from bayesvol.errors import BayesvolWarning
 from bayesvol.reporting.figures.style import Panel
 
 Tone = Literal["good", "caution", "bad", "plain"]
@@ -140,28 +137,9 @@ def amount(value: float, units: str | None) -> str:
     return text if units is None else f"{text}%" if units == "%" else f"{text} {units}"
 
 
-def listed(names: Iterable[object]) -> str:
-    *first, last = map(str, names)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def period(days: pd.Index) -> str:
     return f"{period_of(days).count(len(days))}, {label(days[0])} to {label(days[-1])}"
-
-
-@contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Gather bayesvol's warnings for the page, whose reader would never see a console."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayesvolWarning)
-        yield messages
-    for each in caught:
-        if not issubclass(each.category, BayesvolWarning):
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        elif str(each.message) not in messages:
-            messages.append(str(each.message))

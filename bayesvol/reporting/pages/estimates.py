@@ -12,12 +12,12 @@ from bayesvol.reporting.pages.blocks import (
     Finding,
     Table,
     counted,
-    listed,
     table,
 )
 from bayesvol.results.fit import Fit
 from bayesvol.results.members import Members
 from bayesvol.results.outcome import Chains
+from bayesvol.wording import listed
 
 _INTERVAL = {"lower": Column("2.5%"), "upper": Column("97.5%")}
 _SAMPLED = {

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesvol.data.index import label
 from bayesvol.data.sample import check_sample
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, collecting_warnings
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.reporting.figures import checks, draws, fits
 from bayesvol.reporting.pages.blocks import (
@@ -21,19 +21,19 @@ from bayesvol.reporting.pages.blocks import (
     Plot,
     Section,
     amount,
-    collecting_warnings,
     counted,
-    listed,
     number,
     period,
     table,
 )
 from bayesvol.reporting.pages.estimates import convergence, estimates_table
+from bayesvol.reporting.pages.evidence import prior_evidence, residual_evidence
 from bayesvol.reporting.pages.model import model_section
 from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
 from bayesvol.reporting.predictive import Checks, run_checks
 from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import Forecast
+from bayesvol.wording import listed
 
 _VAR_LEVEL, _SHORTFALL_LEVEL = 0.01, 0.025
 _LISTED_STEPS = (*range(1, 11), 15, 22, 44, 66, 125, 250)
@@ -57,11 +57,13 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
     verdict = [convergence(fit)]
     verdict += [Finding("bad", "The fit is out of date.", text) for text in fit.process.staleness()]
     verdict += [Finding("caution", "The priors may not suit.", x) for x in process.conflicts()]
-    verdict += findings
+    driven, sensitivities = prior_evidence(fit)
+    verdict += findings + driven
     sections = [
         model_section(fit),
         Section("Estimates", [estimates_table(fit), *_statistics(fit)]),
         *results,
+        Section("Priors", sensitivities),
         Section("Draws", _draws(fit)),
         _reproduce(fit, horizon),
     ]
@@ -80,7 +82,8 @@ def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Findin
         forecast = fit.forecast(horizon, regressors="last" if data.needs.regressors else None)
     outlook = _outlook(forecast, data.has_returns)
     suitability, check_blocks = _predictive_checks(fit)
-    findings = [_forecast_finding(fit, forecast, outlook, units), suitability]
+    faults, residual_blocks = _residuals(fit)
+    findings = [_forecast_finding(fit, forecast, outlook, units), suitability, *faults]
     notes = check_sample(data) + fit.model.notes(data)
     findings += [Finding("caution", "Check the data.", note) for note in notes]
     if len(data) < _FEW_DAYS:
@@ -90,7 +93,7 @@ def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Findin
     return findings, [
         Section("Volatility", _volatility(fit, units)),
         Section("Forecast", _forecast(fit, forecast, outlook, units)),
-        Section("Model checks", [*check_blocks, *_residuals(fit)]),
+        Section("Model checks", [*check_blocks, *residual_blocks]),
     ]
 
 
@@ -254,15 +257,18 @@ def _suitability(result: Checks, figures: pd.DataFrame) -> Finding:
     return Finding("caution", headline, " ".join([*sentences, advice]))
 
 
-def _residuals(fit: Fit) -> list[Block]:
+def _residuals(fit: Fit) -> tuple[list[Finding], list[Block]]:
     if not fit.process.data.has_returns:
-        return []
+        return [], []
+    residuals = fit.residuals()
+    findings, tests = residual_evidence(residuals)
     caption = (
         "Each return against its prediction from those before. A score is the normal quantile "
         "of the return's predictive probability, so under the model scores are independent and "
         "standard normal. Grey bands are 95%, point by point."
     )
-    return [Panels(checks.residual_panels(fit.residuals()), caption, columns=2, height=2.4)]
+    panels = Panels(checks.residual_panels(residuals), caption, columns=2, height=2.4)
+    return findings, [panels, *tests]
 
 
 def _reproduce(fit: Fit, horizon: int) -> Section:

@@ -12,7 +12,8 @@ from bayesvol._version import __version__
 from bayesvol.data.daily import Daily
 from bayesvol.models.base import Model
 from bayesvol.priors import Prior
-from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text, listed, period
+from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text, period
+from bayesvol.wording import listed
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", "arviz", "arch")
 _LINE = 88

@@ -15,7 +15,6 @@ from bayesvol.reporting.pages.blocks import (
     Section,
     Text,
     Tone,
-    listed,
     number,
     period,
     table,
@@ -26,6 +25,7 @@ from bayesvol.reporting.pages.model import model_section
 from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
+from bayesvol.wording import listed
 
 _SPEED = "{:,.1f}"
 

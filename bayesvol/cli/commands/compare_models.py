@@ -1,0 +1,58 @@
+"""``bayesvol compare-models``: which model the data prefers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayesvol as bv
+from bayesvol.cli import destinations
+from bayesvol.cli.flags import Format, OutputFormat, Progress, Report, Title, flag
+from bayesvol.cli.output import show
+from bayesvol.cli.tables import fit_facts
+from bayesvol.errors import DataError
+
+EXAMPLES = """\b
+Examples:
+  bayesvol fit prices.csv --model sv --method transport --save sv.nc
+  bayesvol fit prices.csv --model garch --method laplace --save garch.nc
+  bayesvol compare-models sv.nc garch.nc --report models.html
+"""
+
+
+def run(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FIT.nc...", help="Two or more, each named after its file."),
+    ],
+    *,
+    form: OutputFormat = Format.TABLE,
+    report: Report = None,
+    title: Title = None,
+    seed: Annotated[int | None, flag("N", "By default, each fit's own.", min=0)] = None,
+    progress: Progress = None,
+) -> None:
+    """Say which of several stored fits the data prefers."""
+    destinations.check(report, inputs=files)
+    if report is None and title is not None:
+        raise DataError("--title has no effect without --report.")
+    if len(set(files)) < max(len(files), 2):
+        raise DataError("Give two or more different files, from 'bayesvol fit --save'.")
+    by_stem, fits = len({file.stem for file in files}) == len(files), {}
+    for file in files:
+        if not isinstance(fit := bv.load(file), bv.Fit):
+            raise DataError(f"{str(file)!r} holds no fit. Open it with 'bayesvol report'.")
+        fits[file.stem if by_stem else str(file)] = fit
+
+    comparison = bv.compare_models(fits, seed=seed, progress=progress)
+    destinations.report(comparison, report, title=title)
+    from bayesvol.results.display import view_of
+
+    facts = {
+        "verdict": comparison.verdict,
+        "notes": comparison.notes,
+        "problems": comparison.problems,
+        "fits": {name: fit_facts(fit) for name, fit in fits.items()},
+    }
+    heading, table, _ = view_of(comparison)
+    show(table, form, title=heading, notes=[comparison.verdict, *comparison.notes], facts=facts)

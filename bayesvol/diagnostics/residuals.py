@@ -1,0 +1,61 @@
+"""Tests of what a model has left in its residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol._kernel import Array
+from bayesvol.errors import DataError, check_count
+
+LAGS = 10
+_EDGE = 1e-16
+_BIASES = ("sign_bias", "negative_size_bias", "positive_size_bias")
+
+
+def residual_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
+    """From the table of `Fit.residuals`. Each statistic is chi-squared under the model."""
+    lags, residuals = check_count("lags", lags), residuals.dropna()
+    if len(residuals) < 2 * lags + 5:
+        raise DataError(
+            f"With lags={lags} the tests need {2 * lags + 5} days; got {len(residuals)}."
+        )
+    z, variance, pit = (residuals[x].to_numpy() for x in ("standardized", "variance", "pit"))
+    n, steps = len(z), np.arange(1, lags + 1)
+    rows = {
+        "ljung_box": (
+            n * (n + 2) * np.sum(_correlations(z - z.mean(), lags) ** 2 / (n - steps)),
+            lags,
+        ),
+        "li_mak": (n * np.sum(_correlations(z**2 - 1, lags) ** 2), lags),
+        **_engle_ng(z, z * np.sqrt(variance / variance.mean())),
+        "berkowitz": (_berkowitz(special.ndtri(np.clip(pit, _EDGE, 1 - _EDGE))), 3),
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df"])
+    return table.assign(p_value=special.chdtrc(table["df"], table["statistic"])).rename_axis("test")
+
+
+def _correlations(x: Array, lags: int) -> Array:
+    return np.array([x[k:] @ x[:-k] for k in range(1, lags + 1)]) / (x @ x)
+
+
+def _engle_ng(z: Array, shocks: Array) -> dict[str, tuple[Any, int]]:
+    """Wald tests in the regression of z² on the sign of the last shock, and its size by sign."""
+    fell, last = shocks[:-1] < 0, shocks[:-1]
+    design = np.column_stack([np.ones(len(last)), fell, fell * last, ~fell * last])
+    slopes, squares, rank, _ = np.linalg.lstsq(design, z[1:] ** 2)
+    if rank < 4:  # the shocks have one sign
+        return {**dict.fromkeys(_BIASES, (np.nan, 1)), "joint_bias": (np.nan, 3)}
+    covariance = (np.linalg.inv(design.T @ design) * squares[0] / (len(last) - 4))[1:, 1:]
+    each = {
+        name: (x, 1) for name, x in zip(_BIASES, slopes[1:] ** 2 / np.diag(covariance), strict=True)
+    }
+    return each | {"joint_bias": (slopes[1:] @ np.linalg.solve(covariance, slopes[1:]), 3)}
+
+
+def _berkowitz(scores: Array) -> float:
+    """The likelihood ratio of a normal AR(1) to independent standard normals, given the first."""
+    now, before = scores[1:], scores[:-1]
+    errors = now - np.polyval(np.polyfit(before, now, 1), before)
+    return float(now @ now - len(now) * (1 + np.log(np.mean(errors**2))))

@@ -1,0 +1,87 @@
+"""What a fit's report says of its residual tests, and of the weight of its priors."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.diagnostics.residuals import LAGS, residual_tests
+from bayesvol.diagnostics.sensitivity import NOTABLE, prior_sensitivity
+from bayesvol.errors import DataError, collecting_warnings
+from bayesvol.reporting.pages.blocks import COUNT, P_VALUE, Block, Column, Finding, Text, table
+from bayesvol.results.fit import Fit, random_stream
+from bayesvol.results.posterior import Posterior, refusal
+from bayesvol.wording import listed
+
+REJECTED = 0.01
+"""Four tests at this level raise a false alarm on about one fit in 25."""
+
+
+class Test(NamedTuple):
+    title: str
+    fault: str = ""
+    """What a rejection shows; empty for a part of a joint test."""
+
+
+TESTS = {
+    "ljung_box": Test("Ljung-Box", "autocorrelation"),
+    "li_mak": Test("Li-Mak", "volatility clustering"),
+    "sign_bias": Test("Sign bias"),
+    "negative_size_bias": Test("Negative size bias"),
+    "positive_size_bias": Test("Positive size bias"),
+    "joint_bias": Test("Joint bias", "an effect of the last shock's sign or size"),
+    "berkowitz": Test("Berkowitz", "a wrong mean, spread or dependence of the scores"),
+}
+
+
+def residual_evidence(residuals: pd.DataFrame) -> tuple[list[Finding], list[Block]]:
+    """From the table of `Fit.residuals`."""
+    try:
+        tests = residual_tests(residuals, LAGS)
+    except DataError as error:
+        return [], [Text(str(error))]
+    rejected = tests["p_value"] < REJECTED
+    columns = {
+        "statistic": Column("Statistic", "{:,.2f}"),
+        "df": Column("Degrees of freedom", COUNT),
+        "p_value": Column("p-value", P_VALUE),
+    }
+    caption = (
+        "Tests of the standardized returns. Ljung-Box looks for autocorrelation in them, and "
+        "Li-Mak in their squares. Engle and Ng's bias tests ask if the last shock still predicts "
+        "the square. Berkowitz asks if the scores are independent and standard normal."
+    )
+    titled = tests.rename(index=lambda name: TESTS[name].title)
+    blocks: list[Block] = [table(titled, columns, caption, {"p_value": rejected})]
+    if not (failed := [TESTS[name] for name in tests.index[rejected] if TESTS[name].fault]):
+        return [], blocks
+    detail = f"They show {listed(f'{x.fault} ({x.title})' for x in failed)}."
+    return [Finding("caution", f"The residuals fail a test at {REJECTED:.0%}.", detail)], blocks
+
+
+def prior_evidence(fit: Fit) -> tuple[list[Finding], list[Block]]:
+    """Nothing for a fit without a posterior, or one that failed its checks."""
+    if refusal(fit.process, fit.method) or not fit.process.table.free or not fit.converged:
+        return [], []
+    posterior = Posterior(fit.process, fit.method, random_stream(fit, "sensitivity"), False)
+    try:
+        with collecting_warnings() as doubts:
+            draws = posterior.chains.params
+    except DataError as error:
+        return [], [Text(str(error))]
+    log_prior = np.sum(list(posterior.log_priors(draws).values()), axis=0)
+    figures = pd.Series({name: prior_sensitivity(x, log_prior) for name, x in draws.items()})
+    driven = figures[figures > NOTABLE].sort_values(ascending=False)
+    caption = (
+        "Power scaling: how far each posterior moves as the priors are strengthened or weakened. "
+        f"Above {NOTABLE}, the priors have a say in it."
+    )
+    frame = figures.rename_axis("parameter").to_frame("sensitivity")
+    columns = {"sensitivity": Column("Sensitivity to the priors", "{:.3f}")}
+    blocks: list[Block] = [table(frame, columns, caption, {"sensitivity": figures > NOTABLE})]
+    blocks += map(Text, doubts)
+    if driven.empty:
+        return [], blocks
+    names = [*driven.index[:5], *[f"{len(driven) - 5} more"] * (len(driven) > 5)]
+    detail = "That is no fault if you believe the priors. If not, fit again with wider ones."
+    return [Finding("plain", f"The priors shape the posterior of {listed(names)}.", detail)], blocks

@@ -1,0 +1,175 @@
+"""The posterior of a fit as a density and as draws, whichever method found it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesvol import _compat
+from bayesvol._kernel import Array
+from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.parts.inverse import to_variables
+from bayesvol.progress import ProgressBar
+from bayesvol.results.outcome import Chains
+from bayesvol.results.process import Draws, Process, evenly
+from bayesvol.results.proposal import Proposal
+from bayesvol.wording import option
+
+LARGEST_K = 0.7
+"""Importance weights are unreliable if the Pareto shape of their tail is above this."""
+
+_DRAWS, _SIMULATED_DRAWS = 4_000, 256
+_CHAINS, _ADAPTATIONS, _NUDGE = 4, 3, 1e-5
+
+
+class Posterior:
+    """Of the fitted days; those that an update added play no part."""
+
+    def __init__(
+        self, process: Process, method: str, rng: np.random.Generator, progress: bool | None = None
+    ) -> None:
+        model, self.table = process.model, process.table
+        if reason := refusal(process, method):
+            raise DataError(reason)
+        updated = process.data is not process.fitted
+        self.process = replace(process, data=process.fitted, carried={}) if updated else process
+        self.name, self.rng, self._progress = repr(model), rng, progress
+        self._marginals = {name: x.marginal for name, x in self.table.variables.items()}
+
+    def coordinates(self, draws: Draws) -> Array:
+        """Draws of the free parameters as rows on the unconstrained scale."""
+        values = to_variables(self.table, draws)
+        return np.column_stack([x.unconstrained(values[key]) for key, x in self._marginals.items()])
+
+    def _params(self, points: Array) -> Draws:
+        values = {
+            key: x.value(z) for (key, x), z in zip(self._marginals.items(), points.T, strict=True)
+        }
+        params = self.table.from_variables(values)
+        return {name: np.full(len(points), x, float) for name, x in params.items()}
+
+    def log_priors(self, draws: Draws) -> dict[str, Array]:
+        """The log density of each independent number of the prior, on the scale it is stated on."""
+        points = self.coordinates({name: x.ravel() for name, x in draws.items()}).T
+        shape = next(iter(draws.values())).shape
+        return {
+            key: (x.log_density(z) - x.log_slope(z)).reshape(shape)
+            for (key, x), z in zip(self._marginals.items(), points, strict=True)
+        }
+
+    def terms(self, params: Draws, *, summed: bool = False) -> dict[str, Array]:
+        """`Process.estimate_pointwise` in batches; if ``summed``, over the days."""
+        process, count = self.process, len(next(iter(params.values())))
+        size = 64 if process.simulated_likelihood else max(200_000 // len(process.data), 1)
+        batches = []
+        with ProgressBar(f"The likelihood of {self.name}", count, self._progress) as bar:
+            for first in range(0, count, size):
+                batch = {name: x[first : first + size] for name, x in params.items()}
+                with np.errstate(all="ignore"):
+                    terms = process.estimate_pointwise(batch, self.rng)
+                if not terms:
+                    raise DataError(f"{self.name} has no likelihood: it lacks Process.pointwise.")
+                batches.append({k: np.nansum(x, axis=1) if summed else x for k, x in terms.items()})
+                bar.update(min(first + size, count))
+        return {name: np.concatenate([x[name] for x in batches]) for name in batches[0]}
+
+    def _weighted(self, proposal: Proposal | None, count: int) -> tuple[Array, Array]:
+        """Points from a proposal, with the log of prior × likelihood over its density."""
+        points, log_density = (
+            proposal.draw(count, self.rng) if proposal else (np.empty((count, 0)), 0)
+        )
+        with np.errstate(all="ignore"):
+            prior = sum(
+                x.log_density(z) for x, z in zip(self._marginals.values(), points.T, strict=True)
+            )
+            likelihood = sum(self.terms(self._params(points), summed=True).values())
+            return points, np.fmax(prior + likelihood - log_density, -np.inf)
+
+    @cached_property
+    def _proposal(self) -> Proposal:
+        """From the draws or, adapted by importance sampling, from the normal law at the mode."""
+        outcome = self.process.outcome
+        try:
+            with np.errstate(all="ignore"):
+                if isinstance(outcome, Chains):
+                    points = self.coordinates(outcome.draws())
+                    points = points[evenly(len(points), min(len(points), _DRAWS // 2))]
+                    points = points[np.isfinite(points).all(axis=1)]
+                    proposal = Proposal.around(points, np.ones(len(points)), self.rng)
+                else:
+                    proposal = self._at_mode(outcome.point(), outcome.covariance)
+            if np.isfinite(proposal.roots).all():
+                return proposal
+        except np.linalg.LinAlgError:
+            pass
+        raise DataError(
+            f"The fit of {self.name} is too poor to show the posterior's spread. "
+            + (" ".join(outcome.problems()) or "Take more draws.")
+        )
+
+    def _at_mode(self, mode: dict[str, float], covariance: Array) -> Proposal:
+        steps = np.vstack([np.zeros(len(mode)), _NUDGE * np.linalg.cholesky(covariance).T])
+        points = self.coordinates({name: mode[name] + steps[:, i] for i, name in enumerate(mode)})
+        proposal = Proposal(np.ones(1), points[:1], (points[1:] - points[0]).T[None] / _NUDGE)
+        for _ in range(_ADAPTATIONS):
+            points, log_weights = self._weighted(proposal, _DRAWS // 2)
+            weights = special.softmax(log_weights)
+            proposal = Proposal.around(points, np.minimum(weights, 0.01), self.rng)
+        return proposal
+
+    @cached_property
+    def chains(self) -> Chains:
+        """The sampler's draws or, for a mode, exact ones by independence Metropolis."""
+        outcome = self.process.outcome
+        if isinstance(outcome, Chains):
+            return outcome
+        if not self.table.free:
+            raise DataError(f"Every parameter of {self.name} is fixed, so there are no draws.")
+        points, log_weights = self._weighted(self._proposal, _DRAWS)
+        held = np.arange(_DRAWS).reshape(_CHAINS, -1)
+        held[:, 0] = self.rng.choice(_DRAWS, _CHAINS, p=special.softmax(log_weights))
+        for i, slack in enumerate(self.rng.exponential(size=held[:, 1:].T.shape), 1):
+            stays = log_weights[held[:, i]] + slack < log_weights[held[:, i - 1]]
+            held[stays, i] = held[stays, i - 1]
+        self._check(
+            log_weights, "the draws around the mode", "Fit it by " + option("method", "nuts")
+        )
+        params = self._params(points)
+        return Chains(params={x: params[x][held] for x in self.table.free}, tune=0, seconds=0.0)
+
+    def marginal_likelihood(self, count: int | None = None) -> tuple[float, float]:
+        """Its log, and the standard error of that, by importance sampling."""
+        count = count or (_SIMULATED_DRAWS if self.process.simulated_likelihood else _DRAWS)
+        _, log_weights = self._weighted(self._proposal if self.table.free else None, count)
+        if not np.isfinite(log_weights.max()):
+            raise DataError(f"{self.name} gives these days no likelihood: its filter diverges.")
+        weights = np.exp(log_weights - log_weights.max())
+        advice = "Check that the fit converged, and raise the draws of fit.marginal_likelihood"
+        self._check(log_weights, "the marginal likelihood and its standard error", advice)
+        error = weights.std(ddof=1) / weights.mean() / np.sqrt(count)
+        return float(log_weights.max() + np.log(weights.mean())), float(error)
+
+    def _check(self, log_weights: Array, result: str, advice: str) -> None:
+        """The Pareto shape is itself noisy, so it counts only where the weights are uneven."""
+        share = 1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights)
+        shape = _compat.pareto_smoothed(log_weights[None])[1][0] if share < 0.15 else 0.0
+        if shape > LARGEST_K or share < 0.03:
+            warn(
+                f"The importance weights of {self.name} are unreliable, and so are {result}: "
+                f"{len(log_weights):,} draws are worth {share * len(log_weights):.0f}, and "
+                f"Pareto's k is {shape:.2f}. {advice}.",
+                ConvergenceWarning,
+            )
+
+
+def refusal(process: Process, method: str) -> str | None:
+    """Why a fit has no posterior to work with."""
+    model = process.model
+    bayesian = [x.name for x in model.estimators() if x.uses_priors]
+    if method in bayesian or (process.table.fixed and not process.table.free):
+        return None
+    if not bayesian:
+        return f"{model!r} has no posterior of its own. A backtest can compare any models."
+    advice = option("method", bayesian[0])
+    return f"The fit of {model!r} by {method} uses no priors, and has no posterior. Use {advice}."
