@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -112,9 +114,34 @@ class _Cache(FunctionCache):
         super().save_overload(signature, result)
 
 
+class _OwnCopies(JITCodeLibrary):
+    """Machine code that calls only its own copies of the functions linked into it.
+
+    Otherwise a call goes to whichever copy the process loaded first. The copies round differently,
+    so one seed would give other draws after a compilation than after a load from the cache.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_Z"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class SelfContained(Compiler):
+    """numba's pipeline, into `_OwnCopies`."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _OwnCopies(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
+
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compile_(function: Function) -> Function:
-        dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        dispatcher = numba.njit(
+            nogil=True, error_model="numpy", pipeline_class=SelfContained, **options
+        )(function)
         # numba may find no folder to write to, or have changed its cache: then there is none.
         with contextlib.suppress(RuntimeError, AttributeError):
             dispatcher._cache = _Cache(dispatcher)

@@ -39,7 +39,10 @@ def excess(result):
     columns = {}
     for horizon in HORIZONS:
         part = result.select(horizon=horizon)
-        ratio = part.forecasts.rdiv(part.proxy, axis="index").dropna()
+        forecasts = part.forecasts
+        if list(forecasts) == list(MODELS):  # a pool's variance is the mean of its members'
+            forecasts["Pool"] = (2 * forecasts["Component"] + forecasts["HAR"]) / 3
+        ratio = forecasts.rdiv(part.proxy, axis="index").dropna()
         columns[horizon] = (ratio - np.log(ratio) - 1).mean()
     return pd.DataFrame(columns)
 
@@ -68,6 +71,7 @@ def scored_panel(files=INDICES + STOCKS):
 def qlike(options):
     results = backtests(MODELS, scored_panel(), options)
     table = show_ratios("QLIKE's excess over HAR's", results)
+    show_ratios("The same of a pool, with two parts to HAR's one", results, model="Pool")
     peaks, wins = {}, dict.fromkeys(HORIZONS, 0)
     for name, result in results.items():
         for horizon in HORIZONS:

@@ -13,15 +13,13 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from pytensor.graph import FunctionGraph, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
 from bayesvol import _compat
-from bayesvol._kernel import Array, fingerprint, kernel
+from bayesvol._kernel import Array, SelfContained, fingerprint, kernel
 from bayesvol.inference.graph import Graph, Tensor
 from bayesvol.inference.variables import free_sizes, recorded_variables
 
@@ -53,27 +51,6 @@ def _store(target: Array, values: Array) -> None:
     """``target[:] = values``, which numba would take seconds to compile."""
     for i, value in enumerate(values.flat):
         target[i] = value
-
-
-class _OwnCopies(JITCodeLibrary):
-    """Machine code that calls only its own copies of the functions linked into it.
-
-    Otherwise a call goes to whichever copy the process loaded first. The copies round differently,
-    so one seed would give other draws after a compilation than after a load from the cache.
-    """
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr" and function.name.startswith("_Z"):
-                function.linkage = "internal"
-        super()._optimize_final_module()
-
-
-class _Compiler(Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _OwnCopies(self.state.targetctx.codegen(), "density")
-        self.state.library.enable_object_caching()
 
 
 def _shared(graph: Graph) -> dict[str, Tensor]:
@@ -118,14 +95,14 @@ class Density:
         source = _source(inputs, len(values), recorded)
         if key is not None:
             key = hashlib.sha256(
-                f"{key}{source}{fingerprint(_store, _OwnCopies)}".encode()
+                f"{key}{source}{fingerprint(_store, SelfContained)}".encode()
             ).hexdigest()
         scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
         scope["__name__"] = __name__  # numba imports this module to load the function from disk
         entry = compile_numba_function_src(source, "density", scope, cache_key=key)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache compiled function")
-            compile_ = numba.cfunc(_SIGNATURE, cache=key is not None, pipeline_class=_Compiler)
+            compile_ = numba.cfunc(_SIGNATURE, cache=key is not None, pipeline_class=SelfContained)
             self._function = compile_(entry)
         self.address: int = self._function.address
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(

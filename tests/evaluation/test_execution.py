@@ -22,9 +22,11 @@ OPTIONS = {"window": 170, "levels": 0.05, "seed": 1}
 
 # No main guard, on purpose.
 SCRIPT = """
+import signal
 import pandas as pd
 import bayesvol as bv
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 data = pd.read_pickle("data.pickle")
 result = bv.backtest({models}, data, window=170, levels=0.05, seed=1, cores=2, checkpoint="work")
 bv.save(result, "result.nc")

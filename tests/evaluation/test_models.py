@@ -124,12 +124,12 @@ def test_elpd_ranks_five_models_as_later_days_do():
     clear = 0
     for one, other in combinations(fits, 2):
         inside, outside = terms[one] - terms[other], later[one] - later[other]
-        assert inside.mean() == pytest.approx(
-            outside.mean(), abs=3 * np.hypot(inside.sem(), outside.sem())
-        )
+        # Losses come in runs, so the later days' error is from the means of 20 batches.
+        error = stats.sem(outside.to_numpy().reshape(20, -1).mean(axis=1))
+        assert inside.mean() == pytest.approx(outside.mean(), abs=3 * np.hypot(inside.sem(), error))
         if abs(inside.mean()) > inside.sem():
             clear += 1
-            assert np.sign(inside.mean()) * outside.mean() > -2 * outside.sem()
+            assert np.sign(inside.mean()) * outside.mean() > -2 * error
     assert clear >= 6
 
 

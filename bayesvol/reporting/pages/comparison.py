@@ -74,9 +74,7 @@ def _residual_tests(comparison: ModelComparison) -> Section:
     rows = {name: fits[name].residual_tests()["p_value"] for name in comparison.table.index}
     p_values = pd.DataFrame(rows).T.rename_axis("model")
     columns = {x: Column(TESTS[x].title, P_VALUE) for x in shown}
-    caption = (
-        "The best of these models may still be wrong. These are p-values, and a small one shows "
-        f"{listed(TESTS[x].fault for x in shown)}, in that order."
-    )
+    faults = "; ".join(f"{TESTS[x].title}: {TESTS[x].fault}" for x in shown)
+    caption = f"The best model may still be wrong. A small p-value shows a fault. {faults}."
     flags = {x: p_values[x] < REJECTED for x in shown}
     return Section("Residual tests", [table(p_values, columns, caption, flags)])

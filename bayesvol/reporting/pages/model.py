@@ -32,7 +32,7 @@ def _linear(parts: Parts) -> list[str]:
     _, mean, drift = parts
     own = [mean.constant, mean.ar1 and f"{mean.ar1} y[t-1]"]
     lines = [f"mean[t] = {' + '.join([*filter(None, own), *terms(mean)])}"] if mean.names else []
-    if drift.names:
+    if drift.terms:
         lines.append(f"The equation of the variance on day t adds {' + '.join(terms(drift))}")
     return lines
 

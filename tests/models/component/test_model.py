@@ -242,6 +242,13 @@ def test_the_priors_were_derived_for_this_very_model():
     assert_allclose(fit.forecast(22).prediction.measure.cumsum()[[0, 4, 21]], theirs, rtol=2e-3)
 
 
+def test_weekly_rows_get_a_warning():
+    weeks = bv.datasets.sp500().resample("W-FRI").sum().tail(300)
+    with pytest.warns(bv.BayesvolWarning) as caught:
+        bv.ComponentREGARCH().fit(weeks, "laplace")
+    assert any("The rows are weeks, but the half-lives" in str(x.message) for x in caught)
+
+
 def test_the_derivation_sees_no_later_day(reference_data):
     ends = [days.index[-1] for days in component_priors.early_days().values()]
     assert max(ends) == pd.Timestamp("2010-05-31")
