@@ -124,7 +124,9 @@ class _OwnCopies(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and function.name.startswith("_Z"):
-                function.linkage = "internal"
+                # An "internal" copy would keep its symbol. Later code would bind to that, and
+                # crash, since the optimiser is free to change such a function's arguments.
+                function.linkage = "private"
         super()._optimize_final_module()
 
 

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from numba.core.caching import NullCache
 
 from bayesvol._kernel import fingerprint, kernel, vector_kernel
 
@@ -91,3 +92,12 @@ def test_pytensors_key_covers_a_callee():
         return _to_numba(op, op(1.0).owner)[1]
 
     assert key(REACHED) == key(REACHED) != key(REACHED.replace("+ shift", "- shift"))
+
+
+def test_a_kernel_has_no_symbol_for_its_copies_of_other_functions():
+    caller = kernel(lambda x: np.sort(x)[0] + np.sort(-x)[0])
+    caller._cache = NullCache()
+    assert caller(np.array([3.0, 1.0])) == -2
+    (result,) = caller.overloads.values()
+    copies = [x for x in result.library._final_module.functions if x.name.startswith("_ZN5numba")]
+    assert {x.linkage.name for x in copies} == {"private"}
