@@ -34,8 +34,8 @@ def backtests(models, series, options, **settings):
     return results
 
 
-def excess(result):
-    """By model and horizon, QLIKE above its minimum."""
+def excess(result, without=slice(0)):
+    """By model and horizon, QLIKE above its minimum, on all days but a slice."""
     columns = {}
     for horizon in HORIZONS:
         part = result.select(horizon=horizon)
@@ -43,12 +43,13 @@ def excess(result):
         if list(forecasts) == list(MODELS):  # a pool's variance is the mean of its members'
             forecasts["Pool"] = (2 * forecasts["Component"] + forecasts["HAR"]) / 3
         ratio = forecasts.rdiv(part.proxy, axis="index").dropna()
+        ratio = ratio.drop(ratio[without].index)
         columns[horizon] = (ratio - np.log(ratio) - 1).mean()
     return pd.DataFrame(columns)
 
 
-def ratios(results, model="Component", against="HAR"):
-    tables = {name: excess(result) for name, result in results.items()}
+def ratios(results, model="Component", against="HAR", without=slice(0)):
+    tables = {name: excess(result, without) for name, result in results.items()}
     rows = {name: table.loc[model] / table.loc[against] for name, table in tables.items()}
     return pd.DataFrame(rows).T.rename_axis("Series")
 
@@ -72,6 +73,7 @@ def qlike(options):
     results = backtests(MODELS, scored_panel(), options)
     table = show_ratios("QLIKE's excess over HAR's", results)
     show_ratios("The same of a pool, with two parts to HAR's one", results, model="Pool")
+    show_ratios("Without the crash", results, without=slice("2020-01-15", "2020-03-31"))
     peaks, wins = {}, dict.fromkeys(HORIZONS, 0)
     for name, result in results.items():
         for horizon in HORIZONS:

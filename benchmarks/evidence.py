@@ -4,6 +4,7 @@ On the first 1,000 days of the Nikkei 225, in CPU seconds, without compilation.
 """
 
 import time
+import warnings
 
 import pandas as pd
 
@@ -19,6 +20,7 @@ def timed(job, *arguments, **options):
 
 
 def main():
+    warnings.simplefilter("ignore", bv.DataWarning)  # one missing measure
     data, rows = market("nikkei225")[:1000], {}
     for name, model in MODELS.items():
         model.fit(data, seed=0, progress=False).marginal_likelihood(draws=100)

@@ -142,6 +142,22 @@ def windows(_):
     show("Times the rate of stochvol (transport's / stochvol's)", by_row(rows, "Window"))
 
 
+def skewed(data):
+    """``transport`` with and without a skew, under the default priors."""
+    rows = {}
+    for family in (bv.SV, bv.RSV):
+        t, skew = (
+            ours(family(errors=x), data, "transport", draws=10_000, chains=1)
+            for x in ("t", "gh-skew-t")
+        )
+        rows[family.__name__] = {
+            "t": str(t),
+            "gh-skew-t": str(skew),
+            "Ratio": f"{skew.rate / t.rate:.2f}",
+        }
+    show("Rates with a skew", by_row(rows, "Model"))
+
+
 class _AsWritten:
     def declare_graph(self, graph, data):
         from pymc.logprob.transforms import LogTransform
@@ -263,7 +279,8 @@ def by_row(rows, name):
 
 
 def main():
-    parts = {part.__name__: part for part in (stochvol, windows, nuts, first_fit, scaling, daily)}
+    every = stochvol, windows, skewed, nuts, first_fit, scaling, daily
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     names = parser.parse_args().parts or list(parts)

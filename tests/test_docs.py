@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-WITH_NUTS = {"README.md", "samplers.md", "models.md"}
+WITH_NUTS = {"samplers.md", "models.md"}
 
 
 def blocks(page, language):

@@ -94,9 +94,7 @@ class Density:
 
         source = _source(inputs, len(values), recorded)
         if key is not None:
-            key = hashlib.sha256(
-                f"{key}{source}{fingerprint(_store)}".encode()
-            ).hexdigest()
+            key = hashlib.sha256(f"{key}{source}{fingerprint(_store)}".encode()).hexdigest()
         scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
         scope["__name__"] = __name__  # numba imports this module to load the function from disk
         entry = compile_numba_function_src(source, "density", scope, cache_key=key)

@@ -1,7 +1,9 @@
 """The posterior of a fit as a density and as draws, whichever method found it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -58,8 +60,12 @@ class Posterior:
             for (key, x), z in zip(self._marginals.items(), points, strict=True)
         }
 
-    def terms(self, params: Draws, *, summed: bool = False) -> dict[str, Array]:
-        """`Process.estimate_pointwise` in batches; if ``summed``, over the days."""
+    def terms(self, params: Draws) -> dict[str, Array]:
+        """`Process.estimate_pointwise`, for any number of draws."""
+        batches = self._in_batches(self.process.estimate_pointwise, params)
+        return {name: np.concatenate([x[name] for x in batches]) for name in batches[0]}
+
+    def _in_batches(self, estimate: Callable[..., Any], params: Draws) -> list[Any]:
         process, count = self.process, len(next(iter(params.values())))
         size = 64 if process.simulated_likelihood else max(200_000 // len(process.data), 1)
         batches = []
@@ -67,12 +73,9 @@ class Posterior:
             for first in range(0, count, size):
                 batch = {name: x[first : first + size] for name, x in params.items()}
                 with np.errstate(all="ignore"):
-                    terms = process.estimate_pointwise(batch, self.rng)
-                if not terms:
-                    raise DataError(f"{self.name} has no likelihood: it lacks Process.pointwise.")
-                batches.append({k: np.nansum(x, axis=1) if summed else x for k, x in terms.items()})
+                    batches.append(estimate(batch, self.rng))
                 bar.update(min(first + size, count))
-        return {name: np.concatenate([x[name] for x in batches]) for name in batches[0]}
+        return batches
 
     def _weighted(self, proposal: Proposal | None, count: int) -> tuple[Array, Array]:
         """Points from a proposal, with the log of prior × likelihood over its density."""
@@ -83,7 +86,9 @@ class Posterior:
             prior = sum(
                 x.log_density(z) for x, z in zip(self._marginals.values(), points.T, strict=True)
             )
-            likelihood = sum(self.terms(self._params(points), summed=True).values())
+            likelihood = np.concatenate(
+                self._in_batches(self.process.estimate_loglikelihood, self._params(points))
+            )
             return points, np.fmax(prior + likelihood - log_density, -np.inf)
 
     @cached_property

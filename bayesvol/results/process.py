@@ -16,6 +16,7 @@ from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
 from bayesvol.diagnostics.summary import INTERVAL
+from bayesvol.errors import DataError
 from bayesvol.parts.laws import ErrorLaw
 from bayesvol.parts.parameters import Values
 from bayesvol.parts.parts import Parts
@@ -204,11 +205,14 @@ class Process(ABC):
         return {}
 
     def estimate_pointwise(self, params: Draws, rng: np.random.Generator) -> dict[str, Array]:
-        """`pointwise` or, for a latent path, a particle filter's estimate of it.
+        """`pointwise` or, for a latent path, a particle filter's estimate of it."""
+        if not (terms := self.pointwise(params)):
+            raise DataError(f"{self.model!r} has no likelihood: it lacks Process.pointwise.")
+        return terms
 
-        The exponential of the sum of a draw's terms must be unbiased for its likelihood.
-        """
-        return self.pointwise(params)
+    def estimate_loglikelihood(self, params: Draws, rng: np.random.Generator) -> Array:
+        """By draw, the log of the likelihood or of an unbiased estimate of it."""
+        return np.nansum(list(self.estimate_pointwise(params, rng).values()), axis=(0, 2))
 
     def starts(self) -> Sequence[Mapping[str, float]]:
         """Where searches begin: the model's `starts`, which the data may refine."""

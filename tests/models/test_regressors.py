@@ -228,9 +228,10 @@ def test_a_bad_option_is_refused(options, message):
 )
 def test_nuts_sits_on_the_mode(model):
     data = simulated(model, 1500)
-    fit, mode = model.fit(data, seed=1, cores=1, chains=2), model.fit(data, "laplace").summary()
+    fit, mode = model.fit(data, seed=1, cores=1), model.fit(data, "laplace").summary()
     table = fit.summary()
     assert_allclose(
         (fit.posterior.median().to_pandas() - mode["estimate"]) / table["sd"], 0, atol=0.6
     )
-    assert_allclose(table["sd"], mode["std_error"], rtol=0.3)
+    lower, upper = fit.posterior.to_dataframe().quantile([0.159, 0.841]).to_numpy()
+    assert_allclose((upper - lower) / 2, mode["std_error"], rtol=0.3)  # nu's sd is all in its tail

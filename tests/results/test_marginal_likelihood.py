@@ -140,8 +140,19 @@ def test_the_particle_terms_are_those_of_the_grid_filter(days):
         # The log of one day's estimate is biased by about its variance.
         margin = 4.5 * found.std(axis=0) / count**0.5 + 2 * found.var(axis=0) + 1e-3
         assert not (abs(found.mean(axis=0) - values) > margin).any()
-    ratios = np.exp(np.nansum(list(terms.values()), axis=(0, 2)) - expected.sum())
-    assert ratios.mean() == pytest.approx(1, abs=4 * stats.sem(ratios))
+    looking_ahead = process.estimate_loglikelihood(process.spread(count), np.random.default_rng(2))
+    for totals in (np.nansum(list(terms.values()), axis=(0, 2)), looking_ahead):
+        ratios = np.exp(totals - expected.sum())
+        assert ratios.mean() == pytest.approx(1, abs=4 * stats.sem(ratios))
+
+
+def test_a_jump_in_the_measure_leaves_it_precise():
+    truth = SV_TRUTH | {"sigma": 0.15, "xi": -0.3, "sigma_u": 0.45}
+    data = bv.RSV().simulate(truth, 100, seed=3)[["returns", "rv"]]
+    data.iloc[50:53, 1] *= 15
+    found = bv.RSV(fixed=truth).fit(data).marginal_likelihood(seed=1)
+    assert found["std_error"] < 0.03
+    assert agrees(found, grid_filter(truth, data).sum())
 
 
 @pytest.mark.parametrize("shapes", [{"nu": 6}, {"nu": 8, "skew": -0.6}], ids=str)

@@ -4,12 +4,15 @@ Sorted particles take their noise from a randomly shifted lattice. Each is still
 likelihood stays unbiased, but together they cover the law far more evenly than random ones do.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
 from bayesvol._kernel import Array, kernel
 from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.filter import Draws
+from bayesvol.models.sv.filter import Draws, Particles
+from bayesvol.models.sv.start import rough_path
 from bayesvol.models.sv.terms import Days
 from bayesvol.results.process import counted_terms
 
@@ -19,33 +22,94 @@ _PILOTS, _VARIANCE = 24, 0.4
 """How many filters measure the variance of the log likelihood, and the variance to aim for."""
 
 
-def enough_particles(values: Array, days: Days, rng: np.random.Generator) -> int:
-    """For a good estimate of the likelihood near one vector of values."""
-    terms = pointwise(Draws.of(np.tile(values[:, None], _PILOTS), days), days, _FEWEST, rng)
-    variance = np.nansum(list(terms.values()), axis=(0, 2)).var(ddof=1)
-    return int(np.fmin(_FEWEST * max(variance / _VARIANCE, 1), _MOST))
+def enough_particles(
+    estimate: Callable[[Draws, Days, int, np.random.Generator], Array],
+    values: Array,
+    days: Days,
+    rng: np.random.Generator,
+) -> int:
+    """For a good ``estimate`` of a log likelihood near one vector of values."""
+    totals = estimate(Draws.of(np.tile(values[:, None], _PILOTS), days), days, _FEWEST, rng)
+    return int(np.fmin(_FEWEST * max(totals.var(ddof=1) / _VARIANCE, 1), _MOST))
 
 
 def pointwise(draws: Draws, days: Days, count: int, rng: np.random.Generator) -> dict[str, Array]:
     """By (draw, day): the return's log density, and the log measure's given that return too."""
-    filters, lattice = len(draws.params.mu), _GOLDEN * np.arange(count) % 1
-    particles = particle_filter.stationary(draws, np.repeat(np.arange(filters), count))
-    of_both, of_return = np.empty((2, filters, len(days.y)))
-    for t, (has_y, has_x) in enumerate(zip(days.has_y, days.has_x, strict=True)):
-        particles = particle_filter.drifted(draws, particles, days, t)
-        noise = special.ndtri((lattice + rng.random((filters, 1))) % 1).ravel()
-        h, shock, log_weight = particle_filter.weigh(draws, particles, days, t, has_x, noise, rng)
-        weight, of_both[:, t] = _scaled(log_weight.reshape(filters, count))
-        of_return[:, t] = of_both[:, t] * has_y
-        if has_y and has_x:
-            *_, log_weight = particle_filter.weigh(draws, particles, days, t, 0.0, noise, rng)
-            of_return[:, t] = _scaled(log_weight.reshape(filters, count))[1]
-        kept = _resample_each(weight, h.reshape(filters, count).argsort(), rng.random(filters))
-        particles = particle_filter.move_on(draws, particles.draw, h[kept], shock[kept], has_y, rng)
+    of_both, of_return = _run(draws, days, count, rng, None)
     terms = {"returns": counted_terms(of_return, days.has_y > 0)}
     if days.has_x.any():
         terms["log_measure"] = counted_terms(of_both - of_return, days.has_x > 0)
     return terms
+
+
+def of_returns(draws: Draws, days: Days, count: int, rng: np.random.Generator) -> Array:
+    """By draw, the sum of the returns' terms."""
+    return _run(draws, days, count, rng, None)[1].sum(axis=1)
+
+
+def log_likelihood(draws: Draws, days: Days, count: int, rng: np.random.Generator) -> Array:
+    """By draw. Particles look ahead to later measures, or few would survive a jump in them."""
+    ahead = _look_ahead(draws, days) if days.has_x.any() else None
+    return _run(draws, days, count, rng, ahead)[0].sum(axis=1)
+
+
+def _look_ahead(draws: Draws, days: Days) -> Array:
+    """By day, the (2, draw) J and k of exp(k d - J d² / 2), with d = h - mu.
+
+    That is roughly the likelihood of the later measures given h: a Kalman filter, run backwards.
+    """
+    p, ahead = draws.params, np.zeros((len(days.y), 2, len(draws.params.mu)))
+    eps = days.y * np.exp(-rough_path(days.y, days.has_y, mixed=True) / 2)
+    for t in range(len(days.y) - 1, 0, -1):
+        seen = days.has_x[t] / p.sigma_u**2
+        precision, linear = ahead[t] + [seen, seen * (days.x[t] - p.xi - p.mu)]
+        shift = p.rho * p.sigma * eps[t - 1] + days.variance_design[:, t] @ draws.of_variance
+        damping = 1 + precision * p.sigma**2 * (1 - days.has_y[t - 1] * p.rho**2)
+        ahead[t - 1] = [p.phi**2 * precision, p.phi * (linear - precision * shift)] / damping
+    return ahead
+
+
+def _tilted(particles: Particles, mu: Array, now: Array, before: Array) -> tuple[Particles, Array]:
+    """Tilt each law of h by today's look ahead. The log weight also undoes yesterday's."""
+    (precision, linear), (had_precision, had_linear) = (x[:, particles.draw] for x in (now, before))
+    mean, last, variance = particles.next_mean - mu, particles.h - mu, particles.next_sd**2
+    damping = 1 + precision * variance
+    gained = (linear * (2 * mean + linear * variance) - precision * mean**2) / damping - np.log(
+        damping
+    )
+    lost = last * (2 * had_linear - had_precision * last)
+    moved = {
+        "next_mean": mu + (mean + linear * variance) / damping,
+        "next_sd": np.sqrt(variance / damping),
+    }
+    return particles._replace(**moved), (gained - lost) / 2
+
+
+def _run(
+    draws: Draws, days: Days, count: int, rng: np.random.Generator, ahead: Array | None
+) -> tuple[Array, Array]:
+    """By (draw, day), the terms of all the day's data and of its return alone.
+
+    With ``ahead``, only the sum of the first has a meaning.
+    """
+    filters, lattice = len(draws.params.mu), _GOLDEN * np.arange(count) % 1
+    particles = particle_filter.stationary(draws, np.repeat(np.arange(filters), count))
+    mu, tilt = particles.h, np.zeros(filters * count)
+    of_both, of_return = np.empty((2, filters, len(days.y)))
+    for t, (has_y, has_x) in enumerate(zip(days.has_y, days.has_x, strict=True)):
+        particles = particle_filter.drifted(draws, particles, days, t)
+        if ahead is not None:  # its last row is zero, and serves before the first day too
+            particles, tilt = _tilted(particles, mu, ahead[t], ahead[t - 1])
+        noise = special.ndtri((lattice + rng.random((filters, 1))) % 1).ravel()
+        h, shock, log_weight = particle_filter.weigh(draws, particles, days, t, has_x, noise, rng)
+        weight, of_both[:, t] = _scaled((log_weight + tilt).reshape(filters, count))
+        of_return[:, t] = of_both[:, t] * has_y
+        if has_y and has_x and ahead is None:
+            *_, log_weight = particle_filter.weigh(draws, particles, days, t, 0.0, noise, rng)
+            of_return[:, t] = _scaled(log_weight.reshape(filters, count))[1]
+        kept = _resample_each(weight, h.reshape(filters, count).argsort(), rng.random(filters))
+        particles = particle_filter.move_on(draws, particles.draw, h[kept], shock[kept], has_y, rng)
+    return of_both, of_return
 
 
 def _scaled(log_weight: Array) -> tuple[Array, Array]:

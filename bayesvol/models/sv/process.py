@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -22,7 +22,7 @@ from bayesvol.parts.laws import NormalMixture
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process, evenly, fitted_property
+from bayesvol.results.process import Band, OneStep, Process, evenly
 from bayesvol.results.seeds import stream
 
 _POINT_PARTICLES = 4_000
@@ -133,16 +133,27 @@ class LatentProcess(Process):
             rows.append((centre, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
         return OneStep(*np.array(rows).T)
 
-    @fitted_property
-    def _enough_particles(self) -> int:
-        values, days = values_of(self.parts, self.point), days_of(self.parts, self.fitted)
-        return evidence.enough_particles(values, days, stream(0, "particles"))
+    def _enough_particles(self, estimate: Any) -> int:
+        values = values_of(self.parts, self.point)
+        return evidence.enough_particles(estimate, values, self._days, stream(0, "particles"))
+
+    @cached_property
+    def _particles_for_terms(self) -> int:
+        return self._enough_particles(evidence.of_returns)
+
+    @cached_property
+    def _particles_for_total(self) -> int:
+        return self._enough_particles(evidence.log_likelihood)
 
     def estimate_pointwise(
         self, params: dict[str, Array], rng: np.random.Generator
     ) -> dict[str, Array]:
         draws = Draws.of(values_of(self.parts, params), self._days)
-        return evidence.pointwise(draws, self._days, self._enough_particles, rng)
+        return evidence.pointwise(draws, self._days, self._particles_for_terms, rng)
+
+    def estimate_loglikelihood(self, params: dict[str, Array], rng: np.random.Generator) -> Array:
+        draws = Draws.of(values_of(self.parts, params), self._days)
+        return evidence.log_likelihood(draws, self._days, self._particles_for_total, rng)
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
         new_days = days_of(self.parts, data, self.fitted).since(len(self.data))

@@ -41,7 +41,8 @@ def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
         data.iloc[slice(200, 250) if "run" in case else slice(0, None, 10), 0] = 0.0
     # 50 days leave rho free to near ±1, where NUTS needs the small steps that its warning asks for.
     careful = {"draws": 1500, "target_accept": 0.995 if case == "50 days" else 0.95}
-    methods = {"nuts": careful, "transport": {}}
+    # Near rho = -1 transport lingers in the tail, and needs the draws that its warning asks for.
+    methods = {"nuts": careful, "transport": {"draws": 6000} if "rho" in case else {}}
     comparison = bv.compare_samplers(model, data, methods, seed=1)
     assert comparison.agree, comparison
 
