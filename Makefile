@@ -5,7 +5,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n aut
 # With LOWEST=1, the tests get the oldest version of each library that pyproject.toml allows.
 PINS = $(if $(LOWEST),$(VENV)/lowest.txt)
 
-.PHONY: demo test test-slow test-install lint
+.PHONY: demo test test-slow test-all test-install lint
 
 demo: $(VENV)/installed
 	$(BIN)/bayesvol demo $(FILE)
@@ -15,6 +15,9 @@ test: $(VENV)/installed-dev
 
 test-slow: $(VENV)/installed-dev
 	$(PYTEST) -m slow
+
+test-all: $(VENV)/installed-dev
+	$(PYTEST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
