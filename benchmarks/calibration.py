@@ -122,7 +122,7 @@ def main():
     p_values = table.stack().dropna()
     show(
         f"Uniformity of ranks: p-values from {count} replications of 200 days",
-        table.round(2).fillna(""),
+        table.round(2).astype(object).fillna(""),
         f"The least of {len(p_values)} is {p_values.min():.4f}. Against a uniform law, they give a "
         f"Kolmogorov-Smirnov p-value of {stats.kstest(p_values, 'uniform').pvalue:.2f}.",
     )

@@ -58,7 +58,7 @@ def ranks(method, replications, *, days=300, thin=3, seed=1):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=300)
     count = parser.parse_args().replications
     table = pd.DataFrame({x: uniformity(ranks(x, count)) for x in ("nuts", "laplace")})
     title = f"Uniformity of ranks: p-values from {count} replications of 300 days"
