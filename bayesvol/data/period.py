@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.index import label
+
 TRADING_DAYS = 252
 _CALENDAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _YEAR = 365.25
@@ -59,3 +61,8 @@ def period_of(index: pd.Index) -> Period:
         if abs(days * per_year / _YEAR - 1) < 0.15:
             return Period(name, per_year)
     return Period(f"{days:.0f}-day interval", _YEAR / days)
+
+
+def span_of(index: pd.Index) -> str:
+    """As in "250 days, 2018-01-03 to 2018-12-31"."""
+    return f"{period_of(index).count(len(index))}, {label(index[0])} to {label(index[-1])}"

@@ -11,6 +11,7 @@ from bayesvol import _compat
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.index import label
+from bayesvol.data.period import span_of
 from bayesvol.errors import ConvergenceWarning, DataError, collecting_warnings, warn
 from bayesvol.results.computed_groups import scored_days
 from bayesvol.results.display import Displayed, View
@@ -91,7 +92,7 @@ class ModelComparison(Displayed):
 
     def _view(self) -> View:
         days = next(iter(self._fits.values())).process.fitted
-        title = f"{len(self._fits)} models on {_span(days)}"
+        title = f"{len(self._fits)} models on {span_of(days.index)}"
         return View(title, self.table, [self.verdict, *self._notes, *self._problems])
 
 
@@ -208,10 +209,6 @@ def _named(fits: object) -> dict[str, Fit]:
     return named
 
 
-def _span(days: Daily) -> str:
-    return f"{days.period.count(len(days))}, {label(days.index[0])} to {label(days.index[-1])}"
-
-
 def _shared_column(samples: Mapping[str, Daily]) -> str:
     """What all can be scored on: the returns or, failing that, the measure."""
     (first, one), *others = samples.items()
@@ -221,8 +218,8 @@ def _shared_column(samples: Mapping[str, Daily]) -> str:
     for name, other in others:
         if not one.index.equals(other.index):
             raise DataError(
-                f"{first} and {name} were fitted to different days: {_span(one)}, and "
-                f"{_span(other)}. Fit them to the same days."
+                f"{first} and {name} were fitted to different days: {span_of(one.index)}, and "
+                f"{span_of(other.index)}. Fit them to the same days."
             )
         pair = [x.returns if of_returns else x.measure for x in (one, other)]
         if (differs := ~np.isclose(pair[0], pair[1], rtol=1e-9, atol=0, equal_nan=True)).any():

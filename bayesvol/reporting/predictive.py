@@ -14,6 +14,7 @@ from bayesvol.models.measure import MeasureModel
 from bayesvol.reporting.curves import lagged_correlation
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.members import Members
+from bayesvol.results.process import replicated
 
 _SAMPLES = 200
 _LAGS = 20
@@ -44,14 +45,14 @@ class Checks:
         """By statistic, with a curve averaged over its lags."""
         rows = {}
         for check in self.checks:
-            observed, replicated = check.observed.mean(), check.replicated.mean(axis=1)
-            lower, upper = np.quantile(replicated, INTERVAL)
+            observed, simulated = check.observed.mean(), check.replicated.mean(axis=1)
+            lower, upper = np.quantile(simulated, INTERVAL)
             rows[check.name] = {
                 "observed": observed,
-                "median": np.median(replicated),
+                "median": np.median(simulated),
                 "lower": lower,
                 "upper": upper,
-                "share_above": np.mean(replicated >= observed),
+                "share_above": np.mean(simulated >= observed),
                 "reproduced": bool(lower <= observed <= upper),
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("statistic")
@@ -72,13 +73,9 @@ def run_checks(fit: Fit, seed: int | None = None) -> Checks:
     samples = []
     for row in range(_SAMPLES):
         params = {name: float(values[row]) for name, values in draws.items()}
+        if not (columns := replicated(process, params, rng)):
+            continue
         with np.errstate(all="ignore"):
-            try:
-                columns = process.replicate(params, rng)
-            except DataError:  # the model has no stationary law at this draw
-                continue
-            if not all(np.isfinite(values).all() for values in columns.values()):
-                continue
             sample = _statistics(columns, simulated_measure, data.has_returns)
         if all(np.isfinite(values).all() for values in sample.values()):
             samples.append(sample)

@@ -9,11 +9,11 @@ import xarray as xr
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.sample import is_stale
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import warn
 from bayesvol.parts.inverse import to_pymc_variables
 from bayesvol.results.groups import as_idata, by_draw, groups_for_pymc
 from bayesvol.results.posterior import Posterior
-from bayesvol.results.process import Draws, pooled
+from bayesvol.results.process import Draws, pooled, replicated
 
 _MOST_DRAWS, _MOST_SIMULATED, _MOST_VALUES = 4_000, 1_000, 20_000_000
 
@@ -68,12 +68,7 @@ def _replicates(posterior: Posterior, params: Draws) -> dict[str, Array]:
     rows = np.column_stack(list(params.values()))
     columns = {name: np.full((len(rows), len(data)), np.nan) for name in names}
     for draw, row in enumerate(rows.tolist()):
-        try:
-            with np.errstate(all="ignore"):
-                drawn = process.replicate(dict(zip(params, row, strict=True)), posterior.rng)
-        except DataError:  # the model has no stationary law at this draw
-            continue
-        if all(np.isfinite(values).all() for values in drawn.values()):
+        if drawn := replicated(process, dict(zip(params, row, strict=True)), posterior.rng):
             for name, values in columns.items():
                 values[draw] = drawn[name if name in drawn else "rv"]
     if exploded := np.isnan(next(iter(columns.values()))[:, 0]).sum():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesvol.data.extension import extend
 from bayesvol.data.index import label
+from bayesvol.data.period import span_of
 from bayesvol.diagnostics.residuals import LAGS, residual_tests
 from bayesvol.errors import (
     ConvergenceWarning,
@@ -364,10 +365,7 @@ class Fit(Displayed):
     def _view(self) -> View:
         process, outcome = self._process, self._process.outcome
         days, period = process.fitted.index, process.fitted.period
-        title = (
-            f"{self.model!r} by {self.method}: {period.count(len(days))}, "
-            f"{label(days[0])} to {label(days[-1])}"
-        )
+        title = f"{self.model!r} by {self.method}: {span_of(days)}"
         notes = []
         if isinstance(outcome, Chains):
             chains, draws = outcome.shape

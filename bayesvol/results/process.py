@@ -293,6 +293,18 @@ class ObservationDriven(Process):
         return OneStep(means, law.variance.mean(axis=0), law.log_density(returns), law.cdf(returns))
 
 
+def replicated(
+    process: Process, params: dict[str, float], rng: np.random.Generator
+) -> dict[str, Array] | None:
+    """`Process.replicate`, or None where the model explodes or has no stationary law."""
+    try:
+        with np.errstate(all="ignore"):
+            columns = process.replicate(params, rng)
+    except DataError:
+        return None
+    return columns if all(np.isfinite(values).all() for values in columns.values()) else None
+
+
 def counted_terms(log_densities: Array, counts: np.ndarray | bool = True) -> Array:
     """Log densities as `Process.pointwise` gives them: NaN only on days that do not count."""
     terms = np.fmax(log_densities, -np.inf)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesvol.data.period import span_of
 from bayesvol.errors import DataError, collecting_warnings
 from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.backtest import arguments_of
@@ -25,7 +26,6 @@ from bayesvol.reporting.pages.blocks import (
     Text,
     Tone,
     counted,
-    period,
     table,
 )
 from bayesvol.reporting.pages.reproduce import call, reproduce_section, source
@@ -113,7 +113,7 @@ def _forecast_days(result: BacktestResult) -> dict[str, str]:
         a: result.select(asset=a, horizon=result.horizons[0]) for a in result.assets or [None]
     }
     return {
-        "Forecasts" if asset is None else f"Forecasts of {asset}": period(part.forecasts.index)
+        "Forecasts" if asset is None else f"Forecasts of {asset}": span_of(part.forecasts.index)
         for asset, part in firsts.items()
     }
 

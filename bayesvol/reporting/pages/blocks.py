@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.index import label
-from bayesvol.data.period import period_of
 from bayesvol.reporting.figures.style import Panel
 
 Tone = Literal["good", "caution", "bad", "plain"]
@@ -139,7 +138,3 @@ def amount(value: float, units: str | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
-
-
-def period(days: pd.Index) -> str:
-    return f"{period_of(days).count(len(days))}, {label(days[0])} to {label(days[-1])}"

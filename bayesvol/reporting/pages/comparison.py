@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayesvol.data.period import span_of
 from bayesvol.evaluation.models import ModelComparison, findings
 from bayesvol.reporting.figures.models import comparison_panels
 from bayesvol.reporting.pages.blocks import (
@@ -13,7 +14,6 @@ from bayesvol.reporting.pages.blocks import (
     Page,
     Panels,
     Section,
-    period,
     table,
 )
 from bayesvol.reporting.pages.evidence import REJECTED, TESTS
@@ -66,7 +66,7 @@ def comparison_page(comparison: ModelComparison) -> Page:
         reproduce_section(lines, data_facts(data)),
     ]
     title = listed(fits) if len(listed(fits)) < 60 else f"{len(fits)} models"
-    return Page("Model comparison", title, f"Fitted to {period(data.index)}", verdict, sections)
+    return Page("Model comparison", title, f"Fitted to {span_of(data.index)}", verdict, sections)
 
 
 def _residual_tests(comparison: ModelComparison) -> Section:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.index import label
+from bayesvol.data.period import span_of
 from bayesvol.data.sample import check_sample
 from bayesvol.errors import DataError, collecting_warnings
 from bayesvol.models.bayesian import BayesianModel
@@ -23,7 +24,6 @@ from bayesvol.reporting.pages.blocks import (
     amount,
     counted,
     number,
-    period,
     table,
 )
 from bayesvol.reporting.pages.estimates import convergence, estimates_table
@@ -67,7 +67,7 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
         Section("Draws", _draws(fit)),
         _reproduce(fit, horizon),
     ]
-    subtitle = f"{fit.model!r}, fitted by {fit.method} to {period(process.fitted.index)}"
+    subtitle = f"{fit.model!r}, fitted by {fit.method} to {span_of(process.fitted.index)}"
     if added := len(process.data) - process.fitted_days:
         rows, last = process.data.period.count(added), label(process.data.index[-1])
         subtitle += f", and updated with {rows} to {last}"

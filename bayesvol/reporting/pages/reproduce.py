@@ -10,9 +10,10 @@ from typing import Any
 
 from bayesvol._version import __version__
 from bayesvol.data.daily import Daily
+from bayesvol.data.period import span_of
 from bayesvol.models.base import Model
 from bayesvol.priors import Prior
-from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text, period
+from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text
 from bayesvol.wording import listed
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", "arviz", "arch")
@@ -37,7 +38,7 @@ def reproduce_section(lines: list[str], facts: Mapping[str, str], *notes: str) -
 def data_facts(data: Daily) -> dict[str, str]:
     digest = hashlib.sha256(data.frame().to_numpy("<f8").tobytes()).hexdigest()
     return {
-        "Data": f"{listed(data.columns)}; {period(data.index)}",
+        "Data": f"{listed(data.columns)}; {span_of(data.index)}",
         "SHA-256 of the values": digest,
     }
 

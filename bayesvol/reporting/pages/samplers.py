@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayesvol.data.period import span_of
 from bayesvol.evaluation.samplers import SamplerComparison
 from bayesvol.reporting.figures import draws
 from bayesvol.reporting.pages.blocks import (
@@ -16,7 +17,6 @@ from bayesvol.reporting.pages.blocks import (
     Text,
     Tone,
     number,
-    period,
     table,
 )
 from bayesvol.reporting.pages.estimates import SAMPLED_CAPTION, convergence, estimates_table
@@ -62,7 +62,7 @@ def samplers_page(comparison: SamplerComparison, horizon: int, units: str | None
         reproduce_section(lines, data_facts(first.process.data), "Timings vary from run to run."),
     ]
     title = f"{type(first.model).__name__} by {listed(fits)}"
-    subtitle = f"{first.model!r}, fitted to {period(first.data.index)}"
+    subtitle = f"{first.model!r}, fitted to {span_of(first.data.index)}"
     return Page(
         "Sampler comparison", title, subtitle, [*_verdict(comparison, costs), *findings], sections
     )
