@@ -60,17 +60,6 @@ def _statistics() -> Any:
     return arviz()
 
 
-def ess(draws: np.ndarray, method: str) -> float:
-    """ArviZ's "bulk", "tail" or "mean" effective sample size of a (chain, draw) array."""
-    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
-    return float(_statistics().ess(draws, method=method, **tails))
-
-
-def r_hat(draws: np.ndarray) -> float:
-    """ArviZ's rank-normalised split R-hat of a (chain, draw) array."""
-    return float(_statistics().rhat(draws, method="rank"))
-
-
 def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By row, ArviZ's smoothed log weights, which sum to one, and their tail's Pareto shape."""
     # ArviZ 1 takes log likelihoods, and refuses a row whose largest values are all equal.

@@ -1,13 +1,15 @@
 """The decorators for compiled functions, and the array type that they work on."""
 
 import contextlib
+import gc
 import hashlib
 import inspect
 import sys
 from collections.abc import Callable, Iterator
 from enum import Enum
+from functools import cached_property
 from numbers import Number
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
@@ -15,10 +17,15 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# glibc hands large freed arrays back to the system, and then faults their pages in again. Freeing
+# one larger still makes it keep them, which halves the time of a sweep over a long series.
+np.empty(30 * 2**20, np.uint8)
 
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 """numba has its own code for their functions, so their names say enough."""
@@ -130,20 +137,79 @@ class _OwnCopies(JITCodeLibrary):
         super()._optimize_final_module()
 
 
+class _Linked(JITCodeLibrary):
+    """Code that only other code calls, and that is optimised and made machine code there.
+
+    numba would do both for each function, and again for every caller up the chain.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+@contextlib.contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the garbage collector, whose sweeps take a tenth of an import or a compilation."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 class SelfContained(Compiler):
     """numba's pipeline, into `_OwnCopies`."""
 
+    _library: type[JITCodeLibrary] = _OwnCopies
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.state.library = _OwnCopies(self.state.targetctx.codegen(), "kernel")
+        self.state.library = self._library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
 
+    def compile_extra(self, function: Any) -> Any:
+        with without_collection():
+            return super().compile_extra(function)
 
-def _compiler(**options: Any) -> Callable[[Function], Function]:
+
+class _ForCallers(SelfContained):
+    _library = _Linked
+
+
+class _Kernel(CPUDispatcher):
+    """Python calls this dispatcher, and compiled code a twin that is only `_Linked`."""
+
+    @cached_property
+    def _twin(self) -> Any:
+        return for_callers(self.py_func, **self.targetoptions)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self._twin)
+
+
+def for_callers(function: Any, **options: Any) -> Any:
+    """``numba.njit``, for a function that only compiled code calls."""
+    options = options | {"nopython": True, "no_cpython_wrapper": True}
+    return CPUDispatcher(function, targetoptions=options, pipeline_class=_ForCallers)
+
+
+def _compiler(fastmath: set[str] | bool = False) -> Callable[[Function], Function]:
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
     def compile_(function: Function) -> Function:
-        dispatcher = numba.njit(
-            nogil=True, error_model="numpy", pipeline_class=SelfContained, **options
-        )(function)
+        settings = options | {"fastmath": fastmath}
+        dispatcher: Any = _Kernel(function, targetoptions=settings, pipeline_class=SelfContained)
         # numba may find no folder to write to, or have changed its cache: then there is none.
         with contextlib.suppress(RuntimeError, AttributeError):
             dispatcher._cache = _Cache(dispatcher)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 from bayesvol.wording import Mention, Message, marked, option, sentences
 
@@ -85,6 +86,11 @@ def warn(message: str, category: type[BayesvolWarning] = DataWarning, *, hint: s
 def must(name: str, rule: str) -> DataError:
     """The error for an option, or for anything else with a name, that breaks a rule."""
     return DataError((option(name) if name.isidentifier() else marked(name)) + " must " + rule)
+
+
+def several(given: Any) -> list[Any]:
+    """An option that takes one value or many, as a list. A string is one value."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -15,9 +15,10 @@ from bayesvol.parts.options import option
 from bayesvol.parts.parameters import Parameter
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.table import ParameterTable
+from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.outcome import Chains, Optimum
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, ObservationDriven, OneStep, Process
+from bayesvol.results.process import Band, OneStep, Process
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph

@@ -35,7 +35,15 @@ class Prior:
 
 @dataclass(frozen=True, repr=False)
 class Normal(Prior):
-    """Normal, by its mean and standard deviation."""
+    """A normal prior.
+
+    Parameters
+    ----------
+    mean
+        Its mean.
+    sd
+        Its standard deviation, above zero.
+    """
 
     mean: float
     sd: float
@@ -43,14 +51,26 @@ class Normal(Prior):
 
 @dataclass(frozen=True, repr=False)
 class HalfNormal(Prior):
-    """The absolute value of a Normal(0, sd)."""
+    """The absolute value of a Normal(0, sd).
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of that normal, above zero.
+    """
 
     sd: float
 
 
 @dataclass(frozen=True, repr=False)
 class LogitNormal(Prior):
-    """On (0, 1), with a Normal(mean, sd) logit."""
+    """A prior on (0, 1) under which the logit, log(x / (1 - x)), is normal.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and the standard deviation of the logit.
+    """
 
     mean: float
     sd: float
@@ -58,7 +78,13 @@ class LogitNormal(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Beta(Prior):
-    """Beta, stretched over the parameter's range: on ``phi`` it describes (phi + 1) / 2."""
+    """Beta, stretched over the parameter's range: on ``phi`` it describes (phi + 1) / 2.
+
+    Parameters
+    ----------
+    a, b
+        The shapes, both above zero. Before stretching, the mean is a / (a + b).
+    """
 
     a: float
     b: float
@@ -66,7 +92,15 @@ class Beta(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
-    """``shift`` plus a Gamma with mean shape / rate, cut off where the parameter's range ends."""
+    """``shift`` plus a Gamma with mean shape / rate, cut off where the parameter's range ends.
+
+    Parameters
+    ----------
+    shape, rate
+        Both above zero. The rate is one over the scale.
+    shift
+        What is added to the Gamma variable, such as 2 for the degrees of freedom ``nu``.
+    """
 
     shape: float
     rate: float
@@ -75,7 +109,13 @@ class Gamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class InverseGamma(Prior):
-    """With density proportional to x^(-shape - 1) exp(-scale / x)."""
+    """An inverse gamma prior, with density proportional to x^(-shape - 1) exp(-scale / x).
+
+    Parameters
+    ----------
+    shape, scale
+        Both above zero. For a shape above 1, the mean is scale / (shape - 1).
+    """
 
     shape: float
     scale: float
@@ -83,6 +123,12 @@ class InverseGamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Dirichlet(Prior):
-    """Symmetric, on shares that sum to one; a concentration of 1 is flat."""
+    """A symmetric Dirichlet prior, on shares that sum to one.
+
+    Parameters
+    ----------
+    concentration
+        Above zero. 1 is flat, and larger values favour equal shares.
+    """
 
     concentration: float = 1.0

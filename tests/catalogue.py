@@ -21,6 +21,8 @@ CATALOGUE = [
     Entry(bv.SV(errors="t")),
     Entry(bv.SV(leverage=False), only=("single-move", "qml", "gmm")),
     Entry(bv.RSV(errors="t")),
+    Entry(bv.RSV(errors="t", factors=2), only=("transport",)),
+    Entry(bv.RSV(errors="t", measure_mixing=True), only=("transport",)),
     Entry(bv.GARCH(errors="t")),
     Entry(bv.GARCHX(errors="t")),
     Entry(bv.EGARCH(errors="t"), resampled=True),

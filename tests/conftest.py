@@ -1,11 +1,18 @@
 import json
 import os
+import random
+import secrets
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def pytest_runtest_setup():
+    """Calls without ``seed=`` get the same seeds in every run."""
+    secrets.randbits = random.Random(1).getrandbits
 
 
 @pytest.fixture(scope="session")

@@ -217,6 +217,13 @@ class Arch(Model):
         As for ``arch.arch_model``, with the same defaults.
     fixed : mapping of str to float
         Parameters that are held at a value.
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(500)
+    >>> fit = bv.Arch(vol="EGARCH", o=1).fit(data, "qml", seed=1)
+    >>> list(fit.params.index)
+    ['mu', 'omega', 'alpha[1]', 'gamma[1]', 'beta[1]']
     """
 
     mean: str = option("Constant", "The mean of the returns.")

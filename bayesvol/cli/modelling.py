@@ -1,16 +1,14 @@
 """Models and their methods' options from flags, for whichever families there are."""
 
-import ast
 import re
 import shlex
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from bayesvol import priors as prior_families
 from bayesvol.cli.flags import Group, listed, topic
-from bayesvol.errors import DataError, check_choice
+from bayesvol.cli.option_text import assignments, held_values, keyed_prior, lagged_column, once
+from bayesvol.errors import DataError
 from bayesvol.wording import marked
 
 if TYPE_CHECKING:
@@ -20,7 +18,6 @@ if TYPE_CHECKING:
 model_flag = topic("Model")
 method_flag = topic("Method")
 OneModel = Annotated[str, model_flag("FAMILY", "Such as sv, rsv, garch, regarch, arfima or har.")]
-_WORDS = {"true": True, "false": False, "none": None}
 _LAGGED, _LAG = "COLUMN[=LAG]", "the lag is 1 day by default. May be repeated."
 _PER_CHAIN = "per chain; each method has its own default."
 
@@ -53,6 +50,9 @@ class Modelling(Group):
     leverage: Annotated[
         bool | None, model_flag(None, "Whether falls and rises move volatility differently.")
     ] = None
+    factors: Annotated[
+        int | None, model_flag("1|2", "Of the log variance, in sv and rsv.", min=1, max=2)
+    ] = None
     measure: Annotated[str | None, model_flag("COLUMN", "The realized measure to model.")] = None
     priors: Annotated[str | None, model_flag("PRESET", "Such as watanabe-nakajima.")] = None
     prior: Annotated[
@@ -70,13 +70,12 @@ class Modelling(Group):
                 raise DataError(
                     "Give a preset with --priors, or single ones with --prior; not both."
                 )
-            options["priors"] = _once(map(_prior, options.pop("prior")))
+            options["priors"] = once(map(keyed_prior, options.pop("prior")))
         for name in {"mean_regressor", "variance_regressor"} & {*options}:
-            options[f"{name}s"] = _once(map(_lagged, options.pop(name)))
+            options[f"{name}s"] = once(map(lagged_column, options.pop(name)))
         if "fixed" in options:
-            pairs = (_split(text, "NAME=VALUE, such as nu=8") for text in options["fixed"])
-            options["fixed"] = _once((name, _value(value)) for name, value in pairs)
-        given = merged(_assignments(options.pop("set", [])), options)
+            options["fixed"] = held_values(options["fixed"])
+        given = merged(assignments(options.pop("set", [])), options)
         released = ["errors"] * (given.get("errors") == "normal") + ["mean"] * (self.mean is None)
         return given | {key: _Narrow(given[key]) for key in released if key in given}
 
@@ -105,7 +104,7 @@ def choose(
     Each of the ``shared`` options goes to the models and methods that take it, unless a text has
     its own value. One that nothing takes is refused.
     """
-    from bayesvol.models.base import fastest_method, settle
+    from bayesvol.models.base import default_name, fastest_method, settle
 
     choices, offered, parsed = [], {}, [_parse_model(text) for text in texts]
     for name, family, own in parsed:
@@ -128,7 +127,7 @@ def choose(
             method: {key: options[key] for key in keys if key in options}
             for method, keys in settled.items()
         }
-        choices.append(Choice(name or repr(model).removesuffix("()"), model, by_method, members))
+        choices.append(Choice(name or default_name(model), model, by_method, members))
     _refuse_others(shared, offered)
     return choices
 
@@ -168,7 +167,7 @@ def samplers(texts: Iterable[str] | None, default: Sequence[str]) -> Sequence[st
 
 def merged(*groups: dict[str, Any]) -> dict[str, Any]:
     """The options that were given, each only once."""
-    return _once(pair for group in groups for pair in group.items() if pair[1] is not None)
+    return once(pair for group in groups for pair in group.items() if pair[1] is not None)
 
 
 def needs_of(choices: Iterable[Choice]) -> list["Needs"]:
@@ -193,59 +192,8 @@ def _parse_model(text: str) -> tuple[str, type["Model"], dict[str, Any]]:
     except ValueError as error:
         raise DataError(f"Cannot read --model {text!r}: {error}.") from None
     name, _, family = head.rpartition("=")
-    return name, family_named(family, "--model"), _assignments(options)
-
-
-def _assignments(texts: Iterable[str]) -> dict[str, Any]:
-    pairs = [_split(text, "NAME=VALUE, such as lags=1,5,22") for text in texts]
-    return _once((name.replace("-", "_"), _value(value)) for name, value in pairs)
-
-
-def _lagged(text: str) -> tuple[str, Any]:
-    column, _, lag = text.rpartition("=")
-    return (column, _value(lag)) if column else (text, 1)
-
-
-def _once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for name, value in pairs:
-        if options.setdefault(name, value) != value:
-            raise DataError(
-                marked(f"`{name}=`") + f" is given twice, as {options[name]!r} and as {value!r}."
-            )
-    return options
-
-
-def _split(text: str, form: str) -> tuple[str, str]:
-    if not (match := re.fullmatch(r"\s*([\w\[\]-]+)\s*=\s*(\S.*)", text)):
-        raise DataError(f"Expected {form}; got {text!r}.")
-    return match[1], match[2]
-
-
-def _value(text: str) -> Any:
-    """A number, a truth value, None, or a tuple or mapping of those; anything else stays text."""
-    with suppress(ValueError, TypeError, SyntaxError):
-        value = ast.literal_eval(text)
-        if isinstance(value, int | float | str | tuple | list | dict):
-            return tuple(value) if isinstance(value, list) else value
-    return _WORDS.get(text.lower(), text)
+    return name, family_named(family, "--model"), assignments(options)
 
 
 def _like(value: Any, default: Any) -> Any:
     return (value,) if isinstance(default, tuple) and not isinstance(value, tuple) else value
-
-
-def _prior(text: str) -> tuple[str, prior_families.Prior]:
-    key, call = _split(text, "KEY=PRIOR, such as 'phi=Beta(20, 1.5)'")
-    name = call.partition("(")[0].strip()
-    check_choice("A prior's family", name, [x for x in prior_families.__all__ if x != "Prior"])
-    family = getattr(prior_families, name)
-    try:
-        node: Any = ast.parse(call, mode="eval").body
-        named = {word.arg: ast.literal_eval(word.value) for word in node.keywords}
-        return key, family(*map(ast.literal_eval, node.args), **named)
-    except DataError:
-        raise
-    except (AttributeError, SyntaxError, TypeError, ValueError):
-        form = f"{name}({', '.join(field.name for field in fields(family))})"
-        raise DataError(f"Cannot read --prior {text!r}: it takes numbers, as {form}.") from None

@@ -40,9 +40,6 @@ class _Reading(Group):
     sheet: Annotated[str | None, _file("NAME", "The sheet of a workbook.")] = None
     member: Annotated[str | None, _file("NAME", "The file in a zip archive.")] = None
 
-    def given(self) -> dict[str, Any]:
-        return super().given() | ({"separator": "\t"} if self.separator == r"\t" else {})
-
 
 @dataclass(frozen=True, kw_only=True)
 class DailyReading(_Reading):
@@ -110,3 +107,9 @@ class Span(Group):
 
 def _source(path: Path) -> Any:
     return sys.stdin.buffer if str(path) == "-" else path
+
+
+def load_fit(file: Path) -> "bv.Fit":
+    if not isinstance(fit := bv.load(file), bv.Fit):
+        raise DataError(f"{str(file)!r} holds no fit. Open it with 'bayesvol report'.")
+    return fit

@@ -17,6 +17,7 @@ from bayesvol.data.index import as_days, indexed_by_date, label
 from bayesvol.data.period import Period, period_of
 from bayesvol.errors import DataError, listing
 from bayesvol.limits import MOST_DAYS, check_size
+from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.measures.frames import as_pandas
 
 _NEVER_MEASURES = {"returns", "jump", "jump_z", "tq", "n", "short", "true_variance"}
@@ -34,15 +35,30 @@ class Regressor(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
-    """What a model reads from daily data."""
+    """What a model reads from daily data.
+
+    Parameters
+    ----------
+    returns
+        Whether returns are required. If not, they are still read when the data has them.
+    measure
+        Whether a realized measure is required.
+    measure_name
+        The measure's column, or None to find it.
+    extra
+        More variance columns. Zero means missing in each, except in ``jump``.
+    least_days
+        The fewest days that the model can be fitted to.
+    zero_mean
+        Whether the model takes the mean return to be zero.
+    regressors
+        The regressors' columns, each with its lag in days.
+    """
 
     returns: bool = True
-    """Whether returns are required. If not, they are still read when the data has them."""
     measure: bool = False
     measure_name: str | None = None
-    """The measure's column, or None to find it."""
     extra: tuple[str, ...] = ()
-    """More variance columns. Zero means missing in each, except in ``jump``."""
     least_days: int = 30
     zero_mean: bool = True
     regressors: tuple[Regressor, ...] = ()
@@ -50,26 +66,38 @@ class Needs:
 
 @dataclass(frozen=True, eq=False)
 class Daily:
-    """Validated days, oldest first. Returns are finite; a measure is positive or NaN."""
+    """Validated days, oldest first. Returns are finite; a measure is positive or NaN.
+
+    Parameters
+    ----------
+    index
+        The dates, or the numbers of the days.
+    columns
+        By name, an array with a value a day.
+    needs
+        What the model asked for, with the measure's name settled.
+    """
 
     index: pd.Index
     columns: dict[str, Array]
     needs: Needs
-    """With the measure's name settled."""
 
     def __len__(self) -> int:
         return len(self.index)
 
     @property
     def has_returns(self) -> bool:
+        """Whether there are returns. A model of a realized measure can do without them."""
         return "returns" in self.columns
 
     @property
     def returns(self) -> Array:
+        """The return of each day."""
         return self.columns["returns"]
 
     @property
     def measure(self) -> Array:
+        """The realized measure of each day, as a variance; NaN where it is missing."""
         return self.columns[str(self.needs.measure_name)]
 
     @property
@@ -78,11 +106,28 @@ class Daily:
         return period_of(self.index)
 
     def take(self, rows: slice | np.ndarray) -> "Daily":
-        """Copy some rows out, by position or mask."""
+        """Copy some days out.
+
+        Parameters
+        ----------
+        rows
+            A slice, an array of positions, or a boolean mask.
+
+        Returns
+        -------
+        Daily
+        """
         columns = {name: values[rows].copy() for name, values in self.columns.items()}
         return replace(self, index=self.index[rows], columns=columns)
 
     def frame(self) -> pd.DataFrame:
+        """Copy the columns into a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a day.
+        """
         return pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
 
 
@@ -92,9 +137,8 @@ def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
     check_size("The number of days", len(frame), MOST_DAYS, bytes_each=2_000)
     index = as_days(frame.index)
     if needs.measure:
-        taken = {_plain(x.column) for x in needs.regressors} - {"rv"}
-        others = frame.loc[:, [_plain(c) not in taken for c in frame.columns]] if taken else frame
-        needs = replace(needs, measure_name=measure_column(others, needs.measure_name))
+        taken = (x.column for x in needs.regressors)
+        needs = replace(needs, measure_name=measure_column(frame, needs.measure_name, taken))
     variances = [*([str(needs.measure_name)] if needs.measure else []), *needs.extra]
     has_returns = needs.returns or _find(frame, "returns") is not None
     names = [*(["returns"] if has_returns else []), *variances]
@@ -138,12 +182,21 @@ def regressor_columns(
     return columns
 
 
-def measure_column(frame: pd.DataFrame, name: str | None, option: str = "measure") -> str:
+def measure_factor(days: Daily) -> float:
+    """Close-to-close variance over the measure; one if there are no returns."""
+    return hansen_lunde_factor(days.returns, days.measure) if days.has_returns else 1.0
+
+
+def measure_column(
+    frame: pd.DataFrame, name: str | None, regressors: Iterable[str], option: str = "measure"
+) -> str:
     """Settle a measure's column: the one named, else ``rv``, else the only one that could be."""
     if name is not None:
         return name
     if _find(frame, "rv") is not None:
         return "rv"
+    taken = set(map(_plain, regressors))
+    frame = frame.loc[:, [_plain(column) not in taken for column in frame.columns]]
     candidates = measure_candidates(frame)
     for columns in (candidates, [name for name in candidates if role(name) == "measure"]):
         if len(columns) == 1:

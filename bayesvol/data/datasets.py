@@ -1,6 +1,8 @@
 """Real example data, from the Yahoo Finance prices that the ``arch`` package ships."""
 
-from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,17 +13,34 @@ __all__ = ["nasdaq", "sp500"]
 
 
 def sp500() -> pd.DataFrame:
-    """The S&P 500, 1999 to 2018: percent log ``returns`` and the ``parkinson`` daily range."""
+    """Daily data of the S&P 500, 1999 to 2018.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By date: log ``returns`` in percent, and ``parkinson``, the variance estimated from the
+        day's high and low, in percent squared.
+    """
     return _from_arch("sp500")
 
 
 def nasdaq() -> pd.DataFrame:
-    """The NASDAQ Composite, 1999 to 2018: percent log ``returns`` and the ``parkinson`` range."""
+    """Daily data of the NASDAQ Composite, 1999 to 2018.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By date: log ``returns`` in percent, and ``parkinson``, the variance estimated from the
+        day's high and low, in percent squared.
+    """
     return _from_arch("nasdaq")
 
 
 def _from_arch(name: str) -> pd.DataFrame:
-    prices = import_module(f"arch.data.{name}").load().rename_axis("date")
+    package: Any = find_spec("arch")  # importing it would take longer than a fit
+    folder = Path(package.origin).parent / "data" / name
+    prices = pd.read_csv(folder / f"{name}.csv.gz", index_col=0).rename_axis("date")
+    prices.index = pd.to_datetime(prices.index, format="%m/%d/%Y")
     returns = 100 * np.log(prices["Adj Close"]).diff()
     ranges = parkinson(prices["High"], prices["Low"])
     return pd.DataFrame({"returns": returns, "parkinson": ranges}).iloc[1:]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.daily import Daily, clean
-from bayesvol.data.index import label
+from bayesvol.data.index import in_zone_of, label
 from bayesvol.data.sample import unadjusted_splits
 from bayesvol.errors import DataError
 from bayesvol.measures.frames import as_pandas
@@ -56,9 +56,7 @@ def _comparable(new: pd.Index, seen: pd.Index, unlabelled: bool) -> pd.Index:
         return new + (seen[-1] + 1) if unlabelled else new
     if not isinstance(new, pd.DatetimeIndex):
         raise DataError("The fit's days are dated, so the new days need a date index too.")
-    if (new.tz is None) != (seen.tz is None):
-        return new.tz_localize(seen.tz)
-    return new if seen.tz is None else new.tz_convert(seen.tz)
+    return in_zone_of(seen, new)
 
 
 def _check_repeats(seen: Daily, repeated: Daily) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily, regressor_columns
-from bayesvol.data.index import as_days, label
+from bayesvol.data.index import as_days, in_zone_of, label
 from bayesvol.errors import DataError
 from bayesvol.wording import marked
 
@@ -82,11 +82,7 @@ def _later_rows(data: Daily, regressors: Any) -> pd.DataFrame:
 def _in_zone(dates: pd.Index, seen: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if not isinstance(dates, pd.DatetimeIndex):
         raise DataError(f"The days to forecast need dates; got {dates[:3].tolist()}.")
-    return (
-        dates.tz_convert(seen.tz)
-        if dates.tz and seen.tz
-        else dates.tz_localize(None).tz_localize(seen.tz)
-    )
+    return in_zone_of(seen, dates)
 
 
 def _dates(data: Daily, horizon: int, dates: Any) -> pd.DatetimeIndex | None:

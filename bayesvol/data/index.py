@@ -118,3 +118,8 @@ def _from_spelled_dates(text: pd.Index) -> pd.Index:
         f"Dates such as {text[0]!r} could have the day or the month first; convert the index "
         "with pandas.to_datetime(..., dayfirst=...)."
     )
+
+
+def in_zone_of(seen: pd.DatetimeIndex, new: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """If either has no time zone, the new dates keep their local time."""
+    return new.tz_convert(seen.tz) if new.tz and seen.tz else new.tz_localize(seen.tz)

@@ -104,6 +104,14 @@ def read_daily(
         By ascending ``date``: ``returns`` in percent, as log returns; the measures, as variances
         in percent squared; ``parkinson`` if there are highs and lows; and the columns of ``keep``.
         Returns made from prices start on the second day.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> text = "Date,Close\\n2024-01-02,100\\n2024-01-03,101\\n2024-01-04,99.5\\n"
+    >>> _ = Path("prices.csv").write_text(text)
+    >>> bv.read_daily("prices.csv")["returns"].round(3).tolist()
+    [0.995, -1.496]
     """
     check_choice("return_units", return_units, (None, *RETURN_UNITS))
     check_choice("measure_units", measure_units, (None, *MEASURE_UNITS))

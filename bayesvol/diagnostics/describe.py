@@ -18,11 +18,6 @@ _COLUMNS += ["kurtosis_se", "ljung_box", "ljung_box_p"]
 def describe(data: Any, *, lags: int = 10) -> pd.DataFrame:
     """Describe the returns, and each realized measure and its log, one row each.
 
-    The columns are ``n``, ``mean``, ``sd`` (with divisor n), ``min``, ``max``, ``skewness`` and
-    ``kurtosis`` (3 for a normal law); the standard errors ``mean_se``, ``skewness_se`` and
-    ``kurtosis_se``, which hold for independent normal data; and ``ljung_box`` with its
-    ``ljung_box_p``, adjusted for changing variance as in Diebold (1988).
-
     Parameters
     ----------
     data
@@ -30,6 +25,22 @@ def describe(data: Any, *, lags: int = 10) -> pd.DataFrame:
         days. One without a negative value is a measure, for which zero means missing.
     lags
         How many autocorrelations the Ljung-Box test sums.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are ``n``, ``mean``, ``sd`` (with divisor n), ``min``, ``max``, ``skewness`` and
+        ``kurtosis`` (3 for a normal law); the standard errors ``mean_se``, ``skewness_se`` and
+        ``kurtosis_se``, which hold for independent normal data; and ``ljung_box`` with its
+        ``ljung_box_p``, adjusted for changing variance as in Diebold (1988).
+
+    Examples
+    --------
+    >>> table = bv.describe(bv.datasets.sp500().tail(500))
+    >>> list(table.index)
+    ['returns', 'parkinson', 'log_parkinson']
+    >>> print(f"{table.loc['returns', 'sd']:.2f}")
+    0.82
     """
     lags = check_count("lags", lags)
     series = _series(data)

@@ -13,20 +13,39 @@ from bayesvol.errors import DataError, check_number
 
 
 class Geweke(NamedTuple):
-    """Geweke's convergence diagnostic, in the same kind of container as the draws."""
+    """Geweke's convergence diagnostic, in the same kind of container as the draws.
+
+    Parameters
+    ----------
+    z
+        For each chain, its early mean less its late mean, in standard errors. It is standard normal
+        if the chain has converged.
+    p_value
+        Of all chains together. A small value says that they have not converged.
+    """
 
     z: Any
-    """One CD statistic per chain."""
     p_value: Any
-    """Of all chains together."""
 
 
 def inefficiency(draws: Any, *, bandwidth: float | None = None) -> Any:
-    """How many draws are worth one independent draw: 1 + 2 Σ parzen(k / bandwidth) acf[k].
+    """How many draws are worth one independent draw.
 
-    ``draws`` is an array of shape (draw,) or (chain, draw, ...), a Series, a DataFrame with one
-    column per parameter, or an xarray object with a ``draw`` and perhaps a ``chain`` dimension.
-    The bandwidth is chosen from the draws unless given. A chain that never moves gives NaN.
+    This is 1 + 2 Σ parzen(k / bandwidth) acf[k], where acf[k] is the autocorrelation at lag k and
+    parzen is the Parzen window.
+
+    Parameters
+    ----------
+    draws
+        An array of shape (draw,) or (chain, draw, ...), a Series, a DataFrame with one column per
+        parameter, or an xarray object with a ``draw`` and perhaps a ``chain`` dimension.
+    bandwidth
+        The lag at which the window reaches zero. By default it is chosen from the draws.
+
+    Returns
+    -------
+    float, or the kind of container that was given
+        A factor for each parameter; NaN if no chain ever moves.
     """
     return _apply(partial(core.inefficiency, bandwidth=_checked(bandwidth)), draws, by_chain=False)
 
@@ -34,11 +53,25 @@ def inefficiency(draws: Any, *, bandwidth: float | None = None) -> Any:
 def geweke(
     draws: Any, *, first: float = 0.1, last: float = 0.5, bandwidth: float | None = None
 ) -> Geweke:
-    """Test whether the ``first`` share of each chain has the same mean as its ``last`` share.
+    """Test whether the start of each chain has the same mean as its end.
 
-    Each mean gets its Parzen-window long-run variance. ``draws`` is as for `inefficiency`.
-    With a ``bandwidth``, ``z`` is the plain ratio that papers print. Without, it is corrected for
-    the shortness of the segments. A segment of under five draws gives NaN.
+    Each mean gets its Parzen-window long-run variance.
+
+    Parameters
+    ----------
+    draws
+        As for `inefficiency`.
+    first, last
+        The shares of each chain that make up the two segments. Their sum is at most 1.
+    bandwidth
+        The window's width, in lags. With one, ``z`` is the plain ratio that papers print. Without,
+        the width is chosen from the draws, and ``z`` is corrected for the shortness of the
+        segments.
+
+    Returns
+    -------
+    Geweke
+        The named pair ``(z, p_value)``. A segment of under five draws gives NaN.
     """
     if check_number("first", first, above=0) + check_number("last", last, above=0) > 1:
         raise DataError(f"The segments overlap: first + last is {first + last:g}, above 1.")

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesvol import _compat
 from bayesvol._kernel import Array
-from bayesvol.diagnostics import core
+from bayesvol.diagnostics import core, ranks
 from bayesvol.wording import marked
 
 INTERVAL = (0.025, 0.975)
@@ -19,10 +18,10 @@ MIXING = ["ess_bulk", "ess_tail", "r_hat"]
 
 def mixing(draws: Array) -> tuple[float, float, float]:
     """Bulk ESS, tail ESS and R-hat of a (chain, draw) array; NaN where they are not defined."""
-    if draws.shape[1] < 4 or not np.ptp(draws, axis=1).all():
+    if draws.shape[1] < 4 or not (np.ptp(draws, axis=1) > 0).all():
         return np.nan, np.nan, np.nan
-    r_hat = _compat.r_hat(draws) if len(draws) > 1 else np.nan
-    return _compat.ess(draws, "bulk"), _compat.ess(draws, "tail"), r_hat
+    r_hat = ranks.r_hat(draws) if len(draws) > 1 else np.nan
+    return ranks.bulk_ess(draws), ranks.tail_ess(draws), r_hat
 
 
 def summarise(params: Mapping[str, Array], mixed: pd.DataFrame) -> pd.DataFrame:

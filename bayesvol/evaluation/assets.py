@@ -115,16 +115,14 @@ class Asset:
 
 def _observed(data: Any, proxy: str | None, inputs: list[Daily]) -> tuple[Daily, list[str]]:
     has_returns = any(x.has_returns for x in inputs)
-    regressors = {x.column.lower() for days in inputs for x in days.needs.regressors} - {"rv"}
+    regressors = [x.column for days in inputs for x in days.needs.regressors]
     if proxy == SQUARED_RETURNS:
         if not has_returns:
             raise DataError(option("proxy", "returns") + " needs a column 'returns' in the data.")
         return clean(data, Needs())
     try:
         needs = Needs(returns=has_returns, measure=True, measure_name=proxy, zero_mean=False)
-        frame = as_frame(data, needs)
-        others = frame.loc[:, [str(x).strip().lower() not in regressors for x in frame.columns]]
-        name = measure_column(others, proxy, "proxy")
+        name = measure_column(as_frame(data, needs), proxy, regressors, "proxy")
         observed, notes = clean(data, replace(needs, measure_name=name))
     except DataError as error:
         hint = "To score against squared returns, pass `proxy='returns'`." if has_returns else ""

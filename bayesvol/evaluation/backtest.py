@@ -1,7 +1,7 @@
 """Refit models on moving windows, and forecast the days after each."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayesvol.errors import (
     check_count,
     message_of,
     must,
+    several,
     warn,
 )
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
@@ -27,7 +28,7 @@ from bayesvol.measures.frames import as_pandas, is_one_asset
 from bayesvol.models.base import Model, fastest_method, method_named, named, settle
 from bayesvol.progress import ProgressBar
 from bayesvol.results.forecast import check_level
-from bayesvol.results.process import ObservationDriven
+from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.seeds import resolve_seed
 from bayesvol.storage.models import to_plain
 from bayesvol.wording import marked, sentences
@@ -94,6 +95,20 @@ def backtest(
         A folder for finished work. The same call then resumes after an interruption.
     progress
         Whether to show a progress bar; by default, in a terminal or a notebook.
+
+    Returns
+    -------
+    BacktestResult
+        The forecasts, with methods that score and compare them.
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(520)
+    >>> models = {"GARCH": bv.GARCH(), "HAR": bv.HAR()}
+    >>> result = bv.backtest(models, data, window=500, refit=10, seed=1, cores=1)
+    >>> result.forecasts.shape  # days, models
+    (20, 2)
+    >>> mean_losses = result.summary()["qlike"]
     """
     check_workers(cores, executor)
     check_choice("progress", progress, (None, True, False))
@@ -106,7 +121,7 @@ def backtest(
         window=check_count("window", window, least=least),
         expanding=expanding,
         horizons=_horizons(horizon),
-        levels=tuple(sorted({check_level(level) for level in _several(levels)})),
+        levels=tuple(sorted({check_level(level) for level in several(levels)})),
         scale_proxy=scale_proxy,
         seed=resolve_seed(store.seed if seed is None and store is not None else seed),
         refit=check_count("refit", refit),
@@ -200,13 +215,8 @@ def _joined(parts: Sequence[Rows]) -> Rows:
     return {name: np.concatenate([rows[name] for rows in parts]) for name in parts[0]}
 
 
-def _several(values: Any) -> list[Any]:
-    is_many = isinstance(values, Iterable) and not isinstance(values, str)
-    return list(values) if is_many else [values]
-
-
 def _horizons(horizon: int | Sequence[int]) -> tuple[int, ...]:
-    horizons = {check_count("horizon", each, most=MOST_HORIZON) for each in _several(horizon)}
+    horizons = {check_count("horizon", each, most=MOST_HORIZON) for each in several(horizon)}
     if not horizons:
         raise must("horizon", "be a number of days, or several; got none.")
     return tuple(sorted(horizons))

@@ -136,7 +136,23 @@ class BacktestResult(Displayed, Storable):
         models: Sequence[str] | str | None = None,
         period: Period | None = None,
     ) -> Self:
-        """A part of the result. A ``period`` is (first, last) day, and either may be None."""
+        """Take a part of the result. What is not named is kept whole.
+
+        Parameters
+        ----------
+        asset
+            One of `assets`.
+        horizon
+            One of `horizons`.
+        models
+            The name of a model, or several.
+        period
+            The first and the last day to keep, as a pair. Either may be None.
+
+        Returns
+        -------
+        BacktestResult
+        """
         if asset is not None:
             if not self.assets:
                 raise DataError("This backtest has one unnamed asset, so asset= has no effect.")
@@ -155,27 +171,69 @@ class BacktestResult(Displayed, Storable):
         return type(self)(records, entries, self._design)
 
     def value_at_risk(self, level: float = 0.01) -> pd.DataFrame:
-        """By date and model, the value at risk of `returns`, as a positive loss."""
+        """The forecasts of value at risk: the loss that is exceeded with probability ``level``.
+
+        Parameters
+        ----------
+        level
+            The tail probability, one of `levels`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date and model, as a positive loss in the units of `returns`.
+        """
         return by_model(self._record, "value_at_risk", level)
 
     def expected_shortfall(self, level: float = 0.025) -> pd.DataFrame:
-        """By date and model, the mean loss beyond the `value_at_risk` at the same ``level``."""
+        """The forecasts of the mean loss beyond the `value_at_risk` at the same ``level``.
+
+        Parameters
+        ----------
+        level
+            The tail probability, one of `levels`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date and model, as a positive loss in the units of `returns`.
+        """
         return by_model(self._record, "expected_shortfall", level)
 
     def losses(self, loss: str = "qlike", *, level: float | None = None) -> pd.DataFrame:
-        """By date and model, the loss on the days that all models have. Lower is better.
+        """Score each day's forecasts. Lower is better.
 
-        ``"qlike"``, ``"mse"``, ``"mae"`` and ``"mape"`` score the variance; ``"rmse"`` and
-        ``"rmspe"`` give the squared errors behind them. ``"log_score"`` is minus the log
-        predictive density of the return. ``"quantile"`` and ``"fz0"`` score risk at a ``level``.
+        Parameters
+        ----------
+        loss
+            For the variance: ``"qlike"``, which is log(forecast) + proxy / forecast; ``"mse"``,
+            ``"mae"`` and ``"mape"``, the squared, absolute and absolute relative errors; or
+            ``"rmse"`` and ``"rmspe"``, which give the squared errors behind those criteria.
+            ``"log_score"`` is minus the log predictive density of the return. ``"quantile"`` scores
+            the value at risk, and ``"fz0"`` scores it jointly with the expected shortfall.
+        level
+            The tail probability, one of `levels`. Only for ``"quantile"`` and ``"fz0"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date and model, on the days that all models have.
         """
         return common_days(daily_losses(self._record, loss, level))
 
     def summary(self, periods: Mapping[str, Period] | None = None) -> pd.DataFrame:
-        """By model, each criterion, the ``days`` that it covers and those ``left_out``.
+        """Average each model's `losses`.
 
-        ``periods`` maps names to (first, last) days, and adds a level to the index. So do several
-        assets, and several horizons.
+        Parameters
+        ----------
+        periods
+            To average over parts of the sample: a name for each, mapped to its (first, last) day.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By model, each criterion, the ``days`` that it covers and those ``left_out``. Periods
+            add a level to the index. So do several assets, and several horizons.
         """
         if periods is None:
             return stacked({key: criteria(record) for key, record in self._records.items()})
@@ -200,7 +258,25 @@ class BacktestResult(Displayed, Storable):
         block: int | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """`model_confidence_set` of the `losses`, by default with the backtest's own seed."""
+        """The model confidence set: the models whose `losses` cannot be told from the best's.
+
+        Parameters
+        ----------
+        loss, level
+            As for `losses`.
+        size
+            The set holds the best model with probability 1 - ``size``.
+        draws, block
+            The number of bootstrap samples and their mean block length, as for
+            `model_confidence_set`.
+        seed
+            Of the bootstrap; by default the backtest's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By model, its ``p_value`` and whether it is ``included``.
+        """
         losses, seed = self.losses(loss, level=level), self.seed if seed is None else seed
         table = model_confidence_set(
             losses, size=size, horizon=self.horizons[0], draws=draws, block=block, seed=seed
@@ -211,7 +287,20 @@ class BacktestResult(Displayed, Storable):
     def giacomini_white(
         self, loss: str = "qlike", *, level: float | None = None, lags: int | None = None
     ) -> pd.DataFrame:
-        """`giacomini_white` of the `losses`: both tests, for every pair of models."""
+        """Test every pair of models for equal predictive ability. It warns if the window expands.
+
+        Parameters
+        ----------
+        loss, level
+            As for `losses`.
+        lags
+            The number of Newey-West lags, as for `bayesvol.giacomini_white`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By pair, the unconditional and the conditional test of `bayesvol.giacomini_white`.
+        """
         losses = self.losses(loss, level=level)
         table = giacomini_white(losses, horizon=self.horizons[0], lags=lags)
         table.attrs = losses.attrs
@@ -224,7 +313,18 @@ class BacktestResult(Displayed, Storable):
         return table
 
     def risk(self, level: float = 0.01) -> pd.DataFrame:
-        """`risk_tests` of each model's value at risk and expected shortfall."""
+        """Test each model's value at risk and expected shortfall against the returns.
+
+        Parameters
+        ----------
+        level
+            The tail probability, one of `levels`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By model, the breaches, tests and losses that `risk_tests` gives.
+        """
         var = common_days(self.value_at_risk(level))
         shortfall = self.expected_shortfall(level)
         table = risk_tests(
@@ -298,11 +398,24 @@ def row_period(result: BacktestResult) -> RowPeriod:
     return RowPeriod("period", None) if others else first
 
 
+def window_words(result: BacktestResult) -> str:
+    kind = "an expanding window from" if result.expanding else "a rolling window of"
+    return f"{kind} {row_period(result).count(result.window)}"
+
+
+def proxy_words(result: BacktestResult) -> str:
+    proxy = ", ".join(proxy_names(result))
+    if proxy == SQUARED_RETURNS:
+        proxy = "squared returns"
+    elif result.scale_proxy and any("returns" in record for record in result._records.values()):
+        proxy += ", scaled to close-to-close variance"
+    return proxy
+
+
 def heading(result: BacktestResult) -> tuple[str, str]:
     """A title, and a line on the proxy, the methods and the seed."""
-    kind = "an expanding window from" if result.expanding else "a rolling window of"
     period = row_period(result)
-    title = f"Backtest on {kind} {period.count(result.window)}, "
+    title = f"Backtest on {window_words(result)}, "
     if result.refit > 1:
         title += f"refitted every {result.refit:,}, "
     title += f"{', '.join(map(str, result.horizons))} {period.name}(s) ahead"
@@ -311,10 +424,5 @@ def heading(result: BacktestResult) -> tuple[str, str]:
     if len(result._records) == 1:
         days = result._record.indexes["date"]
         title += f": {len(days):,} forecasts, {label(days[0])} to {label(days[-1])}"
-    proxy = ", ".join(proxy_names(result))
-    if proxy == SQUARED_RETURNS:
-        proxy = "squared returns"
-    elif result.scale_proxy and any("returns" in record for record in result._records.values()):
-        proxy += ", scaled to close-to-close variance"
     methods = ", ".join(f"{name} by {method}" for name, method in result.methods.items())
-    return title, f"Proxy: {proxy}. {methods}. Seed {result.seed}."
+    return title, f"Proxy: {proxy_words(result)}. {methods}. Seed {result.seed}."

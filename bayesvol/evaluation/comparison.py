@@ -46,10 +46,14 @@ def model_confidence_set(
     block
         The mean length of a block: by default the root of the number of days, or twice the
         horizon if that is more.
+    seed
+        The same seed gives the same bootstrap samples.
 
     Returns
     -------
-    By model, ``p_value`` and ``included``. ``attrs`` counts the ``days`` and those ``left_out``.
+    pandas.DataFrame
+        By model, ``p_value`` and ``included``. ``attrs`` counts the ``days`` and those
+        ``left_out``.
     """
     from arch.bootstrap import MCS
 
@@ -99,10 +103,11 @@ def giacomini_white(losses: Any, *, horizon: int = 1, lags: int | None = None) -
 
     Returns
     -------
-    By pair: ``mean_difference`` (negative if ``model`` is better), its t ``statistic`` and
-    ``p_value``; the chi-square ``conditional_statistic`` and ``conditional_p_value``; and
-    ``share_positive``, of the days on which ``model`` was predicted to do worse.
-    ``attrs`` counts the ``days`` and those ``left_out``.
+    pandas.DataFrame
+        By pair: ``mean_difference`` (negative if ``model`` is better), its t ``statistic`` and
+        ``p_value``; the chi-square ``conditional_statistic`` and ``conditional_p_value``; and
+        ``share_positive``, of the days on which ``model`` was predicted to do worse. ``attrs``
+        counts the ``days`` and those ``left_out``.
 
     Notes
     -----

@@ -1,11 +1,7 @@
 """Run batches here, in worker processes, or on the caller's executor or Dask cluster."""
 
 import hashlib
-import os
 import pickle
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import contextmanager
@@ -19,6 +15,7 @@ from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.windows import Batch, Rows
 from bayesvol.inference.chains import available_cores
 from bayesvol.wording import marked
+from bayesvol.workers import processes
 
 Finish = Callable[[str, Rows], None]
 """Takes the key and the rows of a batch, in the calling thread, as soon as it is done."""
@@ -29,14 +26,6 @@ _POINT_FITS_PER_SAMPLE = 20
 _WORTH_WORKERS = 40
 """Starting processes takes about as long as sampling this many windows."""
 _POOL_ATTEMPTS = 3
-_WORKER_ENVIRONMENT = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "VECLIB_MAXIMUM_THREADS": "1",
-    # Or loky takes a compiler's memory for a leak, and replaces the worker that has just compiled.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9",
-}
 
 
 class WorkersError(DataError, BrokenExecutor, CancelledError):
@@ -184,13 +173,8 @@ def _explained() -> Iterator[None]:
 
 
 def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, report: Report) -> None:
-    """loky's workers neither fork nor import the caller's script, so it needs no main guard."""
-    from loky import ProcessPoolExecutor
-
     for attempt in range(1, _POOL_ATTEMPTS + 1):
-        pool = ProcessPoolExecutor(
-            workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
-        )
+        pool = processes(workers)
         try:
             # loky fails to shut down if it finds a cancelled future.
             return _on_executor(waiting, pool, finish, report, cancel=False)
@@ -200,16 +184,3 @@ def _in_processes(waiting: dict[str, Batch], workers: int, finish: Finish, repor
                 raise
         finally:
             pool.shutdown(kill_workers=bool(waiting))  # to kill, loky needs psutil
-
-
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
-        threading.Thread(target=watch, daemon=True).start()

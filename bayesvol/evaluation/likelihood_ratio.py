@@ -21,6 +21,11 @@ def likelihood_ratio_test(normal: Fit, t: Fit) -> pd.Series:
     ----------
     normal, t
         Fits by ``method="qml"`` to the same days, of models that differ only in ``errors``.
+
+    Returns
+    -------
+    pandas.Series
+        The ``statistic`` and its ``p_value``.
     """
     for errors, fit in (("normal", normal), ("t", t)):
         if not isinstance(fit, Fit) or not hasattr(fit, "loglikelihood"):

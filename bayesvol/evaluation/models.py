@@ -13,11 +13,13 @@ from bayesvol.data.daily import Daily
 from bayesvol.data.index import label
 from bayesvol.data.period import span_of
 from bayesvol.errors import ConvergenceWarning, DataError, collecting_warnings, warn
+from bayesvol.models.base import default_name
 from bayesvol.results.computed_groups import scored_days
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit, random_stream
+from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.posterior import LARGEST_K, Posterior
-from bayesvol.results.process import ObservationDriven, evenly
+from bayesvol.results.thinning import evenly
 from bayesvol.wording import listed
 
 _DRAWS, _SIMULATED_DRAWS, _MOST_VALUES = 2_000, 384, 10_000_000
@@ -162,7 +164,7 @@ def compare_models(
     Examples
     --------
     >>> data = bv.datasets.sp500().tail(500)
-    >>> fits = {x: bv.GARCH(errors=x).fit(data, "laplace") for x in ("normal", "t")}
+    >>> fits = {x: bv.GARCH(errors=x).fit(data, "laplace", seed=1) for x in ("normal", "t")}
     >>> table = bv.compare_models(fits, seed=1).table
     """
     fits = _named(fits)
@@ -202,7 +204,7 @@ def _named(fits: object) -> dict[str, Fit]:
         raise DataError(f"{usage}.")
     if others := [x for x in given if not isinstance(x, Fit)]:
         raise DataError(f"{usage}; got {type(others[0]).__name__}.")
-    names = fits if isinstance(fits, Mapping) else [repr(x.model).removesuffix("()") for x in given]
+    names = fits if isinstance(fits, Mapping) else [default_name(x.model) for x in given]
     named = dict(zip(map(str, names), given, strict=True))
     if len(named) < len(given):
         raise DataError("Two of the fits would have one name; pass them by name.")
@@ -266,7 +268,7 @@ def _notes(fits: Mapping[str, Fit], peers: Sequence[str], column: str, scored: i
         notes.append(
             f"The marginal likelihood is blank for {listed(apart)}: it compares only models of the "
             "same observations. A realized model explains its measure too, and SV and RSV leave "
-            "out zero returns."
+            "out zero returns, as measure_mixing does the measure of those days."
         )
     if column != "returns":
         notes.append("Not every fit has returns, so elpd scores the log of the measure.")

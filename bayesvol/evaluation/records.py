@@ -130,10 +130,15 @@ def problem_table(record: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def troubled_windows(problems: pd.DataFrame) -> pd.DataFrame:
+    """One row for each window of `BacktestResult.problems`, however many it had."""
+    return problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+
+
 def problem_notes(problems: pd.DataFrame) -> list[str]:
     """A few sentences that sum up `BacktestResult.problems`."""
     notes = []
-    windows = problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+    windows = troubled_windows(problems)
     for failed, what in ((True, "failed"), (False, "are doubtful, and kept")):
         if len(found := windows[windows["failed"] == failed]):
             counts = found["model"].value_counts(sort=False).items()

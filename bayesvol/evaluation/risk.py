@@ -41,13 +41,14 @@ def risk_tests(
 
     Returns
     -------
-    By model: ``days``, ``breaches`` and their ``rate``; the statistics ``kupiec`` (the rate is
-    right), ``independence`` (breaches do not cluster) and ``christoffersen`` (both), each with
-    its ``_p`` value; and the mean ``quantile_loss``. With an expected shortfall, also the mean
-    ``fz0_loss``, and ``shortfall_ratio``: the mean of loss over ES on the days of a breach,
-    which should be near 1. ``mcneil_frey`` and ``mcneil_frey_p`` test that it is, against an ES
-    that is too small; they are NaN with fewer than 3 breaches. ``attrs`` counts the ``days`` and
-    those ``left_out``.
+    pandas.DataFrame
+        By model: ``days``, ``breaches`` and their ``rate``; the statistics ``kupiec`` (the rate is
+        right), ``independence`` (breaches do not cluster) and ``christoffersen`` (both), each with
+        its ``_p`` value; and the mean ``quantile_loss``. With an expected shortfall, also the mean
+        ``fz0_loss``, and ``shortfall_ratio``: the mean of loss over ES on the days of a breach,
+        which should be near 1. ``mcneil_frey`` and ``mcneil_frey_p`` test that it is, against an ES
+        that is too small; they are NaN with fewer than 3 breaches. ``attrs`` counts the ``days``
+        and those ``left_out``.
 
     Notes
     -----

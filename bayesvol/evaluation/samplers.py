@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol import _compat
+from bayesvol.diagnostics.ranks import mean_ess
 from bayesvol.errors import ConvergenceWarning, DataError, warn
 from bayesvol.inference.chains import Run
 from bayesvol.models.base import Model, estimate, method_named, settle, validated
@@ -102,8 +102,7 @@ def _figures(fit: Fit) -> pd.DataFrame:
     summary = chains.table
     ess = summary["ess_bulk"]
     for_mean = [
-        np.nan if np.isnan(ess[name]) else _compat.ess(draws, "mean")
-        for name, draws in chains.params.items()
+        np.nan if np.isnan(ess[name]) else mean_ess(draws) for name, draws in chains.params.items()
     ]
     return summary[["mean", "sd"]].assign(
         mcse=summary["sd"] / np.sqrt(for_mean),
@@ -123,10 +122,27 @@ def compare_samplers(
     progress: bool | None = None,
     **options: Any,
 ) -> SamplerComparison:
-    """Fit ``model`` by each of ``methods``, and compare the posteriors and their cost.
+    """Fit a model by several samplers, and compare the posteriors and their cost.
 
-    ``options``, such as ``chains``, go to every method. For options of its own, map each method
-    to them: ``methods={"nuts": {}, "gibbs": {"draws": 100_000}}``. It warns unless they agree.
+    It warns unless the samplers converge and agree.
+
+    Parameters
+    ----------
+    model
+        The model to fit.
+    data
+        As for `Model.fit`.
+    methods
+        The names of two or more samplers. To give each options of its own, map the names to them:
+        ``{"nuts": {}, "gibbs": {"draws": 100_000}}``.
+    seed, progress
+        As for `Model.fit`.
+    **options
+        Options for every sampler, such as ``chains``.
+
+    Returns
+    -------
+    SamplerComparison
     """
     if not isinstance(model, Model):
         raise DataError(f"model must be a model such as bayesvol.SV(); got {model!r}.")

@@ -17,9 +17,10 @@ from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.forecast import DEFAULT_PATHS, predicted
 from bayesvol.results.law import PRECISE, Mixture
 from bayesvol.results.members import Members
+from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import ObservationDriven, Process
+from bayesvol.results.process import Process
 from bayesvol.results.seeds import stream
 
 BATCH_WINDOWS = 25

@@ -1,1 +1,1 @@
-"""Drivers that know no model: NUTS, compiled chains and quasi-likelihood."""
+"""Drivers that know no model: NUTS, compiled chains, and maxima of likelihoods and posteriors."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol._kernel import Array, without_collection
 from bayesvol.errors import check_count
 from bayesvol.limits import MOST_CHAINS, MOST_DRAWS, MOST_PATH_VALUES, check_size
 from bayesvol.progress import ProgressBar
@@ -87,9 +87,14 @@ class Chain:
     """What a running chain gets: its number, its random stream, and a way to report."""
 
     def __init__(
-        self, number: int, rng: np.random.Generator, stop: threading.Event, tune: int = 0
+        self,
+        number: int,
+        rng: np.random.Generator,
+        stop: threading.Event | None = None,
+        tune: int = 0,
     ) -> None:
-        self.number, self.rng, self.done, self._stop, self._tune = number, rng, 0, stop, tune
+        self.number, self.rng, self.done, self._tune = number, rng, 0, tune
+        self._stop = stop or threading.Event()
 
     @property
     def draws(self) -> int:
@@ -145,7 +150,8 @@ def run_chains(
 
     workers = min(plan.chains, plan.cores or available_cores())
     with ProgressBar(run.title, plan.chains * (plan.tune + plan.draws), run.progress) as bar:
-        _in_threads(prepare, 1, stop, lambda: bar.update(0, "compiling"), patience=0.8)
+        with without_collection():
+            _in_threads(prepare, 1, stop, lambda: bar.update(0, "compiling"), patience=0.8)
         try:
             _in_threads(work, workers, stop, lambda: bar.update(sum(x.done for x in chains)))
         except KeyboardInterrupt:

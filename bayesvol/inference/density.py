@@ -5,22 +5,17 @@ caches none of its entry points. This builds one, for data of any length, cached
 """
 
 import ctypes
-import hashlib
-import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import FunctionGraph, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
-from bayesvol import _compat
-from bayesvol._kernel import Array, SelfContained, fingerprint, kernel
+from bayesvol._kernel import Array, kernel
 from bayesvol.inference.graph import Graph, Tensor
+from bayesvol.inference.machine_code import compiled
 from bayesvol.inference.variables import free_sizes, recorded_variables
 
 _DOUBLES = numba.types.CPointer(numba.float64)
@@ -83,25 +78,21 @@ class Density:
         logp, *recorded = rewrite_graph(
             clone_replace([model.logp(), *recorded], _sheared(graph)), include=rewrites
         )
-        outputs = [logp, *pt.grad(logp, values), *recorded]
-
-        used = set(graph_inputs(outputs))
+        used = set(graph_inputs([logp, *recorded]))
         shared = {name: variable for name, variable in _shared(graph).items() if variable in used}
         self._data_names = list(shared)
         plain = {variable: variable.type() for variable in shared.values()}
         inputs = [*values, *plain.values()]
-        function, key = _to_numba(inputs, clone_replace(outputs, plain))
+        logp, *recorded = clone_replace([logp, *recorded], plain)
 
         source = _source(inputs, len(values), recorded)
-        if key is not None:
-            key = hashlib.sha256(f"{key}{source}{fingerprint(_store)}".encode()).hexdigest()
-        scope = {"np": np, "carray": numba.carray, "graph": function, "store": _store}
-        scope["__name__"] = __name__  # numba imports this module to load the function from disk
-        entry = compile_numba_function_src(source, "density", scope, cache_key=key)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Cannot cache compiled function")
-            compile_ = numba.cfunc(_SIGNATURE, cache=key is not None, pipeline_class=SelfContained)
-            self._function = compile_(entry)
+        self._function = compiled(
+            source,
+            _SIGNATURE,
+            {"np": np, "carray": numba.carray, "store": _store},
+            FunctionGraph(inputs, [logp, *recorded], clone=True),
+            lambda: FunctionGraph(inputs, [logp, *pt.grad(logp, values), *recorded], clone=True),
+        )
         self.address: int = self._function.address
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
             self.address
@@ -124,12 +115,6 @@ class Density:
         """Evaluate at the vector whose address is ``point``."""
         addresses = (array.ctypes.data for array in (gradient, logp, memory))
         return self._call(len(gradient), point, *addresses)
-
-
-def _to_numba(inputs: list[Tensor], outputs: list[Tensor]) -> tuple[Any, str | None]:
-    graph = FunctionGraph(inputs, outputs, clone=True)
-    _compat.rewrite_for_numba(graph)
-    return numba_funcify_ensure_cache(graph)
 
 
 def _source(inputs: list[Tensor], free: int, recorded: list[Tensor]) -> str:

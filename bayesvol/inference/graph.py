@@ -30,6 +30,15 @@ class Graph:
     data must enter through `data`, `dimension`, `moments` or `parameters`: never as a constant, a
     shape or a Python branch. Variables are scalars or vectors.
 
+    Parameters
+    ----------
+    dates
+        The labels of the dimension ``date``.
+    table
+        The model's parameters, as declared for the sample.
+    for_users
+        Whether the model is for `BayesianModel.to_pymc`, rather than for bayesvol's own sampler.
+
     Attributes
     ----------
     model
@@ -59,11 +68,34 @@ class Graph:
         """Whatever else is compiled in, such as the numbers of some priors."""
 
     def dimension(self, name: str, labels: pd.Index) -> None:
-        """Name another dimension, such as the days that have a measure."""
+        """Name another dimension, such as the days that have a measure.
+
+        Parameters
+        ----------
+        name
+            What ``dims`` will call it.
+        labels
+            A label for each position along it.
+        """
         self.model.add_coord(name, naive(labels))
 
     def data(self, name: str, values: Any, dims: str | None = None) -> Tensor:
-        """A number or a vector, without NaN, that the next fit may replace."""
+        """Enter a number or a vector that the next fit may replace, without compiling again.
+
+        Parameters
+        ----------
+        name
+            Its name in the PyMC model.
+        values
+            The number or vector, without NaN.
+        dims
+            A vector's dimension, such as ``"date"``.
+
+        Returns
+        -------
+        tensor
+            What stands for the values in the graph.
+        """
         if self.for_users and np.ndim(values) == 0:
             # After nutpie, PyMC 5 takes scalar Data to have changed, and a posterior predictive
             # then redraws all that depends on it from the prior.
@@ -76,9 +108,18 @@ class Graph:
         return self.table.moments.converted(lambda name, x: self.data(f"sample_{name}", x))
 
     def parameters(self, starts: Mapping[str, float] | None = None) -> dict[str, Tensor]:
-        """Declare the priors, and give every parameter by name; a fixed one is a constant.
+        """Declare the priors, and give every parameter.
 
-        Chains begin around each parameter's declared start, or around its entry in ``starts``.
+        Parameters
+        ----------
+        starts
+            Values around which chains begin, by `Parameter.quantity`, in place of the declared
+            ones.
+
+        Returns
+        -------
+        dict of str to tensor
+            By name. A fixed parameter is a constant.
         """
         table, at = self.table, self.table.starts(starts)
         values = {name: self._variable(name, x, at[name]) for name, x in table.variables.items()}
@@ -91,14 +132,41 @@ class Graph:
         return params
 
     def regression(self, part: Regression, params: Values, data: Daily) -> Tensor:
-        """By date, a mean or what regressors add to the variance; zero if there are no terms."""
+        """The mean of the returns, or what regressors add to the variance.
+
+        Parameters
+        ----------
+        part
+            The ``mean`` or the ``drift`` of the model's `Parts`.
+        params
+            What `parameters` gave.
+        data
+            The validated days.
+
+        Returns
+        -------
+        tensor
+            By date; the number zero if the part has no terms.
+        """
         columns = zip(part.names, part.design(data).T, strict=True)
         return sum(
             params[name] * self.data(f"{name}_data", x.copy(), "date") for name, x in columns
         )
 
     def pointwise(self, terms: Tensor) -> Tensor:
-        """Log densities by day, for a column in which some may be the same at every draw."""
+        """Prepare daily log densities for ArviZ, whose ``loo`` refuses one that no parameter moves.
+
+        Parameters
+        ----------
+        terms
+            The log density of each day.
+
+        Returns
+        -------
+        tensor
+            For `BayesianModel.to_pymc`, the terms with a hundred-millionth of each shared among all
+            days, which keeps their sum. Otherwise the terms as they are.
+        """
         return pooled(terms) if self.for_users else terms
 
     def _variable(self, key: str, variable: Variable, start: float) -> Tensor:

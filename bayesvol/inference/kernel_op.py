@@ -1,7 +1,6 @@
 """Put a compiled kernel, with its hand-derived gradient, into a PyTensor graph."""
 
 import contextlib
-import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,8 +84,7 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     )
     scope = {"__name__": __name__, "np": np, "kernel": op.kernel}
     function = compile_numba_function_src(source, str(op), scope)
-    key = hashlib.sha256((__name__ + source + fingerprint(op.kernel)).encode()).hexdigest()
-    return numba_njit(function), key
+    return numba_njit(function), fingerprint(__name__, source, op.kernel, op.pullback_kernel)
 
 
 # Without these internals PyTensor calls `perform`, which is slower and gives the same values.

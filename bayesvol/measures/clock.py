@@ -3,8 +3,10 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -109,6 +111,8 @@ def time_zone(tz: Any) -> dt.tzinfo | None:
     """Read the ``tz`` option."""
     if tz is None or isinstance(tz, dt.tzinfo):
         return tz
+    with suppress(KeyError, ValueError, AttributeError, OSError):  # pandas 2 would give pytz's
+        return dt.UTC if tz.upper() == "UTC" else ZoneInfo(tz)
     try:
         zone = pd.Timestamp(0, tz=tz).tz if isinstance(tz, str) else None
     except (KeyError, ValueError, OSError):

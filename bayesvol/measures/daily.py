@@ -16,9 +16,17 @@ BROWNIAN_SQUARED_RANGE = 4 * math.log(2)
 def parkinson(high: ArrayLike, low: ArrayLike) -> Any:
     """Parkinson's variance, (100 log(high / low))² / (4 log 2), in percent squared.
 
-    Series give a Series named ``parkinson``, matched by their labels; arrays give an array.
-    A missing price gives a missing variance. A price that is not positive, or a high below
-    its low, is refused.
+    Parameters
+    ----------
+    high, low
+        Each day's highest and lowest price. Series are matched by their labels. A price that is not
+        positive, or a high below its low, is refused.
+
+    Returns
+    -------
+    pandas.Series or numpy.ndarray
+        Series give a Series named ``parkinson``, and arrays an array. A missing price gives a
+        missing variance.
     """
     highs, lows, index = _paired(high=high, low=low)
     _refuse((highs <= 0) | (lows <= 0), "high and low must be positive prices", index)
@@ -30,9 +38,20 @@ def parkinson(high: ArrayLike, low: ArrayLike) -> Any:
 def hansen_lunde_factor(returns: ArrayLike, measure: ArrayLike) -> float:
     """The factor c = Σ (y - mean y)² / Σ RV that scales a measure to close-to-close variance.
 
-    A realized measure misses the night, so c is usually above 1. The sums run over the days
-    that have both a return and a measure; a measure of zero counts as missing. Series are
-    matched by their labels, arrays by position.
+    A realized measure misses the night, so c is usually above 1. The sums run over the days that
+    have both a return and a measure.
+
+    Parameters
+    ----------
+    returns
+        The daily close-to-close returns, y.
+    measure
+        The realized measure RV, as a variance; zero counts as missing. Series are matched by their
+        labels, arrays by position.
+
+    Returns
+    -------
+    float
     """
     y, variance, index = _paired(returns=returns, measure=measure)
     _refuse(variance < 0, "measure must be a variance, not its log, so never negative", index)

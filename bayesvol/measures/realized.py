@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
-from bayesvol.errors import DataError, check_choice, check_number, must, warn
+from bayesvol.errors import DataError, check_choice, check_number, must, several, warn
 from bayesvol.measures.cleaning import Prices, clean
 from bayesvol.measures.clock import Duration, Sessions, TimeOfDay
 from bayesvol.measures.days import Sampling, measure_days, total_variance
@@ -87,11 +87,21 @@ def realized_measures(
 
     Returns
     -------
-    A DataFrame by date. ``returns`` is the close-to-close log return in percent. ``rv, bv,
-    medrv, rk, tsrv, preaveraged, rr, jump`` and ``continuous`` are variances over trading
-    hours in percent squared, and ``tq`` a quarticity. ``jump_z`` is the test statistic, ``n``
-    the number of returns on the grid, and ``short`` flags half days and halts. What was
-    guessed and dropped is in ``attrs["measures"]``.
+    pandas.DataFrame
+        A DataFrame by date. ``returns`` is the close-to-close log return in percent.
+        ``rv, bv, medrv, rk, tsrv, preaveraged, rr, jump`` and ``continuous`` are variances over
+        trading hours in percent squared, and ``tq`` a quarticity. ``jump_z`` is the test statistic,
+        ``n`` the number of returns on the grid, and ``short`` flags half days and halts. What was
+        guessed and dropped is in ``attrs["measures"]``.
+
+    Examples
+    --------
+    >>> prices, truth = bv.measures.simulate_intraday(20, seed=1)
+    >>> daily = bv.realized_measures(prices, interval="5min")
+    >>> len(daily)
+    20
+    >>> bool(daily["rv"].corr(truth["integrated_variance"]) > 0.5)
+    True
     """
     check_choice("jump_estimator", jump_estimator, _JUMP_TESTS)
     critical = -NormalDist().inv_cdf(check_number("jump_level", jump_level, above=0, below=0.5))
@@ -148,11 +158,24 @@ def volatility_signature(
     max_gap: Duration | None = None,
     drop_bad_prints: bool = True,
 ) -> pd.Series:
-    """Mean daily RV, in percent squared, by sampling interval.
+    """The mean daily realized variance at each of several sampling intervals.
 
     Noise shows as a rise towards the short intervals: sample where the curve has levelled off.
-    By default the intervals run from a second, or the spacing of the prices, to an hour. The
-    index is a TimedeltaIndex. The other options are those of ``realized_measures``.
+
+    Parameters
+    ----------
+    prices
+        Ticks or bars, as for `realized_measures`.
+    intervals
+        Durations such as ``["1min", "5min"]``. By default they run from a second, or the spacing of
+        the prices, to an hour.
+    sessions, tz, cutoff, stamps, max_gap, drop_bad_prints
+        As for `realized_measures`.
+
+    Returns
+    -------
+    pandas.Series
+        In percent squared, with the intervals as a TimedeltaIndex.
     """
     cleaned, _ = clean(prices, tz, drop_bad_prints)
     cleaned, market, _ = _read_market(cleaned, sessions, cutoff, stamps, max_gap)
@@ -161,9 +184,7 @@ def volatility_signature(
         usual = [seconds * market.clock.second for seconds in _SIGNATURE_SECONDS]
         steps = [step for step in usual if step % finest == 0] or [finest]
     else:
-        several = isinstance(intervals, Iterable) and not isinstance(intervals, str)
-        listed = list(intervals) if several else [intervals]
-        steps = sorted({_grid_step(market, "intervals", interval) for interval in listed})
+        steps = sorted({_grid_step(market, "intervals", each) for each in several(intervals)})
     if not steps:
         raise must("intervals", "hold at least one duration.")
     means = []

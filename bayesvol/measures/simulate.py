@@ -42,7 +42,7 @@ def simulate_intraday(
 ) -> IntradaySimulation:
     """Simulate a price every ``step`` of the ``sessions`` of ``days`` weekdays.
 
-    Day t's integrated variance is exp(h[t]), in percent squared, where
+    Day t's integrated variance is exp(h[t]), in percent squared, where::
 
         h[t+1] = mu + phi (h[t] - mu) + sigma (rho e[t] + sqrt(1 - rho²) u[t]),
 
@@ -50,6 +50,19 @@ def simulate_intraday(
 
     Parameters
     ----------
+    days
+        The number of weekdays.
+    seed
+        The same seed gives the same prices.
+    step
+        The time from one price to the next.
+    sessions
+        The trading hours, as pairs of opening and closing times.
+    start, tz
+        The first date, and the time zone of the timestamps.
+    mu, phi, sigma, rho
+        The mean of h, its persistence, the standard deviation of its shock, and the correlation of
+        that shock with the day's return.
     diurnal
         The variance at the open and the close is 1 + ``diurnal`` times that at midday.
     overnight
@@ -62,8 +75,9 @@ def simulate_intraday(
 
     Returns
     -------
-    The named pair ``(prices, truth)``. ``truth`` has each date's ``integrated_variance`` and
-    ``jump_variation`` over trading hours, in percent squared.
+    IntradaySimulation
+        The named pair ``(prices, truth)``. ``truth`` has each date's ``integrated_variance`` and
+        ``jump_variation`` over trading hours, in percent squared.
     """
     days = check_count("days", days, most=50_000)
     check_number("mu", mu, above=-30, below=10)

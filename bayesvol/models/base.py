@@ -48,7 +48,8 @@ class Model(ABC):
     process
         The `Process` that stands for the fitted model.
     title, equations
-        How a report states the model: a sentence, and the equations as plain text.
+        How a report states the model: a sentence, and the equations as plain text, a line each.
+        The report typesets Greek names, ``x[t]``, ``x_k``, powers and ``sqrt``.
     """
 
     fixed: Mapping[str, float] | None = option(None, "Parameters that are held, not estimated.")
@@ -84,40 +85,111 @@ class Model(ABC):
         """Declare the family's own parameters, on the scale of a sample with these moments.
 
         Those of the mean, the regressors and the error law come from `parts`.
+
+        Parameters
+        ----------
+        moments
+            Figures of the sample, such as its variance, for scaling priors and starting values.
+
+        Returns
+        -------
+        sequence of Parameter
+            In the order in which summaries list them.
         """
 
     @abstractmethod
     def generate(
         self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
-        """Simulate ``days``, which holds only dates and regressors, and give the columns by name.
+        """Simulate the model's columns. `simulate` calls this, and then adds the mean of `parts`.
 
-        ``returns`` leaves out the mean of `parts`, and ``true_variance`` is their variance.
+        Parameters
+        ----------
+        params
+            The value of every parameter, by name.
+        days
+            The days to simulate, which hold only dates and regressors.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            The columns by name, with a value a day. ``returns`` leaves out the mean, and
+            ``true_variance`` is the variance that each return was drawn with.
         """
 
     def parts(self) -> Parts:
-        """The error law, the mean and the regressors; by default normal errors and nothing else."""
+        """The error law, the mean and the regressors; by default normal errors and nothing else.
+
+        Returns
+        -------
+        Parts
+        """
         return Parts()
 
     def needs(self) -> Needs:
-        """What the model reads from daily data; by default, returns and any regressors."""
+        """What the model reads from daily data; by default, returns and any regressors.
+
+        Returns
+        -------
+        Needs
+        """
         _, mean, drift = self.parts()
         return Needs(regressors=mean.regressors + drift.regressors, zero_mean=not mean.constant)
 
     def estimators(self) -> Sequence[Method]:
-        """The methods that can fit the model with these options, the default first."""
+        """The methods that can fit the model with these options, the default first.
+
+        Returns
+        -------
+        sequence of Method
+            Only `QML`, unless a family overrides this.
+        """
         return (QML,)
 
     def starts(self, table: ParameterTable) -> Sequence[Mapping[str, float]]:
-        """Where searches begin, each as its changes to the declared starts."""
+        """The points from which an optimiser searches; by default, only the declared one.
+
+        Parameters
+        ----------
+        table
+            The model's parameters, as declared for the sample.
+
+        Returns
+        -------
+        sequence of mapping
+            For each search, the values that replace `Parameter.start`, by `Parameter.quantity`.
+        """
         return ({},)
 
     def notes(self, data: Daily) -> list[str]:
-        """Warnings about data that is valid but does not suit this model."""
+        """Warnings about data that is valid but does not suit this model.
+
+        Parameters
+        ----------
+        data
+            The validated days.
+
+        Returns
+        -------
+        list of str
+            A message for each warning; none by default.
+        """
         return []
 
     def table(self, data: Daily | None = None) -> ParameterTable:
-        """All the parameters with their priors, for a sample or, without one, in general."""
+        """All the parameters with their priors, for a sample or, without one, in general.
+
+        Parameters
+        ----------
+        data
+            The validated days, on which scales and some default priors depend.
+
+        Returns
+        -------
+        ParameterTable
+        """
         return self._table(Moments()) if data is None else _table_for(self, data)
 
     def _table(self, moments: Moments) -> ParameterTable:
@@ -195,6 +267,15 @@ class Model(ABC):
         Returns
         -------
         Fit
+
+        Examples
+        --------
+        >>> data = bv.datasets.sp500().tail(500)
+        >>> fit = bv.GARCH().fit(data, "qml", seed=1)
+        >>> fit.converged
+        True
+        >>> list(fit.summary().columns)
+        ['estimate', 'std_error', 'lower', 'upper', 'p_value']
         """
         method, options = settle(self, method, options)
         check_choice("progress", progress, (None, True, False))
@@ -264,13 +345,18 @@ def _table_for(model: Model, data: Daily) -> ParameterTable:
     return model._table(Moments.of(data))
 
 
+def default_name(model: object) -> str:
+    """What a table calls a model that was given no name."""
+    return repr(model).removesuffix("()")
+
+
 def named(models: Any) -> dict[str, Model]:
     """Models by name. One model, or each of a list, is named by its ``repr``."""
     if isinstance(models, Mapping):
         by_name = dict(models)
     else:
         listed = list(models) if isinstance(models, list | tuple) else [models]
-        by_name = {repr(model).removesuffix("()"): model for model in listed}
+        by_name = {default_name(model): model for model in listed}
         if len(by_name) < len(listed):
             raise DataError("A model is listed twice; to run it twice, pass models by name.")
     usage = "models must map names to models, such as {'HAR': bv.HAR()}"

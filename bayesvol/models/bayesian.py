@@ -27,6 +27,8 @@ class BayesianModel(Model):
     ----------
     priors
         Priors that replace the defaults, by key, or the name of one of `presets`.
+    fixed
+        Values for the parameters that are not to be estimated, by name.
 
     Attributes
     ----------
@@ -61,10 +63,25 @@ class BayesianModel(Model):
 
     @abstractmethod
     def declare_graph(self, graph: "Graph", data: Daily) -> None:
-        """Declare the variables of the open PyMC model, starting from ``graph.parameters()``."""
+        """Declare the variables of the open PyMC model, starting from ``graph.parameters()``.
+
+        Parameters
+        ----------
+        graph
+            The PyMC model under construction. Add the likelihood and any latent variables to it.
+        data
+            The validated days. Pass their values through `Graph.data`, so that the compiled model
+            can be used again for other days.
+        """
 
     def estimators(self) -> Sequence[Method]:
-        """The methods that can fit the model with these options, the default first."""
+        """The methods that can fit the model with these options, the default first.
+
+        Returns
+        -------
+        sequence of Method
+            Only `NUTS`, unless a family overrides this.
+        """
         return (NUTS,)
 
     def _chosen_priors(self) -> Mapping[str, Prior]:

@@ -12,17 +12,17 @@ import numpy as np
 from scipy import optimize
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Needs
+from bayesvol.data.daily import Needs, measure_factor
 from bayesvol.data.sample import is_stale
-from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.models.options import ERRORS, VARIANCE_REGRESSORS, Realized, Regressors
 from bayesvol.parts.laws import ErrorLaw, NormalMixture, law_named
 from bayesvol.parts.options import option
 from bayesvol.parts.parameters import Parameter
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.regression import Regression, lags_of
+from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Draws, ObservationDriven, fitted_property
+from bayesvol.results.process import Draws, fitted_property
 
 _SEARCH = {"nu": (1 / 500, 1 / 2.1)}
 
@@ -77,7 +77,7 @@ class MeasureProcess(ObservationDriven):
     def factor(self) -> float:
         """The ratio of close-to-close variance to the measure."""
         days = self.fitted
-        return hansen_lunde_factor(days.returns, days.measure) if days.has_returns else 1.0
+        return measure_factor(days)
 
     @fitted_property
     def standardized(self) -> Array:

@@ -10,13 +10,20 @@ import pandas as pd
 from scipy import special
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs
+from bayesvol.data.daily import Daily, Needs, measure_factor
 from bayesvol.data.future import Future
 from bayesvol.data.sample import check_sample
 from bayesvol.errors import DataError, check_choice, check_number
 from bayesvol.inference.chains import Run
-from bayesvol.measures import hansen_lunde_factor
-from bayesvol.models.base import Model, check_data, estimate, fastest_method, named, settle
+from bayesvol.models.base import (
+    Model,
+    check_data,
+    estimate,
+    fastest_method,
+    named,
+    refuse_data,
+    settle,
+)
 from bayesvol.models.methods import Method
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import FrozenMapping
@@ -27,7 +34,8 @@ from bayesvol.results.forecast import predicted
 from bayesvol.results.law import Mixture, PooledLaw
 from bayesvol.results.members import Members, attributed, prefixed
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process, evenly
+from bayesvol.results.process import Band, OneStep, Process
+from bayesvol.results.thinning import evenly
 
 _LEAST_PATHS = 1_000
 """A member with a small weight may still decide the tail, so it simulates at least this many."""
@@ -111,7 +119,7 @@ class PoolProcess(Process):
         days = self.fitted
         if not days.needs.measure:
             return None
-        factor = hansen_lunde_factor(days.returns, days.measure) if days.has_returns else 1.0
+        factor = measure_factor(days)
         return self.model._shares @ [
             x.measure
             if x.measure is not None and process.data.needs.measure_name == days.needs.measure_name
@@ -157,6 +165,8 @@ class Pool(Model):
     weights
         A positive number for each member, by name or in order. They are scaled to sum to one, and
         are equal by default.
+    fixed
+        Leave it out: a pool has no parameters of its own. Fix them in the members.
 
     Notes
     -----
@@ -166,7 +176,9 @@ class Pool(Model):
 
     Examples
     --------
-    >>> pool = Pool({"REGARCH": REGARCH(errors="t"), "HAR": HAR()}, weights=(2, 1))
+    >>> pool = bv.Pool({"GARCH": bv.GARCH(errors="t"), "HAR": bv.HAR()}, weights=(2, 1))
+    >>> fit = pool.fit(bv.datasets.sp500().tail(500), "fastest", seed=1)
+    >>> risk = fit.forecast(5).value_at_risk(0.01)
     """
 
     models: Mapping[str, Model] | Sequence[Model] = field(
@@ -279,7 +291,7 @@ def _fit_members(
     ):
         if cores is not None and "cores" in options:
             options["cores"] = cores
-        check_data(member, days := _days_of(member, data))
+        refuse_data(member, days := _days_of(member, data))
         fits[name] = estimate(
             member, days, method, run._replace(title=f"{name} by {method}"), options
         )

@@ -44,14 +44,7 @@ def to_quantities(table: ParameterTable, draws: Mapping[str, Array]) -> dict[str
 
 def to_variables(table: ParameterTable, draws: Mapping[str, Array]) -> dict[str, Array]:
     """The inverse of ``table.from_variables``."""
-    quantities = to_quantities(table, draws)
-    values = {p.prior_key: quantities[p.quantity] ** (1 + p.squared) for p in table.free.values()}
-    if table.shares:
-        shares = np.array([quantities[p.quantity] for p in table.shares])
-        left = shares[::-1].cumsum(axis=0)[::-1]
-        names = list(table.variables)[-len(shares) :]
-        values |= zip(names, [left[0] / table.room, *(shares / left)[:-1]], strict=True)
-    return {name: values[name] for name in table.variables}
+    return table._variables_at(to_quantities(table, draws))
 
 
 def to_pymc_variables(table: ParameterTable, draws: Mapping[str, Array]) -> dict[str, Array]:

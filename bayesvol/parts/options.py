@@ -16,6 +16,11 @@ def option(default: Any, meaning: str) -> Any:
         The option's default value.
     meaning
         One plain sentence.
+
+    Returns
+    -------
+    dataclasses.Field
+        Assign it to the option's name in the body of the class.
     """
     return field(default=default, metadata={"meaning": meaning})
 

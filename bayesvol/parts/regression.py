@@ -1,6 +1,6 @@
 """The linear parts of a model: the mean of its returns, and the regressors of its variance."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -10,7 +10,7 @@ from bayesvol._kernel import Array, kernel
 from bayesvol.data.daily import Daily, Regressor
 from bayesvol.data.future import Future
 from bayesvol.data.index import label
-from bayesvol.errors import DataError, check_count
+from bayesvol.errors import DataError, check_count, several
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import FrozenMapping
@@ -26,9 +26,7 @@ def lags_of(option: str, given: object) -> Lags | None:
     if given is None:
         return None
     if not isinstance(given, Mapping):
-        names = (
-            list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        )
+        names = several(given)
         if any(names.count(name) > 1 for name in names):
             raise DataError(f"{option} names a column twice: {given!r}.")
         given = {name if isinstance(name, str) else "": 1 for name in names}

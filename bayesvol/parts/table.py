@@ -55,7 +55,7 @@ class ParameterTable:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of all the parameters."""
+        """The names of all the parameters, fixed ones included."""
         return tuple(self._by_name)
 
     @cached_property
@@ -105,17 +105,48 @@ class ParameterTable:
         return totals + [f"{p.name}_fraction" for p in self.shares[:-1]]
 
     def starts(self, changes: Mapping[str, float] | None = None) -> dict[str, float]:
-        """Each of `variables` at the parameters' ``start``, or at ``changes`` by quantity."""
+        """The starting value of each of `variables`.
+
+        Parameters
+        ----------
+        changes
+            Values that replace `Parameter.start`, by `Parameter.quantity`.
+
+        Returns
+        -------
+        dict of str to float
+            By the names of `variables`.
+        """
         at = {p.quantity: p.start for p in self.free.values()} | dict(changes or {})
-        starts = {p.prior_key: at[p.quantity] ** (1 + p.squared) for p in self.free.values()}
-        shares = np.array([at[p.quantity] + 1e-9 for p in self.shares])
-        left = shares[::-1].cumsum()[::-1]
-        fractions = [*left[:1] / (self.room if self.shares else 1), *(shares / left)[:-1]]
-        starts |= zip(self._fractions, fractions, strict=True)
-        return {name: starts[name] for name in self.variables}
+        return self._variables_at(at | {p.quantity: at[p.quantity] + 1e-9 for p in self.shares})
+
+    def _variables_at(self, quantities: Values) -> dict[str, Any]:
+        values = {
+            p.prior_key: quantities[p.quantity] ** (1 + p.squared) for p in self.free.values()
+        }
+        if self.shares:
+            shares = np.array([quantities[p.quantity] for p in self.shares])
+            left = shares[::-1].cumsum(axis=0)[::-1]
+            values |= zip(
+                self._fractions, [left[0] / self.room, *(shares / left)[:-1]], strict=True
+            )
+        return {name: values[name] for name in self.variables}
 
     def from_variables(self, values: Values, moments: Moments | None = None) -> dict[str, Any]:
-        """Every parameter, from the values of `variables`."""
+        """Every parameter, from the values of `variables`.
+
+        Parameters
+        ----------
+        values
+            A number, an array or a tensor for each of `variables`, by name.
+        moments
+            The figures of the sample, for derived parameters; by default the table's own.
+
+        Returns
+        -------
+        dict
+            By parameter, fixed ones included.
+        """
         quantities = dict(values)
         for p in self.free.values():
             if p.squared:
@@ -128,18 +159,55 @@ class ParameterTable:
         return self.from_quantities(quantities, moments)
 
     def from_quantities(self, values: Values, moments: Moments | None = None) -> dict[str, Any]:
-        """Every parameter, from the `Parameter.quantity` of each free one."""
+        """Every parameter, from the `Parameter.quantity` of each free one.
+
+        Parameters
+        ----------
+        values
+            A number, an array or a tensor for each of those quantities, by name.
+        moments
+            The figures of the sample, for derived parameters; by default the table's own.
+
+        Returns
+        -------
+        dict
+            By parameter, fixed ones included.
+        """
         known = _Derivation(values, **self.fixed)
         known.table, known.moments = self, moments or self.moments
         return {name: known[name] for name in self._by_name}
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
-        """Draw the free parameters from the prior."""
+        """Draw the free parameters from the prior.
+
+        Parameters
+        ----------
+        size
+            The number of draws.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By free parameter, its draws.
+        """
         values = {name: x.marginal.draw(size, rng) for name, x in self.variables.items()}
         return {name: x for name, x in self.from_variables(values).items() if name in self.free}
 
     def complete(self, draws: Mapping[str, Array]) -> dict[str, Array]:
-        """Add the fixed parameters to draws of the free ones."""
+        """Add the fixed parameters to draws of the free ones.
+
+        Parameters
+        ----------
+        draws
+            By free parameter, a flat array of draws.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By parameter. A fixed one repeats its value for each draw.
+        """
         count = len(next(iter(draws.values()))) if draws else 1
         fixed = {name: np.full(count, value) for name, value in self.fixed.items()}
         return {name: (fixed if name in fixed else draws)[name] for name in self._by_name}

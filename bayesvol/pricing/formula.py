@@ -25,10 +25,31 @@ def black_scholes(
     dividend_yield: ArrayLike = 0.0,
     kind: str = "call",
 ) -> Any:
-    """The price of a European ``"call"`` or ``"put"``, in the currency of ``spot``.
+    """The Black-Scholes price of a European option.
 
-    ``volatility``, ``rate`` and ``dividend_yield`` are decimals a year (0.2, not 20), the last
-    two continuously compounded. Arrays broadcast; a Series in gives a Series out.
+    Parameters
+    ----------
+    spot, strike
+        The price of the asset today, and the price at which the option buys or sells it.
+    years
+        The time to expiry.
+    volatility
+        As a decimal a year: 0.2, not 20.
+    rate, dividend_yield
+        The risk-free rate and the asset's yield, as continuously compounded decimals a year.
+    kind
+        ``"call"`` or ``"put"``.
+
+    Returns
+    -------
+    float, numpy.ndarray or pandas.Series
+        In the currency of ``spot``. Arrays broadcast, and a Series in gives a Series out.
+
+    Examples
+    --------
+    >>> call = bv.pricing.black_scholes(spot=100, strike=100, years=1, volatility=0.2, rate=0.05)
+    >>> round(call, 2)
+    10.45
     """
     sign, sigma = _sign(kind), positive("volatility", volatility, or_zero=True)
     index = _shared_index(spot, strike, years, volatility, rate, dividend_yield)
@@ -55,7 +76,18 @@ def implied_volatility(
 ) -> Any:
     """The volatility, as a decimal a year, at which `black_scholes` gives ``price``.
 
-    A price that is not strictly inside the no-arbitrage bounds has none, and is refused.
+    Parameters
+    ----------
+    price
+        The option's price. One that is not strictly inside the no-arbitrage bounds has no implied
+        volatility, and is refused.
+    spot, strike, years, rate, dividend_yield, kind
+        As for `black_scholes`, but ``years`` must be above zero.
+
+    Returns
+    -------
+    float, numpy.ndarray or pandas.Series
+        Arrays broadcast, and a Series in gives a Series out.
     """
     sign, quoted = _sign(kind), finite("price", price)
     index = _shared_index(price, spot, strike, years, rate, dividend_yield)

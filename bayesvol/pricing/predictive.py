@@ -44,19 +44,46 @@ def price(
     seed: int | None = None,
     regressors: Any = None,
 ) -> pd.DataFrame:
-    """Price European calls and puts that expire ``days`` trading days after the fit's last day.
+    """Price European calls and puts from a fit's forecast of the returns.
 
-    ``units`` says whether the fitted log returns are in ``"percent"``, as the readers give them,
-    or ``"decimal"``. ``rate`` and ``dividend_yield`` are continuously compounded decimals a year,
-    and a year is ``days_per_year`` trading days. Without ``strike``, 17 strikes span two standard
-    deviations either side of the forward. ``regressors`` is as for `Fit.forecast`. For weekly or
-    other returns, ``days`` and ``days_per_year`` count those periods; the default is refused.
+    The prices carry no variance risk premium.
 
-    The table is indexed by ``strike``, or by ``days`` and ``strike`` if ``days`` is a sequence.
-    ``call`` and ``put`` share one Monte Carlo ``std_error``; ``implied_volatility``, a decimal a
-    year, has ``implied_volatility_error``; ``log_moneyness`` is log(strike / forward).
-    ``attrs["method"]`` is ``"hull-white"`` if the model's variance is independent of its return
-    shocks, and otherwise ``"simulation"``. The prices carry no variance risk premium.
+    Parameters
+    ----------
+    fit
+        A fit of a model to log returns.
+    spot
+        The price of the asset on the fit's last day.
+    days
+        The trading days from then to expiry: one number, or several.
+    units
+        Whether the fitted returns are in ``"percent"``, as the readers give them, or ``"decimal"``.
+    strike
+        One strike or several. By default, 17 span two standard deviations either side of the
+        forward price.
+    rate, dividend_yield
+        The risk-free rate and the asset's yield, as continuously compounded decimals a year.
+    days_per_year
+        The trading days in a year. For weekly or other returns, this and ``days`` count those
+        periods, and the default is refused.
+    paths, seed, regressors
+        As for `Fit.forecast`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``strike``, or by ``days`` and ``strike`` if ``days`` is a sequence. ``call`` and
+        ``put`` share one Monte Carlo ``std_error``; ``implied_volatility``, a decimal a year, has
+        ``implied_volatility_error``; ``log_moneyness`` is log(strike / forward).
+        ``attrs["method"]`` is ``"hull-white"`` if the model's variance is independent of its return
+        shocks, and otherwise ``"simulation"``.
+
+    Examples
+    --------
+    >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+    >>> table = bv.pricing.price(fit, spot=100, days=21, units="percent", strike=[95, 100, 105])
+    >>> table["call"].round().tolist()
+    [6.0, 3.0, 1.0]
     """
     if not isinstance(fit, Fit):
         raise DataError(f"price takes a fit, from model.fit(data); got {type(fit).__name__}.")

@@ -10,7 +10,7 @@ No plot changes matplotlib's settings.
 from bayesvol.reporting.figures.backtests import backtest, breaches, loss_differences
 from bayesvol.reporting.figures.checks import predictive_checks, residuals
 from bayesvol.reporting.figures.draws import efficiency, prior_posterior, samplers, trace
-from bayesvol.reporting.figures.fits import forecast, news_impact, volatility
+from bayesvol.reporting.figures.fits import factors, forecast, news_impact, volatility
 from bayesvol.reporting.figures.measures import autocorrelation, jumps, signature
 from bayesvol.reporting.figures.models import model_comparison
 from bayesvol.reporting.figures.options import smile
@@ -20,6 +20,7 @@ __all__ = [
     "backtest",
     "breaches",
     "efficiency",
+    "factors",
     "forecast",
     "jumps",
     "loss_differences",

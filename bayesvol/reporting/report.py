@@ -37,6 +37,8 @@ def report(
     ----------
     result
         A fit, a comparison of samplers or of models, or a backtest.
+    path
+        The file to write.
     title
         The heading, such as the name of the asset; by default it says what the result is.
     units
@@ -46,7 +48,14 @@ def report(
 
     Returns
     -------
-    The path of the file.
+    pathlib.Path
+        The path of the file.
+
+    Examples
+    --------
+    >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+    >>> bv.report(fit, "garch.html", title="S&P 500", units="%").name
+    'garch.html'
     """
     if not isinstance(result, Fit | SamplerComparison | ModelComparison | BacktestResult):
         raise DataError(

@@ -242,10 +242,21 @@ class Fit(Displayed):
         return pd.Series(figures, name="statistics", dtype=float)
 
     def volatility(self, kind: str = "smoothed", *, seed: int | None = None) -> pd.DataFrame:
-        """By date: the variance of the return, and its root with a 95% interval.
+        """Estimate the volatility of each day in the data.
 
-        ``"smoothed"`` uses all days. ``"filtered"`` uses only the days up to each date, at the
-        parameters fitted on all of them. The two differ only for a latent volatility.
+        Parameters
+        ----------
+        kind
+            ``"smoothed"`` uses all days. ``"filtered"`` uses only the days up to each date, at the
+            parameters fitted on all of them. The two differ only for a latent volatility.
+        seed
+            Of the particle filter, for SV and RSV.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date: the ``variance`` of the return, and its root, ``volatility``, with a 95%
+            interval from ``volatility_lower`` to ``volatility_upper``.
         """
         check_choice("kind", kind, ("smoothed", "filtered"))
         band = self._process.band(
@@ -254,11 +265,19 @@ class Fit(Displayed):
         return volatility_table(band, self._process.data.index)
 
     def residuals(self, *, seed: int | None = None) -> pd.DataFrame:
-        """By date, the return against its prediction from the days before.
+        """Compare each return with its prediction from the days before.
 
-        ``standardized`` is the return less its predicted mean, over the root of the predicted
-        ``variance``; ``log_density`` is its log predictive density; ``pit`` is its predictive
-        cdf, which is uniform and independent if the model is right.
+        Parameters
+        ----------
+        seed
+            Of the particle filter, for SV and RSV.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date. ``standardized`` is the return less its predicted mean, over the root of the
+            predicted ``variance``; ``log_density`` is its log predictive density; ``pit`` is its
+            predictive cdf, which is uniform and independent if the model is right.
         """
         data = self._process.data
         if not data.has_returns:
@@ -294,7 +313,18 @@ class Fit(Displayed):
         return residual_tests(self.residuals(seed=seed), lags)
 
     def news_impact(self, shocks: Sequence[float] | None = None) -> pd.Series:
-        """Tomorrow's variance against today's standardised shock, from a typical day."""
+        """Tomorrow's variance against today's standardised shock, from a typical day.
+
+        Parameters
+        ----------
+        shocks
+            Today's returns less their mean, in standard deviations; by default from -4 to 4.
+
+        Returns
+        -------
+        pandas.Series
+            The variance, indexed by ``shock``.
+        """
         grid = np.linspace(-4, 4, 161) if shocks is None else np.array(shocks, float, ndmin=1)
         if grid.ndim != 1 or not np.isfinite(grid).all():
             raise DataError("shocks must be a sequence of finite numbers.")
@@ -332,6 +362,13 @@ class Fit(Displayed):
         Returns
         -------
         Forecast
+
+        Examples
+        --------
+        >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+        >>> forecast = fit.forecast(3)
+        >>> forecast.variance.round(1).tolist()
+        [3.5, 3.4, 3.4]
         """
         rng = random_stream(self, "forecast", seed)
         forecast = Forecast(self._process, horizon, paths, rng, regressors, dates)
@@ -340,10 +377,31 @@ class Fit(Displayed):
         return forecast
 
     def update(self, new_data: Any, *, seed: int | None = None) -> "Fit":
-        """A new fit that has also seen ``new_data``, without estimating again.
+        """Take in later days, without estimating again.
 
-        Days that were already seen are skipped if they match, and refused if they differ.
-        The summary and the chain diagnostics stay those of the original fit.
+        The summary and the chain diagnostics stay those of the original fit. It warns once the new
+        days call for a refit.
+
+        Parameters
+        ----------
+        new_data
+            Later days, with the columns that were fitted. Days that were already seen are skipped
+            if they match, and refused if they differ.
+        seed
+            Of the particle filter, for SV and RSV.
+
+        Returns
+        -------
+        Fit
+            A new fit, whose forecasts start after the last new day.
+
+        Examples
+        --------
+        >>> data = bv.datasets.sp500().tail(500)
+        >>> fit = bv.GARCH().fit(data.iloc[:-5], "qml", seed=1)
+        >>> later = fit.update(data.iloc[-5:])
+        >>> print(fit.forecast().origin.date(), later.forecast().origin.date())
+        2018-12-21 2018-12-31
         """
         process, rng = self._process, random_stream(self, "update", seed)
         data, notes = extend(process.data, new_data)

@@ -93,7 +93,15 @@ class Forecast(Displayed):
         )
 
     def summary(self) -> pd.DataFrame:
-        """By step: the variance, its root with a 95% interval, and the variance summed so far."""
+        """Tabulate the forecast of the variance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By step: the expected ``variance``; its root, ``volatility``, with a 95% interval from
+            ``volatility_lower`` to ``volatility_upper``; and ``cumulative_variance``, the sum of
+            the variances so far.
+        """
         expected = self._prediction.expected
         with np.errstate(over="ignore", invalid="ignore"):
             band = Band.of(self._prediction.variance.T)._replace(variance=expected)
@@ -102,14 +110,45 @@ class Forecast(Displayed):
     def value_at_risk(self, level: float = 0.01, *, cumulative: bool = False) -> pd.Series:
         """The loss, as a positive number, that is exceeded with probability ``level``.
 
-        It is the loss on each day's own return or, if ``cumulative``, on the sum up to that day.
+        Parameters
+        ----------
+        level
+            The tail probability, below 0.5: 0.01 gives what is often called the 99% value at risk.
+        cumulative
+            Whether the loss is on the sum of the returns up to each day, or on that day's alone.
+
+        Returns
+        -------
+        pandas.Series
+            By step, in the units of the returns.
+
+        Examples
+        --------
+        >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+        >>> risk = fit.forecast(10).value_at_risk(0.01, cumulative=True)
+        >>> print(f"{risk.loc[1]:.1f}")  # tomorrow's, in percent
+        4.4
+        >>> ten_days = risk.loc[10]
         """
         level = check_level(level)
         laws = (self._prediction.law(k, cumulative=cumulative) for k in range(self.horizon))
         return pd.Series([-law.quantile(level) for law in laws], self._steps, name="value_at_risk")
 
     def expected_shortfall(self, level: float = 0.025, *, cumulative: bool = False) -> pd.Series:
-        """The mean loss beyond the `value_at_risk` at the same ``level``."""
+        """The mean loss beyond the `value_at_risk` at the same ``level``.
+
+        Parameters
+        ----------
+        level
+            The tail probability, below 0.5.
+        cumulative
+            Whether the loss is on the sum of the returns up to each day, or on that day's alone.
+
+        Returns
+        -------
+        pandas.Series
+            By step, as a positive number in the units of the returns.
+        """
         level = check_level(level)
         laws = (self._prediction.law(k, cumulative=cumulative) for k in range(self.horizon))
         losses = [-law.tail(level)[1] for law in laws]

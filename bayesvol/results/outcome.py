@@ -17,26 +17,40 @@ from bayesvol.wording import option
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chains:
-    """Posterior draws."""
+    """Posterior draws: what a sampling `Method` returns.
+
+    Parameters
+    ----------
+    params
+        By free parameter, its draws, of shape (chain, draw).
+    state
+        What a forecast needs of the latent state on the last day; each (chain, draw).
+    paths
+        Latent paths, each of shape (chain, kept draw, day).
+    path_step
+        Paths are kept for every ``path_step``-th draw.
+    stats
+        The sampler's own statistics, such as ``diverging``; each (chain, draw).
+    tuning
+        What warm-up learnt, for a later fit to start from.
+    tune
+        The number of warm-up draws in each chain.
+    seconds
+        The time spent on warm-up and sampling, summed over the chains, without compilation.
+    """
 
     params: dict[str, Array]
-    """Each (chain, draw)."""
     state: dict[str, Array] = field(default_factory=dict)
-    """What a forecast needs of the latent state on the last day; each (chain, draw)."""
     paths: dict[str, Array] = field(default_factory=dict)
-    """Latent paths of every ``path_step``-th draw; each (chain, kept draw, day)."""
     path_step: int = 1
     stats: dict[str, np.ndarray] = field(default_factory=dict)
-    """The sampler's own statistics; each (chain, draw)."""
     tuning: dict[str, Array] = field(default_factory=dict)
-    """What warm-up learnt, for a later fit to start from."""
     tune: int
     seconds: float
-    """Spent on warm-up and sampling, summed over the chains, without compilation."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """(chains, draws)."""
+        """The number of chains, and the number of draws in each."""
         return next(iter(self.params.values())).shape
 
     @property
@@ -45,13 +59,33 @@ class Chains:
         return "cut_short" in self.stats
 
     def marked_as_cut_short(self) -> "Chains":
-        """The mark is a statistic, so that ``idata`` and stored files carry it."""
+        """Record that Ctrl-C stopped the sampler.
+
+        Returns
+        -------
+        Chains
+            A copy with the mark in ``stats``, so that `Fit.idata` and stored files carry it.
+        """
         return replace(self, stats=self.stats | {"cut_short": np.ones(self.shape, bool)})
 
     def point(self) -> dict[str, float]:
+        """The posterior means.
+
+        Returns
+        -------
+        dict of str to float
+            By free parameter.
+        """
         return {name: float(draws.mean()) for name, draws in self.params.items()}
 
     def draws(self) -> dict[str, Array]:
+        """The draws of all chains, end to end.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By free parameter, a flat array.
+        """
         return {name: draws.ravel() for name, draws in self.params.items()}
 
     @cached_property
@@ -61,14 +95,28 @@ class Chains:
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """By parameter: the posterior mean, standard deviation, 95% interval and diagnostics."""
         return summary.summarise(self.params, self._mixing)
 
     def problems(self) -> list[str]:
+        """Why the draws cannot be trusted: an interruption, divergences or poor mixing.
+
+        Returns
+        -------
+        list of str
+            A message for each problem; empty if all is well.
+        """
         cut = ["Sampling was cut short by Ctrl-C; these are the draws so far."] * self.cut_short
         return cut + self._divergences() + summary.mixing_problems(self._mixing, *self.shape)
 
     def screen(self) -> list[str]:
-        """Only the problems that would spoil a forecast: cheap enough for every backtest window."""
+        """Only the problems that would spoil a forecast: cheap enough for every backtest window.
+
+        Returns
+        -------
+        list of str
+            Messages about divergences, and about too few effective draws.
+        """
         sizes = {name: core.effective_draws(x) for name, x in self.params.items()}
         slow = [name for name, size in sizes.items() if not size >= summary.LEAST_ESS / 4]
         return self._divergences() + [
@@ -88,28 +136,57 @@ class Chains:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Optimum:
-    """Point estimates and their covariance, in the units of the data."""
+    """Point estimates and their covariance, in the units of the data.
+
+    Parameters
+    ----------
+    params
+        The estimate of each free parameter, by name.
+    covariance
+        Of the estimates, in the order of ``params``; NaN where it is not defined.
+    loglikelihood
+        The maximised log likelihood, or None if the method has none.
+    observations
+        How many days have a term in the objective.
+    at_bound
+        The parameters whose estimates lie at an end of their range. They get no p-value.
+    statistics
+        Other figures of the estimator, such as ``adjusted_r_squared``.
+    failures
+        Why the estimates cannot be trusted, each with what to try.
+    """
 
     params: dict[str, float]
     covariance: Array
-    """In the order of ``params``; NaN where it is not defined."""
     loglikelihood: float | None
     observations: int
-    """How many days have a term in the objective."""
     at_bound: tuple[str, ...] = ()
     statistics: dict[str, float] = field(default_factory=dict)
-    """Other figures of the estimator, such as ``adjusted_r_squared``."""
     failures: tuple[str, ...] = ()
-    """Why the estimates cannot be trusted, each with what to try."""
 
     def point(self) -> dict[str, float]:
+        """The estimates.
+
+        Returns
+        -------
+        dict of str to float
+            By free parameter.
+        """
         return dict(self.params)
 
     def draws(self) -> dict[str, Array]:
+        """The estimates as a single draw, so that code for `Chains` works on them too.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By free parameter, an array of length one.
+        """
         return {name: np.array([value]) for name, value in self.params.items()}
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """By parameter: the estimate, its standard error, 95% interval and p-value against zero."""
         estimate = np.array(list(self.params.values()))
         variance = np.diag(self.covariance)
         std_error = np.sqrt(np.where(variance > 0, variance, np.nan))
@@ -126,6 +203,13 @@ class Optimum:
         return pd.DataFrame(columns, index=pd.Index(list(self.params), name="parameter"))
 
     def problems(self) -> list[str]:
+        """Why the estimates cannot be trusted.
+
+        Returns
+        -------
+        list of str
+            The ``failures``; empty if all is well.
+        """
         return list(self.failures)
 
     screen = problems

@@ -14,8 +14,9 @@ from bayesvol.errors import ConvergenceWarning, DataError, warn
 from bayesvol.parts.inverse import to_variables
 from bayesvol.progress import ProgressBar
 from bayesvol.results.outcome import Chains
-from bayesvol.results.process import Draws, Process, evenly
+from bayesvol.results.process import Draws, Process
 from bayesvol.results.proposal import Proposal
+from bayesvol.results.thinning import evenly
 from bayesvol.wording import option
 
 LARGEST_K = 0.7
@@ -117,8 +118,10 @@ class Posterior:
         steps = np.vstack([np.zeros(len(mode)), _NUDGE * np.linalg.cholesky(covariance).T])
         points = self.coordinates({name: mode[name] + steps[:, i] for i, name in enumerate(mode)})
         proposal = Proposal(np.ones(1), points[:1], (points[1:] - points[0]).T[None] / _NUDGE)
+        widening = 1 + len(mode) ** -0.5  # or a long tail may go unseen in every round
         for _ in range(_ADAPTATIONS):
-            points, log_weights = self._weighted(proposal, _DRAWS // 2)
+            wide = proposal._replace(roots=widening * proposal.roots)
+            points, log_weights = self._weighted(wide, _DRAWS // 2)
             weights = special.softmax(log_weights)
             proposal = Proposal.around(points, np.minimum(weights, 0.01), self.rng)
         return proposal

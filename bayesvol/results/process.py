@@ -17,13 +17,12 @@ from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.errors import DataError
-from bayesvol.parts.laws import ErrorLaw
 from bayesvol.parts.parameters import Values
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.table import ParameterTable
-from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Optimum, Outcome
 from bayesvol.results.prediction import Prediction
+from bayesvol.results.thinning import evenly
 from bayesvol.wording import marked, option
 
 if TYPE_CHECKING:
@@ -54,7 +53,15 @@ class Gradient(NamedTuple):
 
 
 class Band(NamedTuple):
-    """By day, the mean and the 95% interval of the return's variance."""
+    """By day, the mean and the 95% interval of the return's variance.
+
+    Parameters
+    ----------
+    variance
+        The mean.
+    lower, upper
+        The 2.5% and 97.5% quantiles.
+    """
 
     variance: Array
     lower: Array
@@ -62,12 +69,32 @@ class Band(NamedTuple):
 
     @classmethod
     def of(cls, variances: Array) -> "Band":
-        """Summarise draws of shape (draw, day)."""
+        """Summarise draws of the variance.
+
+        Parameters
+        ----------
+        variances
+            An array of shape (draw, day).
+
+        Returns
+        -------
+        Band
+        """
         return cls(variances.mean(axis=0), *np.quantile(variances, INTERVAL, axis=0))
 
 
 class OneStep(NamedTuple):
-    """By day, the prediction of the return from the days before it; NaN where there is none."""
+    """By day, the prediction of the return from the days before it; NaN where there is none.
+
+    Parameters
+    ----------
+    mean, variance
+        The predicted mean and variance of the return.
+    log_density
+        The log of the predictive density, at the return that was observed.
+    pit
+        The probability integral transform: the predicted probability of a lower return.
+    """
 
     mean: Array
     variance: Array
@@ -106,7 +133,19 @@ class Process(ABC):
 
     @classmethod
     def unfitted(cls, model: "Model", data: Daily) -> Self:
-        """The process before it has estimates, for a method that needs its likelihood."""
+        """The process before it has estimates, for a method that needs its likelihood.
+
+        Parameters
+        ----------
+        model
+            The model to be fitted.
+        data
+            The validated days.
+
+        Returns
+        -------
+        Process
+        """
         return cls(model, data, NO_ESTIMATES, len(data))
 
     @fitted_property
@@ -142,20 +181,71 @@ class Process(ABC):
         return len(next(iter(self.params.values()), [0]))
 
     def spread(self, count: int) -> Draws:
-        """``count`` values of each parameter, thinned or repeated evenly."""
+        """Take a given number of parameter draws, thinning or repeating `params` evenly.
+
+        Parameters
+        ----------
+        count
+            How many draws to take, such as one for each simulated path.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By parameter, ``count`` values.
+        """
         rows = evenly(self.draws, count)
         return {name: values[rows] for name, values in self.params.items()}
 
     def means(self, params: Values) -> Array:
-        """By day, or by (draw, day), the mean of each return given the days before it."""
+        """The mean of each return, given the days before it.
+
+        Parameters
+        ----------
+        params
+            By parameter, one number or an array with a value for each draw.
+
+        Returns
+        -------
+        numpy.ndarray
+            By day, or by (draw, day).
+        """
         return self.parts.mean.at(params, self.parts.mean.design(self.data, self.fitted))
 
     def drifts(self, params: Values, future: Future | None = None) -> Array:
-        """The same of what the regressors add to the variance, in the data or in a ``future``."""
+        """What the variance regressors add to the model's equation for the variance.
+
+        Parameters
+        ----------
+        params
+            By parameter, one number or an array with a value for each draw.
+        future
+            The days of a forecast, to use in place of those of the data.
+
+        Returns
+        -------
+        numpy.ndarray
+            By day, or by (draw, day).
+        """
         return self.parts.drift.at(params, self.parts.drift.design(self.data, self.fitted, future))
 
     def with_mean(self, prediction: Prediction, params: Draws, future: Future) -> Prediction:
-        """Add the model's mean to a prediction of residuals. ``params`` has a value by path."""
+        """Add the model's mean to a prediction of returns that leaves it out.
+
+        Parameters
+        ----------
+        prediction
+            Its ``returns`` are the deviations from the mean.
+        params
+            By parameter, a value for each path, as `spread` gives.
+        future
+            The days that are forecast.
+
+        Returns
+        -------
+        Prediction
+            With the mean in ``returns``, ``mean`` and ``expected_mean``. It is unchanged if there
+            is no mean, or if there are no returns.
+        """
         mean, residuals = self.parts.mean, prediction.returns
         if not mean.names or residuals is None:
             return prediction
@@ -170,18 +260,68 @@ class Process(ABC):
 
     @abstractmethod
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
-        """Simulate on. Use ``rng`` step by step, so that no step depends on the horizon."""
+        """Simulate the days after the data.
+
+        Parameters
+        ----------
+        future
+            The horizon, and any dates and regressors of those days.
+        paths
+            The number of futures to simulate.
+        rng
+            The source of random numbers. Draw one step at a time, so that a longer horizon leaves
+            the earlier steps as they were.
+
+        Returns
+        -------
+        Prediction
+        """
 
     @abstractmethod
     def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
-        """Each day's variance, given all days or, if ``filtered``, only those up to it."""
+        """Estimate the variance of each day's return, with a 95% interval.
+
+        Parameters
+        ----------
+        filtered
+            Whether each estimate uses only the days up to its own, rather than all days.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        Band
+        """
 
     @abstractmethod
     def one_step(self, rng: np.random.Generator) -> OneStep:
-        """Predict each day's return from the days before it."""
+        """Predict each day's return from the days before it.
+
+        Parameters
+        ----------
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        OneStep
+        """
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
-        """Move on to ``data``, which is ``self.data`` with later days appended."""
+        """Take in later days without estimating again, for `Fit.update`.
+
+        Parameters
+        ----------
+        data
+            ``self.data`` with the later days appended.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        Process
+            A new process, as of the last of those days.
+        """
         moved = replace(self, data=data)
         for name, value in vars(self).items():
             if isinstance(getattr(type(self), name, None), fitted_property):
@@ -189,7 +329,20 @@ class Process(ABC):
         return moved
 
     def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
-        """Simulate the fitted days anew, for checks that do not depend on the returns' scale."""
+        """Simulate the fitted days anew, for checks that do not depend on the returns' scale.
+
+        Parameters
+        ----------
+        params
+            The value of every parameter, by name.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            The columns of `Model.generate`, with the mean added to the returns.
+        """
         days = self.fitted
         days = replace(
             days, columns={x.column: days.columns[x.column] for x in days.needs.regressors}
@@ -197,33 +350,93 @@ class Process(ABC):
         return self.parts.mean.added_to(self.model.generate(params, days, rng), params, days)
 
     def pointwise(self, params: Draws) -> dict[str, Array]:
-        """By observed column, the (draw, day) log density given the days before.
+        """The log density of each day's observations, given the days before.
 
-        It is NaN on a day that has no term, and -inf where the model is not defined. A model
-        without a likelihood in closed form gives no column.
+        Parameters
+        ----------
+        params
+            By parameter, an array with a value for each draw.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By observed column, an array of shape (draw, day). It is NaN on a day that has no term,
+            and -inf where the model is not defined. A model without a likelihood in closed form
+            gives no column.
         """
         return {}
 
     def estimate_pointwise(self, params: Draws, rng: np.random.Generator) -> dict[str, Array]:
-        """`pointwise` or, for a latent path, a particle filter's estimate of it."""
+        """`pointwise` or, for a latent path, a particle filter's estimate of it.
+
+        Parameters
+        ----------
+        params
+            By parameter, an array with a value for each draw.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By observed column, log densities of shape (draw, day).
+        """
         if not (terms := self.pointwise(params)):
             raise DataError(f"{self.model!r} has no likelihood: it lacks Process.pointwise.")
         return terms
 
     def estimate_loglikelihood(self, params: Draws, rng: np.random.Generator) -> Array:
-        """By draw, the log of the likelihood or of an unbiased estimate of it."""
+        """The log of the likelihood, or of an unbiased estimate of it.
+
+        Parameters
+        ----------
+        params
+            By parameter, an array with a value for each draw.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each draw.
+        """
         return np.nansum(list(self.estimate_pointwise(params, rng).values()), axis=(0, 2))
 
     def starts(self) -> Sequence[Mapping[str, float]]:
-        """Where searches begin: the model's `starts`, which the data may refine."""
+        """Where searches begin: the model's `starts`, which the data may refine.
+
+        Returns
+        -------
+        sequence of mapping
+            As for `Model.starts`.
+        """
         return self.model.starts(self.table)
 
     def exact_gradient(self) -> Gradient | None:
-        """A quicker way than differences to the slope of the sum of `pointwise`."""
+        """The exact gradient of the log likelihood, which is quicker than finite differences.
+
+        Returns
+        -------
+        Gradient or None
+            None, the default, if there is none. Otherwise a named pair of functions: ``inputs``
+            maps the parameters to some numbers by plain arithmetic, and ``total`` maps those
+            numbers to the sum of `pointwise` and its gradient in them.
+        """
         return None
 
     def failures(self, optimum: Optimum) -> list[str]:
-        """What is wrong with a maximum that lies where the model stops making sense."""
+        """What is wrong with a maximum that lies where the model stops making sense.
+
+        Parameters
+        ----------
+        optimum
+            What the optimiser found.
+
+        Returns
+        -------
+        list of str
+            A message for each fault, with what to try.
+        """
         if "nu" in optimum.at_bound and optimum.params["nu"] < 3:
             return [
                 "nu ran down to 2, where returns have no variance, so the level of the fitted "
@@ -234,7 +447,13 @@ class Process(ABC):
         return []
 
     def staleness(self) -> list[str]:
-        """A warning if updates have left the estimates behind."""
+        """A warning if updates have left the estimates behind.
+
+        Returns
+        -------
+        list of str
+            A message that advises a refit, or none.
+        """
         added, size = len(self.data) - self.fitted_days, self.effective_size()
         if added > _STALE_SHARE * self.fitted_days and (self.table.free or not self.table.fixed):
             rows = self.data.period.count(added)
@@ -247,50 +466,64 @@ class Process(ABC):
         return [f"The parameters have gone stale: {reason}. " + advice]
 
     def conflicts(self) -> list[str]:
-        """A warning if the data is at odds with priors that are meant to be informative."""
+        """A warning if the data is at odds with the model, or with its informative priors.
+
+        Returns
+        -------
+        list of str
+            A message for each conflict; none by default.
+        """
         return []
 
     def effective_size(self) -> float | None:
-        """How many posterior draws still count, for a model that reweights them in `advance`."""
+        """How many posterior draws still count, for a model that reweights them in `advance`.
+
+        Returns
+        -------
+        float or None
+            None if the draws are not reweighted.
+        """
         return None
 
     def statistics(self) -> dict[str, float]:
-        """Figures derived from the estimates, such as ``persistence``."""
+        """Figures derived from the estimates, such as ``persistence``.
+
+        Returns
+        -------
+        dict of str to float
+            By name, for `Fit.statistics`; empty by default.
+        """
+        return {}
+
+    def factors(self, rng: np.random.Generator) -> dict[str, Array]:
+        """The latent components that add up to the log variance.
+
+        Parameters
+        ----------
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By label, paths of shape (draw, day); empty if the variance is not latent.
+        """
         return {}
 
     def news_impact(self, shocks: Array) -> Array | None:
-        """Tomorrow's variance after each standardised shock today; None if there is no curve."""
+        """Tomorrow's variance after a given shock today.
+
+        Parameters
+        ----------
+        shocks
+            Today's returns less their mean, in standard deviations.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            A variance for each shock; None, the default, if the model has no such curve.
+        """
         return None
-
-
-class ObservationDriven(Process):
-    """A process whose variance is known the day before, so smoothing adds nothing to filtering."""
-
-    @abstractmethod
-    def variances(self, params: Draws) -> Array:
-        """The (draw, day) variance of each return, given the days before it."""
-
-    def errors(self, params: Draws) -> ErrorLaw:
-        """The law of the shocks, by draw."""
-        return self.parts.errors.at(params)
-
-    def few_draws(self) -> Draws:
-        """As many of `params` as are worth filtering all the days for."""
-        return self.spread(min(self.draws, 1_000, max(20, 2_000_000 // len(self.data))))
-
-    def _laws(self, params: Draws) -> ReturnLaw:
-        return ReturnLaw(self.means(params), self.variances(params), self.errors(params)[:, None])
-
-    def pointwise(self, params: Draws) -> dict[str, Array]:
-        return {"returns": counted_terms(self._laws(params).log_densities(self.data.returns))}
-
-    def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
-        return Band.of(self.variances(self.few_draws()))
-
-    def one_step(self, rng: np.random.Generator) -> OneStep:
-        law, returns = self._laws(self.few_draws()), self.data.returns
-        means = np.broadcast_to(law.mean, law.variance.shape).mean(axis=0)
-        return OneStep(means, law.variance.mean(axis=0), law.log_density(returns), law.cdf(returns))
 
 
 def replicated(
@@ -319,8 +552,3 @@ def pooled(terms: Any) -> Any:
     of itself to a pool that all days share equally, which leaves their sum as it was.
     """
     return (1 - 1e-8) * terms + 1e-8 * terms.mean(axis=-1, keepdims=True)
-
-
-def evenly(available: int, count: int) -> np.ndarray:
-    """``count`` positions that cover ``range(available)`` evenly, repeating if they must."""
-    return (2 * np.arange(count) + 1) * available // (2 * count)

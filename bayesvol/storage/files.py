@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 """The newest that this release reads. A file is written in the oldest that can express it."""
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "xarray", "arviz", "pymc", "nutpie", "h5netcdf")
+_LIBRARIES = "numpy scipy pandas numba xarray arviz pymc pytensor nutpie arch h5netcdf"
 
 
 def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
@@ -37,6 +37,11 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         A `Fit` or a `BacktestResult`. A model from outside the package must be registered.
     path
         The file, by convention ending in ``.nc``.
+
+    Examples
+    --------
+    >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+    >>> bv.save(fit, "garch.nc")
     """
     if not isinstance(result, Fit | Storable):
         raise DataError(
@@ -53,7 +58,7 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         "format_version": oldest,
         "kind": type(result).__name__,
         "header": text,
-        "versions": json.dumps(_versions()),
+        "versions": json.dumps(versions()),
         "checksum": netcdf.checksum(text, groups),
     }
     with replacing(path) as file:
@@ -71,6 +76,13 @@ def load(path: str | os.PathLike[str]) -> "Fit | BacktestResult":
     Returns
     -------
     Fit or BacktestResult
+
+    Examples
+    --------
+    >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+    >>> bv.save(fit, "garch.nc")
+    >>> bv.load("garch.nc").params.equals(fit.params)
+    True
     """
     path = as_path(path)
     with netcdf.opened(path) as file:
@@ -112,7 +124,7 @@ def _plain(value: Any) -> Any:
     raise DataError(f"An option of type {type(value).__name__} cannot be stored.")
 
 
-def _versions() -> dict[str, str | None]:
+def versions() -> dict[str, str | None]:
     def installed(library: str) -> str | None:
         try:
             return version(library)
@@ -120,4 +132,4 @@ def _versions() -> dict[str, str | None]:
             return None
 
     ours = {"bayesvol": __version__, "python": platform.python_version()}
-    return ours | {library: installed(library) for library in _LIBRARIES}
+    return ours | {library: installed(library) for library in _LIBRARIES.split()}

@@ -20,7 +20,10 @@ _VERSION_1 = {
     "HAR": "measure lags leverage jumps jump_scale transform average_logs",
     "ARFIMA": "priors measure ar ma",
 }
-"""The options that format version 1 has. Any other is stored only if it is not at its default."""
+"""The options that format version 1 has. Any other is stored only if it is not at its default.
+
+The command line reads this too, to keep the meaning of older commands.
+"""
 
 
 def released_options(family: str) -> list[str]:

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import bayesvol as bv
-from bayesvol.diagnostics import core, geweke, inefficiency
+from bayesvol import _compat
+from bayesvol.diagnostics import core, geweke, inefficiency, ranks
 
 
 def ar1(a, shape, seed=1):
@@ -80,3 +81,16 @@ def test_chains_that_disagree_or_never_move_have_few_effective_draws():
 def test_bad_draws_are_refused(call, message):
     with pytest.raises(bv.DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize("a", [-0.9, 0.0, 0.7, 0.999])
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 101), (3, 4), (2, 9), (1, 500)])
+@pytest.mark.parametrize("decimals", [0, 12])
+def test_effective_sizes_and_r_hat_are_arvizs(a, shape, decimals):
+    draws, theirs = (3 * ar1(a, shape)).round(decimals), _compat._statistics()
+    assert ranks.bulk_ess(draws) == pytest.approx(theirs.ess(draws, method="bulk"))
+    assert ranks.mean_ess(draws) == pytest.approx(theirs.ess(draws, method="mean"))
+    tail = theirs.ess(draws, method="tail", prob=(0.05, 0.95))
+    assert ranks.tail_ess(draws) == pytest.approx(tail)
+    if len(draws) > 1:
+        assert ranks.r_hat(draws) == pytest.approx(theirs.rhat(draws, method="rank"))

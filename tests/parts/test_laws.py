@@ -71,3 +71,10 @@ def test_the_wrong_kind_of_law_is_refused():
         bv.SV(errors="skew-t")
     with pytest.raises(bv.DataError, match="Did you mean 'skew-t'"):
         bv.HAR(errors="skewt")
+
+
+@pytest.mark.parametrize("nu", [2.001, 4.0, 30.0, 1000.0, np.linspace(2.1, 90, 1203)])
+def test_the_t_cdf_is_scipys_far_into_both_tails(nu):
+    z = np.append(np.linspace(-30, 30, 1200), [-np.inf, np.inf, np.nan])
+    expected = stats.t.cdf(z * np.sqrt(nu / (nu - 2)), nu)
+    assert_allclose(Student(nu).cdf(z), expected, rtol=1e-10, atol=1e-190)

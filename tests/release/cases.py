@@ -157,10 +157,18 @@ def fit_facts(model, kind, method):
         units = "decimal" if "decimal" in kind else "percent"
         terms = {"spot": 100, "strike": [97, 102], "days": 10, "rate": 0.03, "paths": 1000}
         facts["call"] = bv.pricing.price(fit, units=units, **terms)["call"]
-        if not isinstance(model, bv.SV | bv.RSV) or method == "transport":
+        if not isinstance(model, bv.SV | bv.RSV) or method == "gibbs":
             residuals = updated.residuals()
             facts["residuals"] = [*digest(residuals["pit"]), residuals["log_density"].sum()]
     return facts
+
+
+def posterior_facts(model, kind):
+    """Transport's proposals may be mended, which changes its draws but not what they are of."""
+    fit = model.fit(days(kind)[:FITTED], "transport", seed=1, draws=4000, chains=2, cores=1)
+    table = fit.summary()
+    errors = table["sd"] * np.sqrt(table["inefficiency"] / 8000)
+    return {"parameters": " ".join(table.index), "means": table["mean"], "errors": errors}
 
 
 def model_facts(model, kind):
@@ -200,7 +208,8 @@ def _cases():
     for name, (model, kind, methods) in MODELS.items():
         yield f"{name}: model", partial(model_facts, model, kind)
         for method in methods.split():
-            facts = graph_facts if method == "graph" else partial(fit_facts, method=method)
+            others = {"graph": graph_facts, "transport": posterior_facts}
+            facts = others.get(method, partial(fit_facts, method=method))
             yield f"{name}: {method}", partial(facts, model, kind)
 
 

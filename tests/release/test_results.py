@@ -1,7 +1,7 @@
 """Seeded results are those of the first release, for every model and every method but NUTS.
 
-These tests compare bayesvol only with its own past. They show that a result moved, and not that it
-was right.
+For transport that holds of the posterior, and for the rest of the draws too. These tests compare
+bayesvol only with its own past. They show that a result moved, and not that it was right.
 """
 
 import json
@@ -29,6 +29,11 @@ def tolerance(case, key):
 @pytest.mark.parametrize("case", RELEASED)
 def test_a_seeded_result_is_the_released_one(case):
     found = CASES[case]()
+    if case.endswith("transport"):
+        assert found["parameters"] == RELEASED[case]["parameters"]
+        error = np.hypot(found["errors"], RELEASED[case]["errors"])
+        assert_allclose((found["means"] - RELEASED[case]["means"]) / error, 0, atol=4)
+        return
     for key, expected in RELEASED[case].items():
         if key == "derived":
             assert set(expected.split()) <= set(found[key].split())

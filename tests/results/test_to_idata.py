@@ -9,6 +9,7 @@ import bayesvol as bv
 from bayesvol import _compat
 from bayesvol.diagnostics import sensitivity
 from bayesvol.priors import Normal
+from bayesvol.results.posterior import Posterior
 from tests.catalogue import CATALOGUE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.ConvergenceWarning")
@@ -167,3 +168,11 @@ def test_a_report_names_the_parameter_that_a_prior_holds(data, tmp_path):
         assert ("The priors shape the posterior of mu." in page) == named
         assert "Sensitivity to the priors" in page
         assert "Li-Mak" in page
+
+
+@pytest.mark.parametrize("seed", [8, 10])
+def test_draws_around_a_mode_cover_a_long_tail(seed):
+    """Persistence near one has one. With these seeds, a proposal that is not widened misses it."""
+    fit = bv.GARCH(errors="t", leverage=True).fit(bv.datasets.sp500()["2013":"2014"], "laplace")
+    draws = Posterior(fit.process, fit.method, np.random.default_rng(seed)).chains.params["beta"]
+    assert len(np.unique(draws)) > draws.size / 2

@@ -9,6 +9,7 @@ import bayesvol as bv
 from bayesvol.cli import destinations
 from bayesvol.cli.flags import Format, OutputFormat, Progress, Report, Title, flag
 from bayesvol.cli.output import show
+from bayesvol.cli.reading import load_fit
 from bayesvol.cli.tables import fit_facts
 from bayesvol.errors import DataError
 
@@ -40,9 +41,7 @@ def run(
         raise DataError("Give two or more different files, from 'bayesvol fit --save'.")
     by_stem, fits = len({file.stem for file in files}) == len(files), {}
     for file in files:
-        if not isinstance(fit := bv.load(file), bv.Fit):
-            raise DataError(f"{str(file)!r} holds no fit. Open it with 'bayesvol report'.")
-        fits[file.stem if by_stem else str(file)] = fit
+        fits[file.stem if by_stem else str(file)] = load_fit(file)
 
     comparison = bv.compare_models(fits, seed=seed, progress=progress)
     destinations.report(comparison, report, title=title)

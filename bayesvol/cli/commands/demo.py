@@ -1,7 +1,10 @@
 """``bayesvol demo``: one model by three samplers, then a forecast and a report."""
 
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +18,7 @@ from bayesvol.cli.reading import DailyReading
 from bayesvol.cli.tables import forecast_table
 from bayesvol.errors import DataError
 from bayesvol.wording import option
+from bayesvol.workers import processes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,12 +77,11 @@ def run(
 
     from bayesvol.reporting.pages.samplers import best_fit
 
-    tell(
-        f"Sampling by {', '.join(methods)}. This takes a minute or two, and longer on a first run."
-    )
-    comparison = bv.compare_samplers(
-        choice.model, data, choice.methods, seed=seed, progress=progress
-    )
+    tell(f"Sampling by {', '.join(methods)}. This takes a minute or two on a first run.")
+    with _compiling_ahead(choice.model, data, methods, cores):
+        comparison = bv.compare_samplers(
+            choice.model, data, choice.methods, seed=seed, progress=progress
+        )
     fit = best_fit(comparison)
     days, asset = fit.data.index, file.name if file else "S&P 500"
     family = f"{'Realized stochastic' if realized else 'Stochastic'} volatility"
@@ -92,6 +95,32 @@ def run(
     _print_diagnostics(comparison)
     _print_forecast(fit)
     print(f"\nReport: {printable(str(report.expanduser().absolute()))}")
+
+
+@contextmanager
+def _compiling_ahead(
+    model: Any, data: "pd.DataFrame", methods: Sequence[str], cores: int | None
+) -> Iterator[None]:
+    """While NUTS compiles on one core, another fills the cache for the samplers after it."""
+    from bayesvol.inference.chains import available_cores
+
+    if methods[0] != "nuts" or (cores or available_cores()) < 2:
+        yield
+        return
+    pool = processes(1)
+    try:
+        pool.submit(_rehearse, model, data.tail(100), methods[1:])
+        yield
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _rehearse(model: Any, data: "pd.DataFrame", methods: Sequence[str]) -> None:
+    warnings.simplefilter("ignore")
+    for method in methods:
+        fit = model.fit(data, method, draws=20, tune=10, chains=1, progress=False)
+    fit.forecast(2).value_at_risk()
+    fit.residuals()
 
 
 def _has_realized_measure(data: "pd.DataFrame") -> bool:

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-import bayesvol as bv
 from bayesvol.cli import destinations
 from bayesvol.cli.flags import Format, OutputFormat, Report, Title, Units, flag, listed
 from bayesvol.cli.output import show
-from bayesvol.cli.reading import DailyReading
+from bayesvol.cli.reading import DailyReading, load_fit
 from bayesvol.cli.tables import fit_facts, forecast_table
 from bayesvol.errors import ConvergenceWarning, DataError, warn
 from bayesvol.wording import option
@@ -63,9 +62,7 @@ def run(
     from bayesvol.results.display import view_of
     from bayesvol.results.forecast import DEFAULT_PATHS
 
-    fit = bv.load(file)
-    if not isinstance(fit, bv.Fit):
-        raise DataError(f"{str(file)!r} holds no fit. Open it with 'bayesvol report'.")
+    fit = load_fit(file)
     if update is not None:
         fit = fit.update(reading.read(update, [fit.model.needs()]), seed=seed)
     for problem in fit.problems:

@@ -2,5 +2,5 @@
 
 ``source`` unpacks; ``text``, ``workbook`` and ``parquet`` each give a ``Table``, whose header
 ``layout`` finds; ``records`` keeps its dated rows, with ``stamps`` and ``numbers`` to parse cells;
-``names``, ``prices``, ``returns`` and ``units`` say what the columns hold.
+``names``, ``prices``, ``returns`` and ``units`` say what the columns hold. The rest serve those.
 """

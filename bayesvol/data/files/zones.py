@@ -1,14 +1,13 @@
 """From wall-clock times and offsets to a pandas index in the right time zone."""
 
 import datetime
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.data.files.stamps import Stamps
-from bayesvol.errors import DataError, must, warn
-from bayesvol.measures.clock import DATE_UNIT, MARKET_ZONES
+from bayesvol.errors import DataError, warn
+from bayesvol.measures.clock import DATE_UNIT, MARKET_ZONES, time_zone
 
 Zone = str | datetime.tzinfo
 
@@ -22,7 +21,7 @@ def as_index(times: np.ndarray, name: str) -> pd.DatetimeIndex:
 def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
     """Stamps with offsets are converted to ``tz``; those without are taken to be in it."""
     index = as_index(stamps.instants, name)
-    zone = None if tz is None else _time_zone(tz)
+    zone = None if tz is None else time_zone(tz)
     if stamps.offsets is not None:
         index = index.tz_localize("UTC")
         return index.tz_convert(zone or stamps.zone or _fitting_zone(index, stamps.offsets))
@@ -38,17 +37,6 @@ def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
             f"The time {index[local.isna()][0]} is skipped or doubled by a clock change in {zone}.",
             hint="`tz=` must be the zone that the times are written in, which may be 'UTC'.",
         ) from error
-
-
-def _time_zone(tz: Zone) -> datetime.tzinfo:
-    if isinstance(tz, datetime.tzinfo):
-        return tz
-    try:
-        if tz.startswith(("+", "-", "UTC+", "UTC-")):
-            return pd.Timestamp(0, tz=tz).tzinfo
-        return datetime.UTC if tz.upper() == "UTC" else ZoneInfo(tz)
-    except (ZoneInfoNotFoundError, ValueError, AttributeError, OSError) as error:
-        raise must("tz", f"be a time zone such as 'Asia/Tokyo'; got {tz!r}.") from error
 
 
 def _fitting_zone(utc: pd.DatetimeIndex, offsets: np.ndarray) -> Zone:

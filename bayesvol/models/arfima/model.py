@@ -53,6 +53,13 @@ class ARFIMA(MeasureModel, BayesianModel):
     priors : mapping of str to Prior
         Overrides, by key: ``d`` (LogitNormal or Beta), ``mu`` (Normal), ``sigma_squared``
         (InverseGamma), and ``ar1`` and ``ma1`` (Beta, stretched over (-1, 1)).
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(500)
+    >>> fit = bv.ARFIMA(measure="parkinson").fit(data, "qml", seed=1)
+    >>> print(f"{fit.params['d']:.1f}")
+    0.4
     """
 
     ar: int = option(0, "The number of autoregressive terms, 0 or 1.")

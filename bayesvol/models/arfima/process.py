@@ -19,7 +19,8 @@ from bayesvol.models.measure import MeasureProcess
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.parts.parameters import Values
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Draws, Gradient, counted_terms, evenly
+from bayesvol.results.process import Draws, Gradient, counted_terms
+from bayesvol.results.thinning import evenly
 
 
 class ARFIMAProcess(MeasureProcess):

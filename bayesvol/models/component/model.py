@@ -1,6 +1,6 @@
 """ComponentREGARCH: its options, parameters and priors."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.period import DAY
-from bayesvol.errors import DataError, check_choice, check_number
+from bayesvol.errors import DataError, check_choice, check_number, several
 from bayesvol.models.component import learned
 from bayesvol.models.component.calendar import EFFECTS, WEEKDAYS, WithCalendar
 from bayesvol.models.component.process import ComponentProcess
@@ -25,7 +25,7 @@ from bayesvol.parts.parts import Parts
 from bayesvol.priors import Normal
 
 if TYPE_CHECKING:
-    from bayesvol.inference.graph import Graph
+    pass
 
 _NEWS = ("gamma_1", "gamma_2", "gamma_3", "tau_1", "tau_2", "tau_3", "curve", "size")
 _OF_EQUITIES = ("tau_1", "tau_2", "tau_3", "delta1", "year_end")
@@ -72,7 +72,8 @@ class ComponentREGARCH(Realized, GarchModel):
 
     Examples
     --------
-    >>> fit = bv.ComponentREGARCH(errors="skew-t").fit(bv.datasets.sp500(), "laplace")
+    >>> data = bv.datasets.sp500().tail(500)
+    >>> fit = bv.ComponentREGARCH(errors="skew-t").fit(data, "laplace", seed=1)
     >>> risk = fit.forecast(22).value_at_risk(0.01)
     """
 
@@ -149,14 +150,6 @@ class ComponentREGARCH(Realized, GarchModel):
             return parts
         return parts._replace(drift=WithCalendar(parts.drift.terms))
 
-    def declare_graph(self, graph: "Graph", data: Daily) -> None:
-        """Declare the priors, the returns and the equation of the measure."""
-        from bayesvol.models.garch.graph import declare
-
-        params = graph.parameters()
-        coefficients = self._coefficients(params, graph.moments)
-        declare(graph, data, self._parts_with(params), params, COMPONENTS, coefficients)
-
     def generate(
         self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
@@ -184,8 +177,7 @@ class ComponentREGARCH(Realized, GarchModel):
 
 
 def _checked_half_lives(given: object) -> tuple[float, ...]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
-    days = tuple(check_number("Each of half_lives", value, above=0) for value in values)
+    days = tuple(check_number("Each of half_lives", value, above=0) for value in several(given))
     if len(days) != 3 or not days[0] < days[1] < days[2]:
         raise DataError(
             f"half_lives must be three rising numbers of days, like {learned.HALF_LIVES}; "

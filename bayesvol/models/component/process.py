@@ -22,7 +22,7 @@ from bayesvol.models.garch.recursion import averaged, counted
 from bayesvol.parts.parts import Parts
 from bayesvol.priors import Normal
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import evenly
+from bayesvol.results.thinning import evenly
 
 if TYPE_CHECKING:
     from bayesvol.models.component.model import ComponentREGARCH

@@ -1,7 +1,7 @@
 """What the models of the GARCH family share."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,6 +12,7 @@ from bayesvol.models.methods import LAPLACE, NUTS, QML, Method
 from bayesvol.models.options import ReturnModel
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.parameters import Values
+from bayesvol.parts.parts import Parts
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
@@ -34,10 +35,14 @@ class GarchModel(ReturnModel, BayesianModel):
         """NUTS, quasi-maximum likelihood and the posterior mode."""
         return NUTS, QML, LAPLACE
 
+    def _parts_with(self, names: Collection[str]) -> Parts:
+        """`parts`, for a model whose parameters on the data at hand are ``names``."""
+        return self.parts()
+
     def declare_graph(self, graph: "Graph", data: Daily) -> None:
         """Declare the priors, the returns and any equation of the measure."""
         from bayesvol.models.garch.graph import declare
 
         params = graph.parameters()
         coefficients = self._coefficients(params, graph.moments)
-        declare(graph, data, self.parts(), params, self._recursion, coefficients)
+        declare(graph, data, self._parts_with(params), params, self._recursion, coefficients)

@@ -157,6 +157,13 @@ class GARCH(LinearModel):
         (-1, 1); a HalfNormal, Gamma or InverseGamma on ``omega``; a Gamma on ``nu``; a Dirichlet
         on ``shares``. The shares sum to one: alpha, beta and 1 - alpha - beta or, with leverage,
         alpha / 2, (alpha + theta) / 2, beta and the remainder.
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(500)
+    >>> fit = bv.GARCH(errors="t", leverage=True).fit(data, "qml", seed=1)
+    >>> bool(fit.params["theta"] > 0)  # a fall raises the variance more than a rise does
+    True
     """
 
     title = "GARCH(1, 1), and with leverage the GJR model."

@@ -8,7 +8,8 @@ from bayesvol.models.garch.linear_recursion import Coefficients, persistence, st
 from bayesvol.models.garch.process import GarchProcess
 from bayesvol.models.garch.recursion import averaged, pick
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Draws, evenly
+from bayesvol.results.process import Draws
+from bayesvol.results.thinning import evenly
 
 _INTEGRATED = 0.999
 """Beyond this persistence, the data say nothing about a stationary variance."""

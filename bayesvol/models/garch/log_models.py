@@ -134,6 +134,13 @@ class REGARCH(Realized, LogModel):
         Overrides by key: a Normal on ``omega``, ``tau1``, ``tau2``, ``gamma``, ``xi``, ``delta1``
         or ``delta2``; a Beta on ``beta`` or ``skew``, stretched over (-1, 1); an InverseGamma on
         ``sigma_u_squared``; a Gamma on ``nu``.
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(500)
+    >>> fit = bv.REGARCH(measure="parkinson").fit(data, "qml", seed=1)
+    >>> bool(fit.params["tau1"] < 0)  # a fall raises the variance more than a rise does
+    True
     """
 
     title = (

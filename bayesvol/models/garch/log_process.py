@@ -13,7 +13,7 @@ from bayesvol.models.garch.recursion import averaged, counted, pick
 from bayesvol.parts.laws import Gaussian
 from bayesvol.results.outcome import Optimum
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import evenly
+from bayesvol.results.thinning import evenly
 from bayesvol.wording import option
 
 _COLUMN = np.s_[:, None]

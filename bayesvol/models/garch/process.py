@@ -10,7 +10,8 @@ from bayesvol.models.garch.base import GarchModel
 from bayesvol.models.garch.recursion import counted
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.parts.parameters import Values
-from bayesvol.results.process import Draws, Gradient, ObservationDriven, counted_terms
+from bayesvol.results.observation_driven import ObservationDriven
+from bayesvol.results.process import Draws, Gradient, counted_terms
 
 
 class GarchProcess(ObservationDriven):

@@ -1,14 +1,14 @@
 """HAR's options, and the regression that they stand for."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Number
+from typing import Any, Literal
 
 import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.errors import DataError, check_choice, check_count, check_number
+from bayesvol.errors import DataError, check_choice, check_count, check_number, several
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.models.measure import MeasureModel
 from bayesvol.parts.options import option
@@ -49,7 +49,7 @@ class HARDesign(MeasureModel):
                 )
         super().__post_init__()
 
-    def _mean(self, fitted: Array, sigma: float) -> Array:
+    def _mean(self, fitted: Any, sigma: float) -> Any:
         """The mean of the measure, from that of its transform."""
         if self.transform == "log":
             return np.exp(fitted + sigma**2 / 2)
@@ -103,8 +103,7 @@ def _averages(values: Array, lags: tuple[int, ...]) -> list[Array]:
 
 
 def _checked_lags(lags: object) -> tuple[int, ...]:
-    given = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else []
-    checked = sorted(check_count("Each of lags", lag, most=MOST_HORIZON) for lag in given)
-    if not checked or len(set(checked)) < len(checked):
+    checked = sorted(check_count("Each of lags", lag, most=MOST_HORIZON) for lag in several(lags))
+    if isinstance(lags, Number) or not checked or len(set(checked)) < len(checked):
         raise DataError(f"lags must be different numbers of days, like (1, 5, 22); got {lags!r}.")
     return tuple(checked)

@@ -55,6 +55,13 @@ class HAR(HARDesign):
     fixed : mapping of str to float
         Parameters that are held at a value. They describe the first step of a forecast; the
         regressions of later steps leave out what is held at zero, and estimate the rest.
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(500)
+    >>> fit = bv.HAR(measure="parkinson", leverage=False).fit(data, "ols", seed=1)
+    >>> list(fit.params.index)
+    ['const', 'beta_1', 'beta_5', 'beta_22', 'sigma']
     """
 
     process = HARProcess
@@ -135,8 +142,8 @@ class HAR(HARDesign):
     def _draw(self, fitted: float, sigma: float, normal: float) -> tuple[float, float]:
         """A measure's mean, and a draw. A root or a level is lognormal, to stay positive."""
         if self.transform == "log":
-            return np.exp(fitted + sigma**2 / 2), np.exp(fitted + sigma * normal)
+            return self._mean(fitted, sigma), np.exp(fitted + sigma * normal)
         fitted = max(fitted, sigma / 100)
         log_variance = np.log1p((sigma / fitted) ** 2)
         value = fitted * np.exp(np.sqrt(log_variance) * normal - log_variance / 2)
-        return (fitted**2 + sigma**2, value**2) if self.transform == "sqrt" else (fitted, value)
+        return self._mean(fitted, sigma), value**2 if self.transform == "sqrt" else value

@@ -11,9 +11,9 @@ from scipy import special
 
 from bayesvol._kernel import Array, kernel
 from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.filter import Draws, Particles
-from bayesvol.models.sv.start import rough_path
-from bayesvol.models.sv.terms import Days
+from bayesvol.models.sv.particles import Draws, Particles, stationary
+from bayesvol.models.sv.start import local_mean, rough_path
+from bayesvol.models.sv.terms import Days, measure_noise
 from bayesvol.results.process import counted_terms
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -57,15 +57,19 @@ def _look_ahead(draws: Draws, days: Days) -> Array:
     """By day, the (2, draw) J and k of exp(k d - J d² / 2), with d = h - mu.
 
     That is roughly the likelihood of the later measures given h: a Kalman filter, run backwards.
+    With two factors it takes the slow one to follow a moving mean of the measure.
     """
     p, ahead = draws.params, np.zeros((len(days.y), 2, len(draws.params.mu)))
     eps = days.y * np.exp(-rough_path(days.y, days.has_y, mixed=True) / 2)
+    phi, slow = p.phi_2 if p.sigma_2.any() else p.phi, local_mean(days.x, days.has_x, 21)
+    leverage, variance = p.rho * p.sigma + p.rho_2 * p.sigma_2, p.sigma**2 + p.sigma_2**2
     for t in range(len(days.y) - 1, 0, -1):
-        seen = days.has_x[t] / p.sigma_u**2
+        seen = days.has_x[t] / measure_noise(p)
         precision, linear = ahead[t] + [seen, seen * (days.x[t] - p.xi - p.mu)]
-        shift = p.rho * p.sigma * eps[t - 1] + days.variance_design[:, t] @ draws.of_variance
-        damping = 1 + precision * p.sigma**2 * (1 - days.has_y[t - 1] * p.rho**2)
-        ahead[t - 1] = [p.phi**2 * precision, p.phi * (linear - precision * shift)] / damping
+        shift = leverage * eps[t - 1] + days.variance_design[:, t] @ draws.of_variance
+        shift += (p.phi - phi) * (slow[t - 1] - p.xi - p.mu)
+        damping = 1 + precision * (variance - days.has_y[t - 1] * leverage**2)
+        ahead[t - 1] = [phi**2 * precision, phi * (linear - precision * shift)] / damping
     return ahead
 
 
@@ -93,11 +97,11 @@ def _run(
     With ``ahead``, only the sum of the first has a meaning.
     """
     filters, lattice = len(draws.params.mu), _GOLDEN * np.arange(count) % 1
-    particles = particle_filter.stationary(draws, np.repeat(np.arange(filters), count))
+    particles = stationary(draws, np.repeat(np.arange(filters), count))
     mu, tilt = particles.h, np.zeros(filters * count)
     of_both, of_return = np.empty((2, filters, len(days.y)))
     for t, (has_y, has_x) in enumerate(zip(days.has_y, days.has_x, strict=True)):
-        particles = particle_filter.drifted(draws, particles, days, t)
+        before = particles = particle_filter.drifted(draws, particles, days, t)
         if ahead is not None:  # its last row is zero, and serves before the first day too
             particles, tilt = _tilted(particles, mu, ahead[t], ahead[t - 1])
         noise = special.ndtri((lattice + rng.random((filters, 1))) % 1).ravel()
@@ -108,7 +112,7 @@ def _run(
             *_, log_weight = particle_filter.weigh(draws, particles, days, t, 0.0, noise, rng)
             of_return[:, t] = _scaled(log_weight.reshape(filters, count))[1]
         kept = _resample_each(weight, h.reshape(filters, count).argsort(), rng.random(filters))
-        particles = particle_filter.move_on(draws, particles.draw, h[kept], shock[kept], has_y, rng)
+        particles = particle_filter.move_on(draws, before, kept, h, shock, has_y, rng)
     return of_both, of_return
 
 

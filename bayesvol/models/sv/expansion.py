@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import tridiagonal, vector_math
+from bayesvol.models.sv import tridiagonal
 from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
 from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
 
@@ -44,31 +45,35 @@ class Terms(NamedTuple):
     """Of its log density in d, negated."""
     eps: Array
     eps_slope: Array
-    precision: Array
-    """Of the transition that follows."""
+    known: Array
+    """The share of the variance of eps that the return reveals, given h."""
 
 
 @vector_kernel
-def expand(p: Params, given: Given, reference: Reference) -> Quadratic:
-    """The approximate log density of the deviations."""
-    a, b, has_y, scale, count = given.a, given.b, given.has_y, reference.scale, len(given.a)
-    slope, curvature, (_, marginal, conditional) = np.empty(count), np.empty(count), precisions(p)
-    eps, eps_slope, precision = np.empty(count), np.empty(count), np.empty(count)
+def normal_terms(given: Given, scale: Array) -> Terms:
+    a, b, has_y, count = given.a, given.b, given.has_y, len(given.a)
+    slope, curvature = np.empty(count), np.empty(count)
+    eps, eps_slope = np.empty(count), np.empty(count)
     for t in range(count):
         e0 = a[t] * scale[t]
         slope[t], curvature[t] = (e0 * (e0 - b[t]) - has_y[t]) / 2, return_curvature(e0, b[t])
-        eps[t], eps_slope[t], precision[t] = (
-            e0 - b[t],
-            -e0 / 2,
-            conditional if has_y[t] else marginal,
-        )
-    return assemble(p, given, reference.path, Terms(slope, curvature, eps, eps_slope, precision))
+        eps[t], eps_slope[t] = e0 - b[t], -e0 / 2
+    return Terms(slope, curvature, eps, eps_slope, has_y)
+
+
+@kernel
+def expand(p: Params, given: Given, reference: Reference) -> Quadratic:
+    """The approximate log density of the deviations."""
+    return assemble(p, given, reference.path, normal_terms(given, reference.scale))
 
 
 @vector_kernel
 def assemble(p: Params, given: Given, path: Array, terms: Terms) -> Quadratic:
     """Add the measure and the transitions to the returns' slope and curvature, in place."""
-    (linear, diagonal, eps, eps_slope, precision), (_, _, drift, _, x, has_x) = terms, given
+    (linear, diagonal, eps, eps_slope, known), (_, _, drift, _, x, has_x) = terms, given
+    precision = np.empty(len(path))
+    for t in range(len(path)):
+        precision[t] = 1 / (p.sigma**2 * (1 - p.rho**2 * known[t]))
     for t in range(len(path)):
         weight = has_x[t] / p.sigma_u**2
         diagonal[t] += weight

@@ -6,38 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, uncompiled
-from bayesvol.models.sv import mixing, terms
-from bayesvol.models.sv.terms import COEFFICIENTS, Days, Params
-
-
-class Draws(NamedTuple):
-    """The parameter values over which to filter; each field has the draws on its last axis."""
-
-    params: Params
-    of_mean: Array
-    of_variance: Array
-
-    @classmethod
-    def of(cls, values: Array, days: Days) -> "Draws":
-        """From values by (place, draw)."""
-        middle = COEFFICIENTS + len(days.mean_design)
-        params = uncompiled(terms.params_of)(values, days.centres, 0.0)
-        return cls(params, values[COEFFICIENTS:middle], values[middle:])
-
-    def at(self, draw: np.ndarray) -> Params:
-        return Params(*(values[draw] for values in self.params))
-
-
-class Particles(NamedTuple):
-    """Equally weighted, as of the end of a day."""
-
-    draw: np.ndarray
-    """Which parameter values each belongs to."""
-    h: Array
-    next_mean: Array
-    """Given the particle, tomorrow's h is normal, with this mean but for tomorrow's drift."""
-    next_sd: Array
+from bayesvol._kernel import Array, kernel
+from bayesvol.models.sv import mixing
+from bayesvol.models.sv.particles import Draws, Moments, Particles, after_day, stationary
+from bayesvol.models.sv.terms import Days, Params
+from bayesvol.parts.laws.student import log_constant
 
 
 class Step(NamedTuple):
@@ -46,19 +19,6 @@ class Step(NamedTuple):
     after: Particles
     log_density: float
     """Of the day's return and measure, given the days before."""
-
-
-def after_day(draws: Draws, draw: np.ndarray, h: Array, eps: Array, has_y: float) -> Particles:
-    """The particles that a day's log variance and return shock lead to."""
-    p = Params(*(values[draw] for values in draws.params[:4]))
-    mean = uncompiled(terms.next_mean)(p, h, has_y * eps, 0.0)
-    return Particles(draw, h, mean, p.sigma * np.sqrt(1 - has_y * p.rho**2))
-
-
-def stationary(draws: Draws, draw: np.ndarray) -> Particles:
-    """The particles before the first day."""
-    p = draws.at(draw)
-    return Particles(draw, p.mu, p.mu, p.sigma / np.sqrt(1 - p.phi**2))
 
 
 def at_point(values: Array, days: Days, count: int, rng: np.random.Generator) -> Iterator[Step]:
@@ -74,7 +34,7 @@ def run(draws: Draws, particles: Particles, days: Days, rng: np.random.Generator
         largest = log_weight.max()
         weight = np.exp(log_weight - largest)
         kept = resample(weight, rng.random())
-        particles = move_on(draws, before.draw[kept], h[kept], shock[kept], has_y, rng)
+        particles = move_on(draws, before, kept, h, shock, has_y, rng)
         yield Step(before, particles, float(largest + np.log(weight.mean())))
 
 
@@ -98,6 +58,8 @@ def weigh(
     """Day t's h from standard normal noise, its shock, and the log weight of the day's data."""
     p, has_y = draws.params, days.has_y[t]
     residual = days.y[t] - days.mean_design[:, t] @ draws.of_mean
+    if has_y and p.kappa.any():
+        return _weigh_coupled(p, particles, residual, days.x[t], has_x, noise, rng)
     h, log_weight = _propose(p, particles, residual, has_y, days.x[t], has_x, noise)
     shock = residual[particles.draw] * np.exp(-h / 2)
     if has_y and p.skew.any():
@@ -108,15 +70,79 @@ def weigh(
     return h, shock, log_weight
 
 
+def _weigh_coupled(
+    p: Params,
+    particles: Particles,
+    residual: Array,
+    x: float,
+    has_x: float,
+    noise: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Array]:
+    """`weigh` where lam enters the measure: draw lam first, and give eps in place of the shock."""
+    draw, mean = particles.draw, particles.next_mean
+    nu, kappa, y = p.nu[draw], p.kappa[draw], residual[draw]
+    shape, rate = _gamma_near(p, particles, y, x, has_x)
+    v = rng.standard_gamma(shape) / rate
+    lift = -kappa * np.log(v)
+    lifted = particles._replace(next_mean=mean + lift)
+    h, log_weight = _propose(p, lifted, residual, 1.0, x, has_x, noise)
+    eps = y * np.exp((lift - h) / 2) * np.sqrt(v)
+    log_weight += (lift + np.log(v / (2 * np.pi)) - eps**2) / 2
+    return h - lift, eps, log_weight + _log_ratios(v, nu, shape, rate)
+
+
+@kernel
+def _gamma_near(
+    p: Params, particles: Particles, y: Array, x: float, has_x: float
+) -> tuple[Array, Array]:
+    """The shape and rate of a law a little wider than that of v = 1 / lam, given y and x.
+
+    Newton's method finds the mode of log v. With h integrated out, x misses by a normal error.
+    """
+    shape, rate = np.empty(len(y)), np.empty(len(y))
+    for i, draw in enumerate(particles.draw):
+        nu, kappa = p.nu[draw], p.kappa[draw]
+        mean, variance = particles.next_mean[i], particles.next_sd[i] ** 2
+        seen, surprise = has_x / (variance + p.sigma_u[draw] ** 2), x - p.xi[draw] - mean
+        tie = seen * kappa**2
+        mode = -seen * kappa * surprise / (tie + nu / 2)
+        for _ in range(3):
+            slope = seen * (surprise + kappa * mode)
+            pull = np.exp(mode) * (nu - 2 + y[i] ** 2 * np.exp(-mean - variance * slope)) / 2
+            mode += min(((nu + 1) / 2 - pull - kappa * slope) / (pull + tie), 1.0)
+        shape[i] = 0.7 * (min(pull, nu + 1) + tie)
+        rate[i] = shape[i] * np.exp(-mode)
+    return shape, rate
+
+
+@kernel
+def _log_ratios(v: Array, nu: Array, shape: Array, rate: Array) -> Array:
+    """Of each v's density to that of the gamma law that it was drawn from."""
+    result = np.empty(len(v))
+    for i in range(len(v)):
+        result[i] = _log_gamma(v[i], nu[i] / 2, nu[i] / 2 - 1) - _log_gamma(v[i], shape[i], rate[i])
+    return result
+
+
 def move_on(
-    draws: Draws, draw: np.ndarray, h: Array, shock: Array, has_y: float, rng: np.random.Generator
+    draws: Draws,
+    before: Particles,
+    kept: np.ndarray,
+    h: Array,
+    shock: Array,
+    has_y: float,
+    rng: np.random.Generator,
 ) -> Particles:
-    """`after_day` from the shocks of `weigh`. Only leverage needs a t's lam, which gives eps."""
-    p = draws.params
-    if np.isfinite(p.nu[0]) and p.rho.any() and not p.skew.any():
+    """`after_day` from the results of `weigh`, for the particles that are ``kept``."""
+    p, draw, shock = draws.params, before.draw[kept], shock[kept]
+    # Only leverage needs a t's lam, which gives eps.
+    has_eps = np.isinf(p.nu[0]) or p.skew.any() or p.kappa.any()
+    if (p.rho.any() or p.rho_2.any()) and not has_eps:
         nu = p.nu[draw]
         shock = shock * np.sqrt(2 * rng.standard_gamma((nu + 1) / 2) / (nu - 2 + shock**2))
-    return after_day(draws, draw, h, shock, has_y)
+    today = before.take(kept).tomorrow if len(before.next_fast) else Moments(h, 0.0)
+    return after_day(draws, draw, today.given(h[kept]), shock, has_y)
 
 
 @kernel
@@ -125,8 +151,7 @@ def _log_constant(nu: Array) -> Array:
     result = np.full(len(nu), -np.log(2 * np.pi) / 2)
     for i in range(len(nu)):
         if np.isfinite(nu[i]):
-            ratio = math.lgamma((nu[i] + 1) / 2) - math.lgamma(nu[i] / 2)
-            result[i] = ratio - np.log(np.pi * (nu[i] - 2)) / 2
+            result[i] = log_constant(nu[i])
     return result
 
 

@@ -131,7 +131,7 @@ def first_state(values: Array, setup: Setup, rng: np.random.Generator) -> State:
     return state
 
 
-def smooth(values: Array, days: Days, rng: np.random.Generator) -> Array:
+def smooth(values: Array, days: Days, kept: int, rng: np.random.Generator) -> Array:
     """Draws of the path at known values, by (draw, day)."""
     table, count = Table.of(values.tolist(), least_nu=2.0), len(days.y)
     p, guide = params_of(table.values, days.centres, 0.0), start.rough(days, table)[1]
@@ -142,10 +142,9 @@ def smooth(values: Array, days: Days, rng: np.random.Generator) -> Array:
         mode, _ = at_mode(p, unmixed(table.values, days), guide, np.empty(0, np.int64))
         setup = Setup(days, table, mode.path, count // 100)
         state = State(table.values.copy(), mode.path.copy(), np.ones(count))
-    kept = int(np.clip(5_000_000 // count, 20, 1_000))
     store = Store.empty(kept, len(table.values), count, 1)
     _sweeps(state, setup, rng, (-50, kept), store, np.empty(kept))
-    return store.paths
+    return store.paths[:, 0]
 
 
 def _sample(model: Any, data: Daily, run: Run, plan: Plan, knots: int) -> Chains:

@@ -5,8 +5,8 @@ eta the path's shock, and the error law's offset and variance given lam,
 
     y[t] | h, lam ~ N(mean[t] + offset[t] exp(h[t]/2) + s[t] rho eta[t] / sigma, s[t]² (1 - rho²))
 
-where s[t]² = variance[t] exp(h[t]). ``h`` and ``lam`` also take "guides" from the data. Only their
-transforms read those.
+where s[t]² = variance[t] exp(h[t]). A fast factor adds its own rho eta / sigma and rho². The path
+and ``lam`` also take "guides" from the data. Only their transforms read those.
 """
 
 from typing import Any, NamedTuple
@@ -40,8 +40,8 @@ def declare(
     model: Model, graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None
 ) -> None:
     """``transforms``, of h and lam, let a benchmark sample them as written."""
-    of_h, of_lam = transforms or (WhitenedPath(), StandardisedMixing())
     posterior, table = Posterior.of(model, data), graph.table
+    of_h, of_lam = transforms or (WhitenedPath(posterior.table.factors), StandardisedMixing())
     days, (start, reference) = posterior.days, rough_mode(posterior.days, posterior.table)
     terms = _parameters(model, graph, data, posterior.quantities(start))
     graph.dimension("return_date", data.index[days.has_y > 0])
@@ -50,33 +50,65 @@ def declare(
     if terms.mean is not None:
         shocks -= terms.mean * graph.data("guide_scale", days.has_y * reference.scale, "date")
     rows = graph.data("return_day", np.flatnonzero(days.has_y), "return_date")
-    if "skew" in table or ("nu" in table and "rho" in table):  # otherwise lam integrates out
+    if "nu" in table and {"skew", "rho", "kappa"} & {*table.names}:  # or else lam integrates out
         terms = terms._replace(lam=_mixing(graph, terms.p, shocks[rows], of_lam))
-    h = pm.CustomDist(
-        "h",
-        *terms.p[:3],
-        *_guide(graph, days, terms, reference.path, shocks),
-        logp=_path_logp,
-        random=_draw_path,
-        support_point=lambda _variable, _size, *inputs: PathGuide.among(inputs).path,
-        signature="(),(),(),(),(k),(t),(t),(t),(t),(t),(t),(t)->(t)",
-        default_transform=of_h,
-        dims="date",
-    )
+    guide = _guide(graph, days, terms, reference.path, shocks)
+    path = _two_factors if "sigma_2" in table else _one_factor
+    h, fast = path(graph, terms.p, guide, of_h)
     graph.paths["h"], graph.state["last_h"] = h, h[-1]
 
-    _returns(graph, days, terms, h, rows)
+    _returns(graph, days, terms, h, fast, rows)
     if "xi" in table:
         measured = np.flatnonzero(days.has_x)
         graph.dimension("measure_date", data.index[measured])
         mean = terms.p.xi + h[graph.data("measure_day", measured, "measure_date")]
+        if "kappa" in table:
+            of_lam = np.searchsorted(np.flatnonzero(days.has_y), measured)
+            mean += terms.p.kappa * pt.log(terms.lam)[graph.data("lam_day", of_lam, "measure_date")]
         x = graph.data("log_measure_data", days.x[measured], "measure_date")
         pm.Normal("log_measure", mean, terms.p.sigma_u, observed=x, dims="measure_date")
 
 
+def _one_factor(graph: Graph, p: Params, guide: PathGuide, transform: Any) -> tuple[Tensor, None]:
+    return pm.CustomDist(
+        "h",
+        *p[:3],
+        *guide,
+        logp=lambda h, *inputs: _path_logp(h, inputs[:3], PathGuide.among(inputs).drift),
+        random=_draw_path,
+        support_point=lambda _variable, _size, *inputs: PathGuide.among(inputs).path,
+        signature="(),(),(),(),(k),(t),(t),(t),(t),(t),(t),(t)->(t)",
+        default_transform=transform,
+        dims="date",
+    ), None
+
+
+def _two_factors(graph: Graph, p: Params, guide: PathGuide, transform: Any) -> tuple[Tensor, ...]:
+    """One variable holds h and then the fast factor, so that one transform can whiten both."""
+    graph.sizes["h_and_fast"] = 2 * len(graph.model.coords["date"])
+    both = pm.CustomDist(
+        "h_and_fast",
+        *p[:3],
+        p.phi_2,
+        p.sigma_2,
+        guide.origin(2),
+        *guide,
+        logp=_two_factor_logp,
+        random=_draw_two_factors,
+        support_point=lambda _variable, _size, *inputs: inputs[5],
+        signature="(),(),(),(),(),(s),(),(k),(t),(t),(t),(t),(t),(t),(t)->(s)",
+        default_transform=transform,
+    )
+    days = guide.path.shape[0]
+    h = pm.Deterministic("h", both[:days], dims="date")
+    fast = pm.Deterministic("fast", both[days:], dims="date")
+    graph.paths["fast"], graph.state["last_fast"] = fast, fast[-1]
+    return h, fast
+
+
 def _parameters(model: Model, graph: Graph, data: Daily, starts: dict[str, float]) -> _Terms:
     params, (_, mean, drift) = graph.parameters(starts), model.parts()
-    if {"phi", "sigma"} <= set(graph.table.free):
+    if {"phi", "sigma"} <= set(graph.table.free) and "sigma_2" not in params:
         # The data pins the variance of h down, so sigma falls as phi rises from a typical 0.93.
         graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if "xi" in params else -0.7)
     p = Params(**{name: params[name] for name in Params._fields if name in params})
@@ -121,17 +153,22 @@ def _guide(graph: Graph, days: Days, terms: _Terms, path: Array, e: Tensor) -> P
             root = pt.sqrt((p.nu + 1) / (m.k + e**2))
         else:
             nearest = np.maximum(np.cumsum(days.has_y).astype(np.int64) - 1, 0)
-            root = pt.exp((shift - pt.log(terms.lam)[by_date("return", nearest)]) / 2)
+            log_lam = pt.log(terms.lam)[by_date("return", nearest)]
+            root = pt.exp((shift - log_lam) / 2)
+            x = x - p.kappa * log_lam if "kappa" in graph.table else x
         e = e * root
         if "skew" in graph.table:
             e, b = e / m.scale, has_y * m.beta * (1 / root - m.mean * root)
             shift = level_shift(p.nu, p.skew, True)
-    values = pt.stack([p.mu + shift, p.phi, p.sigma, p.rho, p.xi - shift, p.sigma_u])
+    fast = [p.phi_2, p.sigma_2, p.rho_2] * ("sigma_2" in graph.table)
+    values = pt.stack([p.mu + shift, p.phi, p.sigma, p.rho, p.xi - shift, p.sigma_u, *fast])
     drift = zeros if terms.drift is None else terms.drift
     return PathGuide(shift, values, e, b, drift, has_y, x, has_x, by_date("path", path))
 
 
-def _returns(graph: Graph, days: Days, terms: _Terms, h: Tensor, rows: Tensor) -> None:
+def _returns(
+    graph: Graph, days: Days, terms: _Terms, h: Tensor, fast: Tensor, rows: Tensor
+) -> None:
     (p, mean, drift, lam), seen, last = terms, np.flatnonzero(days.has_y), len(days.y) - 1
 
     def by_return(name: str, values: np.ndarray) -> Tensor:
@@ -151,16 +188,19 @@ def _returns(graph: Graph, days: Days, terms: _Terms, h: Tensor, rows: Tensor) -
         later = by_return("next_day", np.minimum(seen + 1, last))
         ahead = 0.0 if drift is None else drift[later]
         eta = h[later] - uncompiled(next_mean)(p, today, 0.0, ahead)
+        if fast is not None:
+            eta -= fast[later] - p.phi * fast[rows]
+            mean += sd * followed * (fast[later] - p.phi_2 * fast[rows]) * (p.rho_2 / p.sigma_2)
         mean += sd * followed * eta * (p.rho / p.sigma)
-        sd *= 1 + followed * (pt.sqrt(1 - p.rho**2) - 1)
+        sd *= 1 + followed * (pt.sqrt(1 - p.rho**2 - p.rho_2**2) - 1)
     if lam is None and "nu" in graph.table:
         pm.StudentT("returns", nu=p.nu, mu=mean, sigma=sd * pt.sqrt(1 - 2 / p.nu), **observed)
     else:
         pm.Normal("returns", mean, sd, **observed)
 
 
-def _path_logp(h: Tensor, mu: Tensor, phi: Tensor, sigma: Tensor, *guide: Tensor) -> Tensor:
-    drift = PathGuide.among(guide).drift
+def _path_logp(h: Tensor, params: tuple[Tensor, ...], drift: Tensor) -> Tensor:
+    mu, phi, sigma = params
     eta = h[1:] - uncompiled(next_mean)(Params(mu, phi, sigma), h[:-1], 0.0, drift[1:])
     squares = (1 - phi**2) * (h[0] - mu - drift[0]) ** 2 + pt.sum(eta**2)
     return (
@@ -168,15 +208,29 @@ def _path_logp(h: Tensor, mu: Tensor, phi: Tensor, sigma: Tensor, *guide: Tensor
     ) / 2
 
 
-def _draw_path(
-    mu: Array, phi: Array, sigma: Array, *guide: Array, rng: np.random.Generator, size: Any
-) -> Array:
-    p, drift = Params(mu, phi, sigma), PathGuide.among(guide).drift
-    h = rng.standard_normal((drift.shape[-1], *(() if size is None else size))) * sigma
-    h[0] = mu + drift[..., 0] + h[0] / np.sqrt(1 - phi**2)
+def _two_factor_logp(both: Tensor, *inputs: Tensor) -> Tensor:
+    drift = PathGuide.among(inputs).drift
+    h, fast = both[: drift.shape[0]], both[drift.shape[0] :]
+    of_fast = _path_logp(fast, (0.0, *inputs[3:5]), pt.zeros_like(fast))
+    return _path_logp(h - fast, inputs[:3], drift) + of_fast
+
+
+def _autoregression(p: Params, drift: Array, rng: np.random.Generator, size: Any) -> Array:
+    h = rng.standard_normal((drift.shape[-1], *(() if size is None else size))) * p.sigma
+    h[0] = p.mu + drift[..., 0] + h[0] / np.sqrt(1 - p.phi**2)
     for t in range(1, len(h)):
         h[t] += uncompiled(next_mean)(p, h[t - 1], 0.0, drift[..., t])
     return np.moveaxis(h, 0, -1)
+
+
+def _draw_path(*inputs: Array, rng: np.random.Generator, size: Any) -> Array:
+    return _autoregression(Params(*inputs[:3]), PathGuide.among(inputs).drift, rng, size)
+
+
+def _draw_two_factors(*inputs: Array, rng: np.random.Generator, size: Any) -> Array:
+    slow = _draw_path(*inputs, rng=rng, size=size)
+    fast = _autoregression(Params(0.0, *inputs[3:5]), np.zeros(slow.shape[-1]), rng, size)
+    return np.concatenate([slow + fast, fast], axis=-1)
 
 
 def _mixing_logp(lam: Tensor, nu: Tensor, *_guide: Tensor) -> Tensor:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.errors import check_choice, check_count
+from bayesvol.errors import DataError, check_choice, check_count
 from bayesvol.limits import MOST_DRAWS, check_size
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.models.methods import NUTS, Method
 from bayesvol.models.options import Realized, ReturnModel
 from bayesvol.models.sv import filter as particle_filter
+from bayesvol.models.sv.factors import check_together, one_factor, two_factors
 from bayesvol.models.sv.gibbs import gibbs, single_move
 from bayesvol.models.sv.posterior import days_of, means_of, values_of
 from bayesvol.models.sv.process import LatentProcess
@@ -24,10 +25,8 @@ from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import option
 from bayesvol.parts.parameters import (
     PERSISTENCE_PRIOR,
-    UNIT,
     VARIANCE_PRIOR,
     Parameter,
-    persistence,
     standard_deviation,
 )
 from bayesvol.priors import Beta, Gamma, Normal
@@ -47,6 +46,17 @@ _PUBLISHED_PRIORS = {
     "sigma_u_squared": VARIANCE_PRIOR,
     "nu": Gamma(16, 0.8),
 }
+_PATH = {
+    1: """
+h[t+1] = mu + phi (h[t] - mu) + drift[t+1] + eta[t]      h[1] from the stationary law
+""",
+    2: """
+h[t] = mu + a_1[t] + a_2[t]      both factors from the stationary law
+a_1[t+1] = phi a_1[t] + drift[t+1] + eta[t]
+a_2[t+1] = phi_2 a_2[t] + eta_2[t]      eta_2 ~ N(0, sigma_2²),  corr(eps, eta_2) = rho_2
+""",
+}
+"""By the number of factors."""
 _GIBBS = Method("gibbs", gibbs, cost=100, uses_priors=True)
 _SINGLE_MOVE = Method("single-move", single_move, cost=1_000, uses_priors=True)
 _TRANSPORT = Method("transport", transport, cost=10, uses_priors=True)
@@ -54,30 +64,38 @@ _TRANSPORT = Method("transport", transport, cost=10, uses_priors=True)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class _Latent(ReturnModel, BayesianModel):
-    """What SV and RSV share: the returns, and a latent AR(1) log variance."""
+    """What SV and RSV share: the returns, and a latent log variance."""
 
     leverage: bool = option(True, "Whether rho is estimated, or zero.")
+    factors: int = option(1, "How many autoregressions add up to h: one, or a slow and a fast.")
 
     process = LatentProcess
     presets: ClassVar = {"watanabe-nakajima": _PUBLISHED_PRIORS}
 
     def __post_init__(self) -> None:
         check_choice("leverage", self.leverage, (True, False))
+        object.__setattr__(self, "factors", check_count("factors", self.factors, most=2))
         super().__post_init__()
+
+    @property
+    def equations(self) -> str:  # type: ignore[override]
+        """In plain text."""
+        mixing = "kappa log lam[t] + " * getattr(self, "measure_mixing", False)
+        measure = f"x[t] = xi + h[t] + {mixing}u[t]" * self.needs().measure
+        return f"y[t] = mean[t] + shock[t] exp(h[t] / 2){_PATH[self.factors]}{measure}"
 
     @staticmethod
     def _suits(law: type[ErrorLaw]) -> bool:
         return issubclass(law, NormalMixture)
 
     def declare(self, moments: Moments) -> Sequence[Parameter]:
-        """Declare the path's level, persistence and noise, and any leverage."""
+        """Declare the path's level, and each factor's persistence, noise and any leverage."""
         level = moments.log_variance
         mu = Parameter("mu", prior=Normal(level, 2), start=level, origin=level)
+        factors = one_factor() if self.factors == 1 else two_factors(self.fixed or {})
         return [
             self.parts().drift.centred(mu, lambda values: 1 / (1 - values["phi"])),
-            persistence("phi", start=0.93),
-            standard_deviation("sigma", start=0.25, families=(Gamma,)),
-            *[Parameter("rho", UNIT, Beta(1, 1))] * self.leverage,
+            *(p for p in factors if self.leverage or not p.name.startswith("rho")),
         ]
 
     def estimators(self) -> Sequence[Method]:
@@ -86,14 +104,21 @@ class _Latent(ReturnModel, BayesianModel):
 
     def _lacks(self, method: str) -> list[str]:
         """The options that a method needs, and that this model does not have."""
+        if method != "gibbs":
+            return []
         skewed = not self.parts().errors.symmetric
-        return ["`errors='normal'` or `errors='t'`"] * (method == "gibbs" and skewed)
+        return ["`errors='normal'` or `errors='t'`"] * skewed + ["`factors=1`"] * (self.factors > 1)
 
     def _refusal(self, method: str) -> str | None:
         if not (needed := " and ".join(self._lacks(method))):
             return None
         takes = f"{self!r} takes {', '.join(self.methods)}."
         return marked(f"`method={method!r}` needs {needed} on {type(self).__name__}; ") + takes
+
+    def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
+        checked = super()._check_params(params)
+        check_together(checked)
+        return checked
 
     def notes(self, data: Daily) -> list[str]:
         """A warning if the prior on mu, or its fixed value, is for other units."""
@@ -136,10 +161,18 @@ class _Latent(ReturnModel, BayesianModel):
         first += phi / (1 - phi) * regressors.at(params, means_of(regressors, days)[None])[0]
         drift = regressors.at(params, regressors.design(days))
         h = params["mu"] + lfilter([1], [1, -phi], np.append(first, eta[:-1]) + drift)
+        if self.factors == 2:
+            phi, sigma, rho_2 = params["phi_2"], params["sigma_2"], params.get("rho_2", 0.0)
+            # What eps has beside the slow factor's shock, and so is independent of it.
+            partial, rest = rho_2 / np.sqrt(1 - rho**2), np.sqrt(1 - rho**2) * eps - rho * other
+            eta = sigma * (partial * rest + np.sqrt(1 - partial**2) * rng.standard_normal(n))
+            first = sigma / np.sqrt(1 - phi**2) * rng.standard_normal()
+            h += lfilter([1], [1, -phi], np.append(first, eta[:-1]))
         offset, lam = errors.mixing(n, rng)
         columns = {"returns": (offset + np.sqrt(lam) * eps) * np.exp(h / 2)}
         if days.needs.measure:
             x = params["xi"] + h + params["sigma_u"] * rng.standard_normal(n)
+            x += params.get("kappa", 0.0) * np.log(lam)
             columns[days.needs.measure_name or "rv"] = np.exp(x)
         return columns | {"true_variance": np.exp(h)}
 
@@ -174,7 +207,7 @@ class _Latent(ReturnModel, BayesianModel):
         checked, count = self._check_params(params), check_count("particles", particles, least=10)
         check_size("particles", count, MOST_DRAWS, bytes_each=100)
         parts, rng = self.parts(), stream(resolve_seed(seed), "filter")
-        days = days_of(parts, self._validated(data))
+        days = days_of(self, self._validated(data))
         steps = particle_filter.at_point(values_of(parts, checked), days, count, rng)
         return sum(step.log_density for step in steps)
 
@@ -198,6 +231,10 @@ class SV(_Latent):
         ``skew``.
     leverage : bool
         Whether ``rho`` is estimated, or zero.
+    factors : {1, 2}
+        With 2, h is mu plus a slow and a fast autoregression, whose shocks are independent. The
+        slow one keeps ``phi``, ``sigma``, ``rho`` and the drift. The fast one has ``phi_2`` <
+        ``phi``, ``sigma_2`` and ``rho_2``.
     mean : {"zero", "constant", "ar1"}
         The mean return, with the parameters ``mean_const`` and ``mean_ar1``.
     mean_regressors, variance_regressors : sequence or mapping, optional
@@ -213,31 +250,34 @@ class SV(_Latent):
 
     Notes
     -----
-    `fit` takes the methods ``"nuts"``, ``"transport"``, which is by far the fastest, and unless the
-    errors are skewed ``"gibbs"``, or without leverage ``"single-move"``. ``"qml"`` and ``"gmm"``
+    `fit` takes the methods ``"nuts"``, ``"transport"``, which is by far the fastest, and with one
+    factor and no skew ``"gibbs"``, or without leverage ``"single-move"``. ``"qml"`` and ``"gmm"``
     are for normal errors without leverage, a mean or regressors. Every sampler takes ``paths``,
     about how many latent paths to keep; ``"gibbs"`` takes ``knots``, and ``"transport"`` takes
     ``start``, an earlier fit.
+
+    Examples
+    --------
+    >>> data = bv.datasets.sp500().tail(300)
+    >>> fit = bv.SV().fit(data, "transport", seed=1, cores=1)
+    >>> list(fit.params.index)
+    ['mu', 'phi', 'sigma', 'rho']
     """
 
     title = (
         "Stochastic volatility. The shock has variance one. It is eps ~ N(0, 1), which t errors "
-        "scale and skewed ones also shift by a mixing variable. eps and eta ~ N(0, sigma²) of one "
-        "day have correlation rho. drift is what variance regressors add. A zero return is "
+        "scale and skewed ones also shift by a mixing variable, lam. eps and eta ~ N(0, sigma²) "
+        "of one day have correlation rho. drift is what variance regressors add. A zero return is "
         "unobserved."
     )
-    equations = """
-        y[t]   = mean[t] + shock[t] exp(h[t] / 2)
-        h[t+1] = mu + phi (h[t] - mu) + drift[t+1] + eta[t]      h[1] from the stationary law
-    """
 
     def estimators(self) -> Sequence[Method]:
         """The exact samplers and, where they apply, the classical estimators."""
         methods = [*super().estimators(), *[_SINGLE_MOVE] * (not self._lacks("single-move"))]
         if not self._lacks("qml"):
-            from bayesvol.models.sv import classical
+            from bayesvol.models.sv.classical import kalman, moments
 
-            methods += [Method("qml", classical.qml, np.inf), Method("gmm", classical.gmm, np.inf)]
+            methods += [Method("qml", kalman.qml, np.inf), Method("gmm", moments.gmm, np.inf)]
         return methods
 
     def _lacks(self, method: str) -> list[str]:
@@ -245,7 +285,7 @@ class SV(_Latent):
             return ["`leverage=False`"] * self.leverage + super()._lacks("gibbs")
         if method not in ("qml", "gmm"):
             return super()._lacks(method)
-        plain = {"leverage": False, "errors": "normal", "mean": "zero"}
+        plain = {"leverage": False, "errors": "normal", "mean": "zero", "factors": 1}
         needed = [f"`{name}={x!r}`" for name, x in plain.items() if getattr(self, name) != x]
         return needed + ["no regressors"] * bool(self.needs().regressors)
 
@@ -260,27 +300,52 @@ class RSV(Realized, _Latent):
 
     Parameters
     ----------
-    errors, leverage, mean, mean_regressors, variance_regressors, fixed, priors
-        As for `SV`. ``priors`` also takes ``xi`` (Normal) and ``sigma_u_squared`` (InverseGamma).
+    errors, leverage, factors, mean, mean_regressors, variance_regressors, fixed, priors
+        As for `SV`. ``priors`` also takes ``xi`` (Normal), ``sigma_u_squared`` (InverseGamma)
+        and ``kappa`` (Beta).
     measure : str, optional
         The measure's column; by default ``rv``, or else the only candidate.
+    measure_mixing : bool
+        With t errors, whether ``kappa log lam[t]`` adds to x, where lam is the mixing variable that
+        scales the day's shock and 0 < ``kappa`` < 1. A wild day then raises the measure without
+        raising h. It suits single stocks. The measure of a day with a zero return is not used.
 
     Notes
     -----
-    `fit` takes the methods ``"nuts"``, ``"transport"`` and, unless the errors are skewed,
-    ``"gibbs"``, with the options of `SV`.
+    `fit` takes the methods ``"nuts"``, ``"transport"`` and, with one factor, no skew and no
+    ``measure_mixing``, ``"gibbs"``, with the options of `SV`.
+
+    Examples
+    --------
+    >>> truth = {"mu": 0.0, "phi": 0.95, "sigma": 0.2, "rho": -0.5, "xi": -0.2, "sigma_u": 0.4}
+    >>> data = bv.RSV().simulate(truth, 300, seed=1)
+    >>> fit = bv.RSV().fit(data, "transport", seed=1, cores=1)
+    >>> print(f"{fit.params['sigma_u']:.1f}")
+    0.4
     """
 
     title = (
         f"Realized {SV.title[0].lower()}{SV.title[1:]} x is the log of the measure, and u ~ "
         "N(0, sigma_u²) is independent of the other shocks."
     )
-    equations = SV.equations + "    x[t]   = xi + h[t] + u[t]"
+
+    measure_mixing: bool = option(False, "Whether lam, the t's mixing variable, enters x too.")
+
+    def __post_init__(self) -> None:
+        check_choice("measure_mixing", self.measure_mixing, (False, True))
+        if self.measure_mixing and self.errors != "t":
+            raise DataError(marked("`measure_mixing=True` needs `errors='t'`."))
+        super().__post_init__()
+
+    def _lacks(self, method: str) -> list[str]:
+        coupled = method == "gibbs" and self.measure_mixing
+        return super()._lacks(method) + ["`measure_mixing=False`"] * coupled
 
     def declare(self, moments: Moments) -> Sequence[Parameter]:
         """Declare the measure's bias and noise too."""
         xi = Parameter("xi", prior=Normal(moments.bias, 2), start=moments.bias, spread=0.2)
-        return [*super().declare(moments), xi, standard_deviation("sigma_u", start=0.5)]
+        kappa = [Parameter("kappa", (0.0, 1.0), Beta(2, 2), start=0.5)] * self.measure_mixing
+        return [*super().declare(moments), xi, standard_deviation("sigma_u", start=0.5), *kappa]
 
     def notes(self, data: Daily) -> list[str]:
         """Also a warning if the measure is a daily range."""

@@ -1,13 +1,17 @@
 """The map from standard normals to a draw of `expansion`'s Gaussian, with its gradient.
 
-``e`` is each day's a exp(-h/2) on the reference ``path``, and ``values`` holds the fields of
-`Params` up to ``sigma_u``. A name ``d_x`` is the gradient of the log posterior in ``x``.
+``values`` holds the fields of `Params` up to ``sigma_u``. ``by_day`` is those of `Given` and then
+the reference path; in place of ``a`` it has ``e``, each day's a exp(-h/2) on that path. A name
+``d_x`` is the gradient of the log posterior in ``x``.
 """
+
+from typing import Any
 
 import numpy as np
 
+from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import tridiagonal, vector_math
+from bayesvol.models.sv import tridiagonal
 from bayesvol.models.sv.expansion import Reference, expand, return_curvature
 from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
 from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
@@ -16,7 +20,7 @@ from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
 @kernel
 def _params(values: Array) -> Params:
     mu, phi, sigma, rho, xi, sigma_u = values
-    return Params(mu, phi, sigma, rho, xi, sigma_u, np.inf, 0.0)
+    return Params(mu, phi, sigma, rho, xi, sigma_u, np.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @kernel
@@ -26,61 +30,26 @@ def _gaussian(values: Array, path: Array, given: Given) -> Gaussian:
 
 
 @kernel
-def colour(
-    z: Array,
-    values: Array,
-    e: Array,
-    b: Array,
-    drift: Array,
-    has_y: Array,
-    x: Array,
-    has_x: Array,
-    path: Array,
-) -> tuple[Array, float]:
+def colour(z: Array, values: Array, *by_day: Array) -> tuple[Array, float]:
     """The deviations from the reference path, and the log Jacobian."""
-    gaussian = _gaussian(values, path, Given(e, b, drift, has_y, x, has_x))
+    gaussian = _gaussian(values, by_day[-1], Given(*by_day[:-1]))
     return tridiagonal.colour(gaussian, z), vector_math.sum_log(gaussian.sd)
 
 
 @kernel
-def whiten(
-    deviations: Array,
-    values: Array,
-    e: Array,
-    b: Array,
-    drift: Array,
-    has_y: Array,
-    x: Array,
-    has_x: Array,
-    path: Array,
-) -> Array:
+def whiten(deviations: Array, values: Array, *by_day: Array) -> Array:
     """The inverse of `colour`."""
-    gaussian = _gaussian(values, path, Given(e, b, drift, has_y, x, has_x))
-    return tridiagonal.whiten(gaussian, deviations)
+    return tridiagonal.whiten(_gaussian(values, by_day[-1], Given(*by_day[:-1])), deviations)
 
 
 @kernel
-def colour_pullback(
-    z: Array,
-    values: Array,
-    e: Array,
-    b: Array,
-    drift: Array,
-    has_y: Array,
-    x: Array,
-    has_x: Array,
-    path: Array,
-    deviations: Array,
-    _log_jacobian: float,
-    d_deviations: Array,
-    d_log_jacobian: float,
-) -> tuple[Array, Array, Array, Array, Array]:
-    given = Given(e, b, drift, has_y, x, has_x)
+def colour_pullback(z: Array, values: Array, *others: Any) -> tuple[Array, ...]:
+    """After the arguments of `colour` come its results, and then their gradients."""
+    given, (path, deviations, _, d_deviations, d_log_jacobian) = Given(*others[:6]), others[6:]
     gaussian = _gaussian(values, path, given)
     d_z, d_gaussian = _through_colour(gaussian, z, deviations, d_deviations, d_log_jacobian)
     d_quadratic = _through_factor(gaussian, d_gaussian)
-    d_values, d_e, d_b, d_drift = _through_expand(_params(values), path, given, d_quadratic)
-    return d_z, d_values, d_e, d_b, d_drift
+    return (d_z, *_through_expand(_params(values), path, given, d_quadratic))
 
 
 @vector_kernel
@@ -115,19 +84,27 @@ def _through_factor(gaussian: Gaussian, d_gaussian: Gaussian) -> Quadratic:
 
 
 @vector_kernel
-def _through_expand(
-    p: Params, path: Array, given: Given, d: Quadratic
-) -> tuple[Array, Array, Array, Array]:
-    (e, b, drift, has_y, x, has_x), (d_diagonal, d_beside, d_linear) = given, d
-    d_e, d_b, d_drift = np.empty(len(e)), np.empty(len(e)), np.empty(len(e))
-    d_xi = d_weight = 0.0
+def through_days(
+    p: Params, path: Array, given: Given, d_diagonal: Array, d_linear: Array
+) -> tuple[Array, Array, Array, float]:
+    """In e, b, x and sigma_u, through the terms of the returns and the measure."""
+    e, b, _, _, x, has_x = given
+    d_e, d_b, d_x, d_weight = np.empty(len(e)), np.empty(len(e)), np.empty(len(e)), 0.0
     for t in range(len(e)):
         d_curvature = d_diagonal[t] if return_curvature(e[t], b[t]) > 0 else 0.0
         d_e[t] = (e[t] - b[t] / 4) * d_curvature + (e[t] - b[t] / 2) * d_linear[t]
         d_b[t] = -e[t] * (d_curvature / 4 + d_linear[t] / 2)
-        d_xi -= has_x[t] * d_linear[t] / p.sigma_u**2
+        d_x[t] = has_x[t] * d_linear[t] / p.sigma_u**2
         d_weight += has_x[t] * (d_diagonal[t] + d_linear[t] * (x[t] - p.xi - path[t]))
+    return d_e, d_b, d_x, -2 * d_weight / p.sigma_u**3
 
+
+@vector_kernel
+def _through_expand(p: Params, path: Array, given: Given, d: Quadratic) -> tuple[Array, ...]:
+    (e, b, drift, has_y, _, _), (d_diagonal, d_beside, d_linear) = given, d
+    d_e, d_b, d_x, d_sigma_u = through_days(p, path, given, d_diagonal, d_linear)
+    d_xi = -vector_math.total(d_x)
+    d_drift = np.empty(len(e))
     (stationary, marginal, conditional), leverage = precisions(p), p.rho * p.sigma
     d_mu = d_phi = d_leverage = d_marginal = d_conditional = 0.0
     for t in range(len(e) - 1):
@@ -155,5 +132,5 @@ def _through_expand(
     d_sigma = p.rho * d_leverage
     d_sigma -= 2 * (marginal * d_marginal + conditional * d_conditional) / p.sigma
     d_rho = p.sigma * d_leverage + 2 * p.rho * conditional * d_conditional / (1 - p.rho**2)
-    d_values = np.array([d_mu, d_phi, d_sigma, d_rho, d_xi, -2 * d_weight / p.sigma_u**3])
-    return d_values, d_e, d_b, d_drift
+    d_values = np.array((d_mu, d_phi, d_sigma, d_rho, d_xi, d_sigma_u))
+    return d_values, d_e, d_b, d_drift, np.zeros(len(d_x)), d_x

@@ -9,7 +9,7 @@ from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.sample import is_stale
 from bayesvol.models.base import Model
-from bayesvol.models.sv.terms import Days, Params, Table
+from bayesvol.models.sv.terms import PHI_2, RHO_2, Days, Params, Table, share_of
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.regression import Regression
 from bayesvol.parts.table import ParameterTable
@@ -20,11 +20,13 @@ def means_of(regression: Regression, fitted: Daily) -> Array:
     return np.array([fitted.columns[term.column].mean() for term in regression.terms])
 
 
-def days_of(parts: Parts, data: Daily, fitted: Daily | None = None) -> Days:
+def days_of(model: Model, data: Daily, fitted: Daily | None = None) -> Days:
     """The ``fitted`` days set the regressors' means, and what counts as a zero return."""
-    fitted, (_, mean, drift) = data if fitted is None else fitted, parts
+    fitted, (_, mean, drift) = data if fitted is None else fitted, model.parts()
     y = np.where(is_stale(data.returns, np.abs(fitted.returns).mean()), np.nan, data.returns)
     x = np.log(data.measure) if data.needs.measure else np.full(len(data), np.nan)
+    if getattr(model, "measure_mixing", False):  # lam exists only on the days with a return
+        x[np.isnan(y)] = np.nan
     centres = means_of(drift, fitted)
     return Days.of(y, x, mean.design(data, fitted), drift.design(data, fitted) - centres, centres)
 
@@ -42,10 +44,7 @@ def values_of(parts: Parts, params: Mapping[str, Any]) -> Array:
 
 
 class Posterior(NamedTuple):
-    """What a sampler needs. Its values are the quantities that the priors are on.
-
-    So a free intercept is that of the centred regressors.
-    """
+    """What a sampler needs. In its values, a free intercept is that of the centred regressors."""
 
     days: Days
     table: Table
@@ -55,7 +54,7 @@ class Posterior(NamedTuple):
     @classmethod
     def of(cls, model: Model, data: Daily) -> "Posterior":
         parts, declared = model.parts(), model.table(data)
-        days, names, (_, mean, _) = days_of(parts, data), place_names(parts), parts
+        days, names, (_, mean, _) = days_of(model, data), place_names(parts), parts
         if "mu" in declared.free:
             days.centres[:] = 0.0
         if mean.terms and mean.constant in declared.free:
@@ -67,7 +66,11 @@ class Posterior(NamedTuple):
 
     def quantities(self, values: Array) -> dict[str, Any]:
         """The free ones by name, from values with the place on their first axis."""
-        return {p.quantity: values[self.names.index(p.name)] for p in self.declared.free.values()}
+        places = {p.quantity: self.names.index(p.name) for p in self.declared.free.values()}
+        return {
+            name: share_of(i, values, self.table) if i in (PHI_2, RHO_2) else values[i]
+            for name, i in places.items()
+        }
 
     def params(self, values: Array) -> dict[str, Array]:
         """The same for the free parameters themselves."""

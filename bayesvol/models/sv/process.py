@@ -9,21 +9,23 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array, uncompiled
+from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
-from bayesvol.models.sv import evidence
+from bayesvol.models.sv import evidence, gibbs, memory
 from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.filter import Draws, Particles, Step
-from bayesvol.models.sv.gibbs import smooth
+from bayesvol.models.sv.filter import Step
+from bayesvol.models.sv.particles import Draws, Moments, Particles, after_day
 from bayesvol.models.sv.posterior import days_of, values_of
-from bayesvol.models.sv.terms import Days, next_mean
+from bayesvol.models.sv.terms import Days
+from bayesvol.models.sv.transport import sampler
 from bayesvol.parts.laws import NormalMixture
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process, evenly
+from bayesvol.results.process import Band, OneStep, Process
 from bayesvol.results.seeds import stream
+from bayesvol.results.thinning import evenly
 
 _POINT_PARTICLES = 4_000
 _POSTERIOR_PARTICLES = 20_000
@@ -36,7 +38,7 @@ class LatentProcess(Process):
 
     @cached_property
     def _days(self) -> Days:
-        return days_of(self.parts, self.data, self.fitted)
+        return days_of(self.model, self.data, self.fitted)
 
     @cached_property
     def _draws(self) -> Draws:
@@ -50,18 +52,18 @@ class LatentProcess(Process):
     def _particles(self) -> Particles:
         """The state on the last day."""
         if self.carried:
-            return Particles(*(self.carried[name] for name in Particles._fields))
+            one_factor = {"next_fast": np.empty((0, len(self.carried["h"])))}
+            return Particles(*map((one_factor | self.carried).__getitem__, Particles._fields))
         if not isinstance(self.outcome, Chains):
             (last,) = deque(self._filter(stream(0, "last state")), maxlen=1)
             return last.after
-        h = self.outcome.state["last_h"].ravel()
-        eps = self.outcome.state.get("last_eps", np.zeros_like(h)).ravel()
-        draw = np.arange(len(h))
-        return particle_filter.after_day(self._draws, draw, h, eps, self._days.has_y[-1])
+        state = {name: values.ravel() for name, values in self.outcome.state.items()}
+        h, fast = state["last_h"], (state["last_fast"], 0.0, 0.0) if "last_fast" in state else ()
+        eps, has_y = state.get("last_eps", np.zeros_like(h)), self._days.has_y[-1]
+        return after_day(self._draws, np.arange(len(h)), Moments(h, 0.0, fast), eps, has_y)
 
     def _some_particles(self, count: int) -> Particles:
-        rows = evenly(len(self._particles.h), count)
-        return Particles(*(values[rows] for values in self._particles))
+        return self._particles.take(evenly(len(self._particles.h), count))
 
     def _drifts(self, future: Future, draw: np.ndarray) -> Iterator[Array]:
         """By step, what the regressors add for each particle beyond their mean effect."""
@@ -69,12 +71,14 @@ class LatentProcess(Process):
             yield (row @ self._draws.of_variance)[draw] if len(row) else np.zeros(1)
 
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
-        draw, _, mean, sd = self._some_particles(paths)
-        p, errors = self._draws.at(draw), self.parts.errors.at(self.params)[draw]
+        particles = self._some_particles(paths)
+        draw, day = particles.draw, particles.tomorrow
+        p, errors = self._draws.transition_at(draw), self.parts.errors.at(self.params)[draw]
         assert isinstance(errors, NormalMixture)
         variance, mixed, residuals = np.empty((3, future.horizon, paths))
         for step, drift in enumerate(self._drifts(future, draw)):
-            h = mean + drift + sd * rng.standard_normal(paths)
+            day = day._replace(mean=day.mean + drift)
+            h = day.mean + np.sqrt(day.variance) * rng.standard_normal(paths)
             eps = rng.standard_normal(paths)
             offset, lam = errors.mixing(paths, rng)
             variance[step] = np.exp(h)
@@ -82,7 +86,7 @@ class LatentProcess(Process):
             residuals[step] = np.sqrt(mixed[step]) * eps
             if not errors.symmetric:
                 residuals[step] += offset * np.sqrt(variance[step])
-            mean, sd = uncompiled(next_mean)(p, h, eps, 0.0), p.sigma * np.sqrt(1 - p.rho**2)
+            day = day.given(h).next(p, eps, 1.0)
         expected, measure = self._expected(future)
         prediction = Prediction(
             expected,
@@ -90,7 +94,7 @@ class LatentProcess(Process):
             residuals,
             errors,
             mixed_variance=mixed if errors.symmetric else None,
-            independent=errors.symmetric and not p.rho.any(),
+            independent=errors.symmetric and not np.any(p.rho) and not np.any(p.rho_2),
             measure=measure if "xi" in self.params else None,
         )
         of_mean = {name: self.params[name][draw] for name in self.parts.mean.names}
@@ -98,24 +102,40 @@ class LatentProcess(Process):
 
     def _expected(self, future: Future) -> tuple[Array, Array]:
         """The mean variance and measure by step: given a particle, every future h is normal."""
-        draw, _, mean, sd = self._some_particles(min(len(self._particles.h), 50_000))
-        p = self._draws.at(draw)
-        spread, to_measure = sd**2, np.exp(p.xi + p.sigma_u**2 / 2)
+        particles = self._some_particles(min(len(self._particles.h), 50_000))
+        p, day = self._draws.at(particles.draw), particles.tomorrow
+        to_measure = np.exp(p.xi + p.sigma_u**2 / 2)
+        if p.kappa.any():  # the mean of lam to that power
+            to_measure *= (p.nu / 2 - 1) ** p.kappa * special.poch(p.nu / 2, -p.kappa)
         variance, measure = np.empty((2, future.horizon))
-        for step, drift in enumerate(self._drifts(future, draw)):
-            each = np.exp(mean + drift + spread / 2)
+        for step, drift in enumerate(self._drifts(future, particles.draw)):
+            day = day._replace(mean=day.mean + drift)
+            each = np.exp(day.mean + day.variance / 2)
             variance[step], measure[step] = each.mean(), np.mean(each * to_measure)
-            mean = uncompiled(next_mean)(p, mean + drift, 0.0, 0.0)
-            spread = p.phi**2 * spread + p.sigma**2
+            day = day.next(p)
         return variance, measure
+
+    def _paths(self, rng: np.random.Generator) -> dict[str, Array]:
+        """By (draw, day), h and any fast factor: of the fitted days, or at a point of all days."""
+        if isinstance(self.outcome, Chains):
+            return {name: np.concatenate(x) for name, x in self.outcome.paths.items()}
+        values = values_of(self.parts, self.point)
+        count = int(np.clip(5_000_000 // len(self.data), 20, 1_000))
+        if {"sigma_2", "kappa"} & {*self.point}:
+            return sampler.smooth(values, self._days, count, rng)
+        return {"h": gibbs.smooth(values, self._days, count, rng)}
+
+    def factors(self, rng: np.random.Generator) -> dict[str, Array]:
+        paths = self._paths(rng)
+        if "fast" not in paths:
+            return {"Log variance": paths["h"]}
+        return {"Slow factor and mu": paths["h"] - paths["fast"], "Fast factor": paths["fast"]}
 
     def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
         if filtered:
             return Band(*np.transpose([_band_of(step) for step in self._filter(rng)]))
-        if not isinstance(self.outcome, Chains):
-            return Band.of(np.exp(smooth(values_of(self.parts, self.point), self._days, rng)))
-        fitted = np.array(Band.of(np.exp(np.concatenate(self.outcome.paths["h"]))))
-        return Band(*np.hstack([fitted, self._later_band()]))
+        band = np.array(Band.of(np.exp(self._paths(rng)["h"])))
+        return Band(*np.hstack([band, self._later_band()])[:, : len(self.data)])
 
     def _later_band(self) -> Array:
         return np.array([self.carried.get(f"later_{name}", []) for name in Band._fields])
@@ -125,7 +145,7 @@ class LatentProcess(Process):
         order = stream(0, "nodes").permutation(_POINT_PARTICLES)
         nodes = special.ndtri((order + 0.5) / _POINT_PARTICLES)  # a normal sample, without noise
         for y, centre, step in zip(self.data.returns, means, self._filter(rng), strict=True):
-            *_, mean, sd = step.before
+            mean, sd = step.before.next_mean, step.before.next_sd
             h = mean + sd * nodes
             if not errors.symmetric:  # its cdf is an integral, so close neighbours share one
                 h = np.sort(h).reshape(-1, 16).mean(axis=1)
@@ -156,7 +176,7 @@ class LatentProcess(Process):
         return evidence.log_likelihood(draws, self._days, self._particles_for_total, rng)
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
-        new_days = days_of(self.parts, data, self.fitted).since(len(self.data))
+        new_days = days_of(self.model, data, self.fitted).since(len(self.data))
         particles, bands = self._particles, []
         if not self.carried and isinstance(self.outcome, Chains):
             particles = self._some_particles(min(_POSTERIOR_PARTICLES, 10 * len(particles.h)))
@@ -165,7 +185,13 @@ class LatentProcess(Process):
             bands.append(_band_of(step))
         later = np.hstack([self._later_band(), np.transpose(bands)])
         carried = {f"later_{name}": row for name, row in zip(Band._fields, later, strict=True)}
-        return replace(self, data=data, carried=particles._asdict() | carried)
+        kept = {name: values for name, values in particles._asdict().items() if values.size}
+        return replace(self, data=data, carried=kept | carried)
+
+    def conflicts(self) -> list[str]:
+        if "xi" not in self.point or "sigma_2" in self.point or "phi" not in self.table.free:
+            return []
+        return [] if self.parts.drift.terms else memory.lost(self.point, self.fitted)
 
     def effective_size(self) -> float | None:
         if not self.carried or not isinstance(self.outcome, Chains):
@@ -178,8 +204,8 @@ class LatentProcess(Process):
 
     def news_impact(self, shocks: Array) -> Array:
         p = self._draws.at(evenly(self.draws, 1_000)[:, None])
-        spread = p.sigma**2 * (1 - p.rho**2)
-        return np.exp(uncompiled(next_mean)(p, p.mu, shocks, 0.0) + spread / 2).mean(axis=0)
+        day = Moments(p.mu, 0.0, (0.0, 0.0, 0.0) * ("sigma_2" in self.point)).next(p, shocks, 1.0)
+        return np.exp(day.mean + day.variance / 2).mean(axis=0)
 
 
 def _band_of(step: Step) -> Band:

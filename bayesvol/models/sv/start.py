@@ -5,12 +5,33 @@ import numpy as np
 from bayesvol._kernel import Array, uncompiled
 from bayesvol.models.sv import mixing, terms
 from bayesvol.models.sv.expansion import Reference, at_mode
-from bayesvol.models.sv.terms import MU, NU, PHI, RHO, SIGMA, SIGMA_U, SKEW, XI, Days, Params, Table
+from bayesvol.models.sv.terms import (
+    KAPPA,
+    MU,
+    NU,
+    PHI,
+    PHI_2,
+    RHO,
+    RHO_2,
+    SIGMA,
+    SIGMA_2,
+    SIGMA_U,
+    SKEW,
+    XI,
+    Days,
+    Params,
+    Table,
+)
 
 _WINDOW = 11
+_TYPICAL = {
+    1: Params(mu=0.0, phi=0.93, sigma=0.25, sigma_u=0.5),
+    2: Params(mu=0.0, phi=0.99, sigma=0.12, sigma_u=0.4, phi_2=0.6, sigma_2=0.25),
+}
+"""By the number of factors; each correlation as its share of its range."""
 
 
-def _local_mean(values: Array, has_y: Array, width: int) -> Array:
+def local_mean(values: Array, has_y: Array, width: int) -> Array:
     def window_sum(terms: Array) -> Array:
         return np.convolve(terms, np.ones(width))[width // 2 :][: len(terms)]
 
@@ -23,8 +44,8 @@ def rough_path(residuals: Array, has_y: Array, mixed: bool) -> Array:
     """The log of a centred moving mean of the squares."""
     squares = residuals**2
     if mixed:  # an outlier then says little about h
-        squares = np.minimum(squares, (4 * _local_mean(np.abs(residuals), has_y, 41)) ** 2)
-    return np.log(_local_mean(squares, has_y, _WINDOW))
+        squares = np.minimum(squares, (4 * local_mean(np.abs(residuals), has_y, 41)) ** 2)
+    return np.log(local_mean(squares, has_y, _WINDOW))
 
 
 def _places(days: Days) -> tuple[np.ndarray, np.ndarray]:
@@ -57,10 +78,21 @@ def path_slopes(days: Days, table: Table, path: Array) -> Array:
     return slopes
 
 
+def _in_range(values: Array, shares: dict[int, float], table: Table) -> Array:
+    """``values`` with what is fixed, and with the free correlations at their ``shares``."""
+    values = np.where(table.free, values, table.values)
+    for place, share in shares.items():
+        if table.free[place]:
+            middle, half = uncompiled(terms.range_of)(place, values, table)
+            values[place] = middle + half * share
+    return values
+
+
 def rough(days: Days, table: Table) -> tuple[Array, Array]:
     """Typical values for daily returns, and the `rough_path` at whose level they are."""
     values, (of_mean, of_variance) = np.zeros(len(table.free)), _places(days)
-    values[: terms.COEFFICIENTS] = Params(mu=0.0, phi=0.93, sigma=0.25, sigma_u=0.5)
+    values[: terms.COEFFICIENTS] = typical = _TYPICAL[table.factors]
+    values = _in_range(values, {i: typical[i] for i in terms.CORRELATIONS}, table)
     if len(of_mean):
         values[of_mean] = _regress(days.mean_design, days.y, of_mean, table)
     path = rough_path(days.y - values[of_mean] @ days.mean_design, days.has_y, table.mixed)
@@ -70,7 +102,7 @@ def rough(days: Days, table: Table) -> tuple[Array, Array]:
         shape, rate, shift, _ = table.priors[NU]
         mode = shift + max(shape - 1, 0) / rate
         values[NU] = table.least_nu + np.clip(mode - table.least_nu, 2, 100)
-    values[MU], phi = path.mean(), values[PHI] if table.free[PHI] else table.values[PHI]
+    values[MU], phi = path.mean(), values[PHI]
     mean, sd = table.priors[of_variance, :2].T
     guess = (1 - phi) * path_slopes(days, table, path)[of_variance]
     values[of_variance] = np.clip(guess, mean - 2 * sd, mean + 2 * sd)
@@ -90,6 +122,8 @@ def rough_mode(days: Days, table: Table) -> tuple[Array, Reference]:
     """`rough` values, and the path's mode for them, with lam by EM at nu = 8."""
     values, path = rough(days, table)
     p, normal = terms.params_of(values, days.centres, 0.0), terms.unmixed(values, days)
+    if table.factors == 2:  # one factor that moves as much as both
+        p = p._replace(phi=0.9, sigma=np.hypot(p.sigma, p.sigma_2))
     given, k = normal, uncompiled(mixing.orthogonal_mixing)(8, 0).k
     for _ in range(4):
         if table.mixed:
@@ -126,13 +160,19 @@ def scattered(values: Array, days: Days, table: Table, rng: np.random.Generator)
 
     moved = values.copy()
     moved[MU] += noise()
-    moved[PHI] = np.tanh(np.arctanh(values[PHI]) + noise())
+    shares = {PHI: np.tanh(np.arctanh(terms.share_of(PHI, values, table)) + noise())}
     moved[SIGMA] *= np.exp(noise())
-    moved[RHO] = noise()
+    shares[RHO] = noise()
     moved[SIGMA_U] *= np.exp(noise())
     moved[NU] = table.least_nu + (values[NU] - table.least_nu) * np.exp(noise())
     if table.free[SKEW]:
         moved[SKEW] = noise()
+    if table.free[KAPPA]:
+        shares[KAPPA] = noise()
+    if table.factors == 2:
+        shares |= {PHI_2: _TYPICAL[2].phi_2 + noise(), RHO_2: noise()}
+        moved[SIGMA_2] *= np.exp(noise())
+    moved = _in_range(moved, shares, table)
     if len(values) > terms.COEFFICIENTS:
         scale = np.full(len(days.y), 1 / days.y.std())
         sd = np.sqrt(np.diag(coefficient_covariance(values, days, table, scale)))

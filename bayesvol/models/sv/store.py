@@ -7,21 +7,26 @@ import numpy as np
 from bayesvol._kernel import Array, kernel
 from bayesvol.inference.chains import Trace
 from bayesvol.models.sv.posterior import Posterior
-from bayesvol.models.sv.terms import RHO
+from bayesvol.models.sv.terms import RHO, RHO_2
+
+PATHS = ("h", "fast")
 
 
 class Store(NamedTuple):
     values: Array
     """(draw, place)."""
-    last_h: Array
+    last: Array
+    """(draw, factor): on the last day, h and any fast factor."""
     last_eps: Array
     paths: Array
+    """(kept draw, factor, day)."""
     path_step: int
 
     @classmethod
-    def empty(cls, draws: int, places: int, days: int, path_step: int) -> "Store":
-        values, paths = np.empty((draws, places)), np.empty((-(-draws // path_step), days))
-        return cls(values, np.empty(draws), np.empty(draws), paths, path_step)
+    def empty(cls, draws: int, places: int, days: int, path_step: int, factors: int = 1) -> "Store":
+        values, last = np.empty((draws, places)), np.empty((draws, factors))
+        paths = np.empty((-(-draws // path_step), factors, days))
+        return cls(values, last, np.empty(draws), paths, path_step)
 
     def first(self, draws: int) -> "Store":
         """Views of the draws that were made, which are fewer than planned after Ctrl-C."""
@@ -31,19 +36,25 @@ class Store(NamedTuple):
 
     def trace(self, posterior: Posterior, **others: dict[str, Array]) -> Trace:
         """Of the free parameters."""
-        state = {"last_h": self.last_h}
-        if posterior.table.values[RHO] != 0:
+        names = PATHS[: posterior.table.factors]
+        state = {f"last_{name}": self.last[:, k] for k, name in enumerate(names)}
+        if posterior.table.values[[RHO, RHO_2]].any():
             state["last_eps"] = self.last_eps
-        return Trace(posterior.params(self.values.T), state, {"h": self.paths}, **others)
+        paths = {name: self.paths[:, k] for k, name in enumerate(names)}
+        return Trace(posterior.params(self.values.T), state, paths, **others)
 
 
 @kernel
-def keep(store: Store, draw: int, values: Array, h: Array, last_eps: float, shift: float) -> None:
-    """``h`` lies ``shift`` above the model's own."""
+def keep(
+    store: Store, draw: int, values: Array, path: Array, last_eps: float, shift: float
+) -> None:
+    """The path is h, which lies ``shift`` above the model's own, followed by any fast factor."""
+    _, factors, days = store.paths.shape
     for i in range(len(values)):
         store.values[draw, i] = values[i]
-    store.last_h[draw], store.last_eps[draw] = h[-1] - shift, last_eps
-    if draw % store.path_step == 0:
-        path = store.paths[draw // store.path_step]
-        for t in range(len(h)):
-            path[t] = h[t] - shift
+    store.last_eps[draw] = last_eps
+    for k in range(factors):
+        store.last[draw, k] = path[(k + 1) * days - 1] - shift
+        for t in range(0 if draw % store.path_step else days):
+            store.paths[draw // store.path_step, k, t] = path[k * days + t] - shift
+        shift = 0.0

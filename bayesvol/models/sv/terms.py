@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol._kernel import Array, kernel, uncompiled, vector_kernel
 from bayesvol.priors import Beta, Gamma, Prior
 
 
@@ -26,10 +26,16 @@ class Params(NamedTuple):
     sigma_u: Any = 1.0
     nu: Any = np.inf
     skew: Any = 0.0
+    phi_2: Any = 0.0
+    sigma_2: Any = 0.0
+    rho_2: Any = 0.0
+    kappa: Any = 0.0
 
 
-MU, PHI, SIGMA, RHO, XI, SIGMA_U, NU, SKEW, COEFFICIENTS = range(9)
+MU, PHI, SIGMA, RHO, XI, SIGMA_U, NU, SKEW, PHI_2, SIGMA_2, RHO_2, KAPPA, COEFFICIENTS = range(13)
 """Places in a vector of values. It ends with the mean's coefficients, and then the variance's."""
+SCALES, CORRELATIONS = (SIGMA, SIGMA_U, SIGMA_2), (PHI, RHO, PHI_2, RHO_2, KAPPA)
+"""The second have a Beta prior, stretched over their `range_of`."""
 
 
 @vector_kernel
@@ -42,6 +48,11 @@ def next_mean(p: Params, h: Any, eps: Any, drift: Any) -> Any:
 def precisions(p: Params) -> tuple[float, float, float]:
     """Of the first h; of a transition from a day without a return; and of one given its eps."""
     return (1 - p.phi**2) / p.sigma**2, 1 / p.sigma**2, 1 / (p.sigma**2 * (1 - p.rho**2))
+
+
+def measure_noise(p: Params) -> Any:
+    """Roughly the variance of x about xi + h. That of log lam is near 2 / nu."""
+    return p.sigma_u**2 + p.kappa**2 * 2 / p.nu
 
 
 class Given(NamedTuple):
@@ -98,7 +109,8 @@ def params_of(values: Array, centres: Array, shift: float) -> Params:
     phi, sigma, rho = values[PHI], values[SIGMA], values[RHO]
     for j in range(len(centres)):
         level = level + centres[j] * values[len(values) - len(centres) + j] / (1 - phi)
-    return Params(level, phi, sigma, rho, xi, values[SIGMA_U], values[NU], values[SKEW])
+    others = values[PHI_2], values[SIGMA_2], values[RHO_2], values[KAPPA]
+    return Params(level, phi, sigma, rho, xi, values[SIGMA_U], values[NU], values[SKEW], *others)
 
 
 @vector_kernel
@@ -143,12 +155,41 @@ class Table(NamedTuple):
         """Whether the errors have a mixing variable."""
         return self.values[NU] != np.inf
 
+    @property
+    def factors(self) -> int:
+        return 1 if self.values[SIGMA_2] == 0 else 2
+
+
+@kernel
+def range_of(place: int, values: Array, table: Table) -> tuple[Any, Any]:
+    """The middle and half the width of the range over which a correlation's prior is stretched.
+
+    It keeps phi_2 below phi, and rho² + rho_2² below one.
+    """
+    if place == PHI_2:
+        return (values[PHI] - 1) / 2, (values[PHI] + 1) / 2
+    if place == KAPPA:
+        return 0.5, 0.5
+    if place == RHO_2:
+        return 0.0, np.sqrt(1 - values[RHO] ** 2)
+    if place == PHI and table.values[SIGMA_2] != 0 and not table.free[PHI_2]:
+        return (1 + values[PHI_2]) / 2, (1 - values[PHI_2]) / 2
+    if place == RHO and not table.free[RHO_2]:
+        return 0.0, np.sqrt(1 - values[RHO_2] ** 2)
+    return 0.0, 1.0
+
+
+def share_of(place: int, values: Array, table: Table) -> Any:
+    """Where a correlation lies in its `range_of`, from -1 to 1."""
+    middle, half = uncompiled(range_of)(place, values, table)
+    return (values[place] - middle) / half
+
 
 def _numbers(place: int, prior: Prior | float) -> tuple[float, ...]:
     if not isinstance(prior, Prior):
         return 0, 1, 0, 0
     a, b, *others = astuple(prior)
-    if place in (SIGMA, SIGMA_U):
+    if place in SCALES:
         return (a, 0, b, 0) if isinstance(prior, Gamma) else (-a, b, 0, 0)
     if place >= COEFFICIENTS and isinstance(prior, Beta):
         return (a - b) / (a + b), 2 * np.sqrt(a * b / (a + b + 1)) / (a + b), a, b

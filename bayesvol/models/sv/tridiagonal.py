@@ -26,19 +26,28 @@ class Gaussian(NamedTuple):
 
 @vector_kernel
 def factor(quadratic: Quadratic) -> Gaussian:
-    """Integrate out each day in turn, which is the Cholesky factorisation."""
+    """Integrate out each day in turn, which is the Cholesky factorisation.
+
+    A day's variance is the ratio of two successive minors of P. Their recursion has no division,
+    which each day would otherwise have to wait for.
+    """
     diagonal, beside, linear = quadratic
     days = len(diagonal)
     level, slope, sd = np.empty(days), np.empty(days), np.empty(days)
-    pivot, coupling, mean = 1.0, 0.0, 0.0
+    minor, earlier, coupling = 1.0, 0.0, 0.0
+    for first in range(0, days, 8):
+        minor, earlier = 1.0, earlier / minor  # before they can overflow
+        for t in range(np.uint64(first), np.uint64(min(first + 8, days))):
+            minor, earlier = diagonal[t] * minor - coupling**2 * earlier, minor
+            sd[t], coupling = earlier / minor, beside[t]
     for t in range(days):
-        pivot = diagonal[t] - coupling * coupling / pivot
-        variance = 1 / pivot
-        mean = (linear[t] - coupling * mean) * variance
-        coupling = beside[t]
-        level[t], slope[t], sd[t] = mean, -coupling * variance, variance
+        slope[t] = -beside[t] * sd[t]
+    pull = carried = 0.0
     for t in range(days):
-        sd[t] = np.sqrt(sd[t])
+        level[t] = pull = linear[t] + carried * pull
+        carried = slope[t]
+    for t in range(days):
+        level[t], sd[t] = level[t] * sd[t], np.sqrt(sd[t])
     return Gaussian(level, slope, sd)
 
 

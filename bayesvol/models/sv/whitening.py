@@ -11,10 +11,7 @@ from pymc.logprob.transforms import Transform
 from bayesvol._kernel import uncompiled
 from bayesvol.inference.graph import Tensor
 from bayesvol.inference.kernel_op import KernelOp
-from bayesvol.models.sv import mixing, path_map
-
-_COLOUR = KernelOp(path_map.colour, (0, None), path_map.colour_pullback, differentiable=5)
-_WHITEN = KernelOp(path_map.whiten, (0,))
+from bayesvol.models.sv import block_path_map, mixing, path_map
 
 
 class PathGuide(NamedTuple):
@@ -35,24 +32,35 @@ class PathGuide(NamedTuple):
     def among(cls, inputs: tuple[Tensor, ...]) -> "PathGuide":
         return cls(*inputs[-len(cls._fields) :])
 
+    def origin(self, factors: int) -> Tensor:
+        """The reference on the model's scale, followed by zeros for any fast factor."""
+        h = self.path - self.shift
+        return h if factors == 1 else pt.concatenate([h, pt.zeros_like(self.path)])
+
 
 class WhitenedPath(Transform):
-    """h, as the draw that z gives from a Gaussian fitted for the current parameters and lam."""
+    """The path, as the draw that z gives from a Gaussian for the current parameters and lam."""
 
     name = "whitened"
     ndim_supp = 1
 
+    def __init__(self, factors: int = 1) -> None:
+        kernels, self._factors = path_map if factors == 1 else block_path_map, factors
+        self._colour = KernelOp(
+            kernels.colour, (0, None), kernels.colour_pullback, differentiable=7
+        )
+        self._whiten = KernelOp(kernels.whiten, (0,))
+
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        shift, *arguments = guide = PathGuide.among(inputs)
-        return guide.path - shift + _COLOUR(value, *arguments)[0]
+        guide = PathGuide.among(inputs)
+        return guide.origin(self._factors) + self._colour(value, *guide[1:])[0]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        shift, *arguments = guide = PathGuide.among(inputs)
-        return _WHITEN(value + shift - guide.path, *arguments)
+        guide = PathGuide.among(inputs)
+        return self._whiten(value - guide.origin(self._factors), *guide[1:])
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        _, *arguments = PathGuide.among(inputs)
-        return _COLOUR(value, *arguments)[1]
+        return self._colour(value, *PathGuide.among(inputs)[1:])[1]
 
 
 class StandardisedMixing(Transform):

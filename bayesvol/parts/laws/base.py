@@ -54,7 +54,17 @@ class ErrorLaw(ABC):
 
     @classmethod
     def at(cls, params: Values) -> Self:
-        """The law at the values that ``params`` has for its fields."""
+        """The law at the values that ``params`` has for its fields.
+
+        Parameters
+        ----------
+        params
+            Values by name, which may include other parameters too.
+
+        Returns
+        -------
+        ErrorLaw
+        """
         return cls(*(params[p.name] for p in cls.declared))
 
     @property
@@ -68,26 +78,104 @@ class ErrorLaw(ABC):
 
     @abstractmethod
     def log_density(self, z: Any) -> Array:
-        """The log density at z."""
+        """The log density at z.
+
+        Parameters
+        ----------
+        z
+            A value of the shock, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
 
     @abstractmethod
     def cdf(self, z: Any) -> Array:
-        """The probability of a shock below z."""
+        """The probability of a shock below z.
+
+        Parameters
+        ----------
+        z
+            A value of the shock, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
 
     @abstractmethod
     def partial_mean(self, z: Any) -> Array:
-        """E[shock; shock < z]: the mean of the shocks below z, times their probability."""
+        """E[shock; shock < z]: the mean of the shocks below z, times their probability.
+
+        Parameters
+        ----------
+        z
+            A value of the shock, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+
+    def at_and_below(self, z: Any) -> tuple[Array, Array, Array]:
+        """The density, the `cdf` and the `partial_mean`, which a law may find quicker together.
+
+        Parameters
+        ----------
+        z
+            A value of the shock, or an array of them.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The three, in that order. The density is not in logs.
+        """
+        return np.exp(self.log_density(z)), self.cdf(z), self.partial_mean(z)
 
     @abstractmethod
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
-        """Draw ``size`` shocks."""
+        """Draw independent shocks.
+
+        Parameters
+        ----------
+        size
+            The number of draws, or the shape of their array.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
 
     def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
-        """Draw shocks, and give the variances given which they are N(0, variance), if any."""
+        """Draw shocks and, if each is normal with mean zero given a random variance, that too.
+
+        Parameters
+        ----------
+        size
+            The number of draws, or the shape of their array.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        shocks : numpy.ndarray
+            The draws.
+        variances : numpy.ndarray or None
+            The variance of each, or None if the law is not such a mixture.
+        """
         return self.draw(size, rng), None
 
     def lower_variance(self) -> Any:
-        """E[shock²; shock < 0]: the share of the variance that comes from falls."""
+        """E[shock²; shock < 0]: the share of the variance that comes from falls.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One half for a symmetric law. Any other law must override this.
+        """
         if self.symmetric:
             return 0.5
         raise NotImplementedError(f"{type(self).__name__} does not give its lower variance.")
@@ -98,7 +186,22 @@ class NormalMixture(ErrorLaw):
 
     @abstractmethod
     def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
-        """Draw the mixing variable, and give the shock's mean and variance given it."""
+        """Draw the mixing variable, and give the shock's mean and variance given it.
+
+        Parameters
+        ----------
+        size
+            The number of draws, or the shape of their array.
+        rng
+            The source of random numbers.
+
+        Returns
+        -------
+        mean : float or numpy.ndarray
+            The shock's mean, given each draw.
+        variance : numpy.ndarray
+            Its variance, given each draw.
+        """
 
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
         return self.draw_with_variance(size, rng)[0]

@@ -5,7 +5,6 @@ result has mean a and standard deviation b, so the shock is z = (stretch × w - 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -94,14 +93,9 @@ class SkewStudent(ErrorLaw):
     def _a_and_b(self) -> tuple[Any, Any]:
         return _mean_and_sd(self.nu, self.skew, np.exp(self._t.log_density(0.0)))
 
-    def _moment(self, power: int, of_t: Callable[[Any], Any], at_zero: Any, z: Any) -> Array:
-        """E[(stretch × w)^power; shock < z], from the t law's own partial moment."""
-        w = _unstretched(z, self.skew, *self._a_and_b)
-        below, above, moment = (
-            (1 - self.skew) ** (power + 1),
-            (1 + self.skew) ** (power + 1),
-            of_t(w),
-        )
+    def _moment(self, power: int, w: Any, moment: Any, at_zero: Any) -> Array:
+        """E[(stretch × W)^power; W < w], from the t law's own partial ``moment`` there."""
+        below, above = (1 - self.skew) ** (power + 1), (1 + self.skew) ** (power + 1)
         return np.where(w < 0, below * moment, below * at_zero + above * (moment - at_zero))
 
     def log_density(self, z: Any) -> Array:
@@ -109,20 +103,25 @@ class SkewStudent(ErrorLaw):
         return np.log(b) + self._t.log_density(_unstretched(z, self.skew, a, b))
 
     def cdf(self, z: Any) -> Array:
-        return self._moment(0, self._t.cdf, 0.5, z)
+        return self.at_and_below(z)[1]
 
     def partial_mean(self, z: Any) -> Array:
+        return self.at_and_below(z)[2]
+
+    def at_and_below(self, z: Any) -> tuple[Array, Array, Array]:
         a, b = self._a_and_b
-        first = self._moment(1, self._t.partial_mean, self._t.partial_mean(0.0), z)
-        return (first - a * self.cdf(z)) / b
+        w = _unstretched(z, self.skew, a, b)
+        density, cdf, partial_mean = self._t.at_and_below(w)
+        cdf = self._moment(0, w, cdf, 0.5)
+        first = self._moment(1, w, partial_mean, self._t.partial_mean(0.0))
+        return b * density, cdf, (first - a * cdf) / b
 
     def lower_variance(self) -> Any:
-        def partial_square(w: Any) -> Array:
-            return self._t.cdf(w) + (self.nu - 1) / (self.nu - 2) * w * self._t.partial_mean(w)
-
         a, b = self._a_and_b
-        second = self._moment(2, partial_square, 0.5, 0.0)
-        return (second - 2 * a * b * self.partial_mean(0.0) - a * a * self.cdf(0.0)) / b**2
+        w = _unstretched(0.0, self.skew, a, b)
+        square = self._t.cdf(w) + (self.nu - 1) / (self.nu - 2) * w * self._t.partial_mean(w)
+        _, cdf, partial_mean = self.at_and_below(0.0)
+        return (self._moment(2, w, square, 0.5) - 2 * a * b * partial_mean - a * a * cdf) / b**2
 
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
         (a, b), w = self._a_and_b, np.abs(self._t.draw(size, rng))

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.parts.laws.base import Kernels, NormalMixture
+from bayesvol.parts.laws.incomplete_beta import fraction
 from bayesvol.parts.parameters import Parameter
 from bayesvol.priors import Gamma
 
@@ -32,13 +33,15 @@ def log_constant(nu: float) -> float:
 
 @kernel
 def log_constant_slope(nu: float) -> float:
-    return (_digamma((nu + 1) / 2) - _digamma(nu / 2) - 1 / (nu - 2)) / 2
+    return (digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2)) / 2
 
 
 @kernel
-def _digamma(x: float) -> float:
+def digamma(x: float) -> float:
     """The recurrence up to 16, then the asymptotic series; scipy's cannot be cached by numba."""
     total = 0.0
+    if x < 0:
+        total, x = -math.pi / math.tan(math.pi * x), 1 - x
     while 0 < x < 16:
         total -= 1 / x
         x += 1
@@ -92,7 +95,18 @@ class Student(NormalMixture):
         return self._log_peak - (self.nu + 1) / 2 * np.log1p(z * z / (self.nu - 2))
 
     def cdf(self, z: Any) -> Array:
-        return special.stdtr(self.nu, z * np.sqrt(self.nu / (self.nu - 2)))
+        return self.at_and_below(z)[1]
+
+    def at_and_below(self, z: Any) -> tuple[Array, Array, Array]:
+        """A tail is half of I(x; nu/2, 1/2), and near the centre of 1 - I(1 - x; 1/2, nu/2)."""
+        z = np.clip(z, -1e100, 1e100)
+        density, total = np.exp(self.log_density(z)), self.nu - 2 + z * z
+        far = z * z * (self.nu + 2) > 3 * (self.nu - 2)
+        x = np.where(far, self.nu - 2, z * z) / total
+        a, b = np.where(far, self.nu / 2, 0.5), np.where(far, 0.5, self.nu / 2)
+        part = z * density * fraction(x.ravel(), a.ravel(), b.ravel()).reshape(x.shape) / (2 * a)
+        cdf = np.where(far, (z > 0) - part, 0.5 + part)[()]
+        return density, cdf, -total / (self.nu - 1) * density
 
     def partial_mean(self, z: Any) -> Array:
         return -(self.nu - 2 + z * z) / (self.nu - 1) * np.exp(self.log_density(z))

@@ -19,7 +19,21 @@ _LOSS_NAMES = {
 
 
 def backtest(result: BacktestResult, *, units: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each model's forecasts against the proxy, both as volatilities, on a log scale."""
+    """Each model's forecasts against the proxy, both as volatilities, on a log scale.
+
+    Parameters
+    ----------
+    result
+        What `bayesvol.backtest` gives, for one asset and one horizon.
+    units
+        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     forecasts, proxy = _as_result(result).forecasts, result.proxy
     quantity = style.in_units(f"{_span(result)} volatility", units)
     ax = style.axes(ax)
@@ -50,8 +64,20 @@ def loss_differences(
 ) -> Axes:
     """Each model's loss less that of ``against``, summed over time. A rising line is losing.
 
-    ``loss`` and ``level`` are those of `BacktestResult.losses`. By default ``against`` is the
-    model with the lowest mean loss.
+    Parameters
+    ----------
+    result
+        What `bayesvol.backtest` gives, for one asset and one horizon.
+    loss, level
+        As for `BacktestResult.losses`.
+    against
+        The name of the benchmark; by default, the model with the lowest mean loss.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     losses = _as_result(result).losses(loss, level=level)
     if losses.shape[1] < 2:
@@ -80,7 +106,22 @@ def breaches(
 ) -> Axes:
     """The returns, one ``model``'s value at risk, and the days on which the loss went beyond it.
 
-    ``model`` may be left out if the backtest has only one.
+    Parameters
+    ----------
+    result
+        What `bayesvol.backtest` gives, for one asset and one horizon.
+    model
+        The name of the model. It may be left out if the backtest has only one.
+    level
+        The tail probability, one of `BacktestResult.levels`.
+    units
+        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     table = _as_result(result).value_at_risk(level)
     model = table.columns[0] if model is None and table.shape[1] == 1 else model

@@ -28,6 +28,19 @@ def residuals(fit: Fit, *, seed: int | None = None, fig: Figure | None = None) -
     They are the standardised residuals by date; a normal Q-Q plot of the scores Φ⁻¹(pit), which
     are standard normal under the model whatever its errors; and the autocorrelations of the
     scores and of their squares.
+
+    Parameters
+    ----------
+    fit
+        A fit to data that has returns. `Fit.residuals` defines ``pit``.
+    seed
+        Of the particle filter, for SV and RSV; by default the fit's own.
+    fig
+        An empty Figure or SubFigure to draw in; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     return style.tile(residual_panels(as_fit(fit).residuals(seed=seed)), 2, fig, (4.0, 2.5))
 
@@ -37,6 +50,19 @@ def predictive_checks(fit: Fit, *, seed: int | None = None, fig: Figure | None =
 
     Each sample has its own posterior draw, or the point estimates. A model of a realized measure
     alone is checked on the log measure.
+
+    Parameters
+    ----------
+    fit
+        What `Model.fit` gives.
+    seed
+        Of the simulated samples; by default the fit's own.
+    fig
+        An empty Figure or SubFigure to draw in; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     panels = check_panels(run_checks(as_fit(fit), seed))
     return style.figure_legend(style.tile(panels, 3, fig, (3.1, 2.5)))

@@ -29,12 +29,39 @@ def trace(fit: Fit, *, parameters: Names = None, fig: Figure | None = None) -> F
     """A row for each of ``parameters``: the trace and density of each chain, and autocorrelation.
 
     A long trace is thinned to 1,000 points a chain. Red ticks mark divergent draws.
+
+    Parameters
+    ----------
+    fit
+        A fit by a sampler.
+    parameters
+        The name of a free parameter, or several; by default all.
+    fig
+        An empty Figure or SubFigure to draw in; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     return style.tile(trace_panels(fit, parameters), 3, fig)
 
 
 def prior_posterior(fit: Fit, *, parameters: Names = None, fig: Figure | None = None) -> Figure:
-    """The posterior density of each of ``parameters``, over its prior in the same range."""
+    """The posterior density of each of ``parameters``, over its prior in the same range.
+
+    Parameters
+    ----------
+    fit
+        A fit by a sampler.
+    parameters
+        The name of a free parameter, or several; by default all.
+    fig
+        An empty Figure or SubFigure to draw in; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     panels = prior_panels(fit, parameters)
     return style.figure_legend(style.tile(panels, 2 if len(panels) == 4 else 3, fig))
 
@@ -42,12 +69,38 @@ def prior_posterior(fit: Fit, *, parameters: Names = None, fig: Figure | None = 
 def samplers(
     comparison: SamplerComparison, *, parameters: Names = None, fig: Figure | None = None
 ) -> Figure:
-    """A row for each of ``parameters``: every sampler's density, autocorrelation and speed."""
+    """A row for each of ``parameters``: every sampler's density, autocorrelation and speed.
+
+    Parameters
+    ----------
+    comparison
+        What `compare_samplers` gives.
+    parameters
+        The name of a free parameter, or several; by default all.
+    fig
+        An empty Figure or SubFigure to draw in; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return style.figure_legend(style.tile(sampler_panels(comparison, parameters), 3, fig))
 
 
 def efficiency(comparison: SamplerComparison, *, ax: Axes | None = None) -> Axes:
-    """Effective draws per second, by parameter and sampler, on a log scale."""
+    """Effective draws per second, by parameter and sampler, on a log scale.
+
+    Parameters
+    ----------
+    comparison
+        What `compare_samplers` gives.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     speeds = _as_comparison(comparison).table["ess_per_second"].dropna()
     if speeds.empty:
         raise DataError("The chains are too short to count effective draws; raise draws.")

@@ -1,18 +1,21 @@
 """Volatility, its forecast, and its response to news."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
+from bayesvol.data.daily import measure_factor
 from bayesvol.data.index import label
 from bayesvol.data.period import DAY
 from bayesvol.errors import DataError
-from bayesvol.measures import hansen_lunde_factor
 from bayesvol.reporting.figures import style
-from bayesvol.results.fit import Fit
+from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.forecast import Forecast, step_of
+from bayesvol.results.process import Band
 
 _FAN = {0.95: 0.14, 0.8: 0.26, 0.5: 0.42}
 """Each interval's coverage, and how dark it is."""
@@ -28,8 +31,29 @@ def volatility(
 ) -> Axes:
     """Daily volatility and its 95% band, against the absolute returns and the model's measure.
 
-    ``kind`` is that of `Fit.volatility`. The measure is drawn as a volatility, after scaling it
-    to close-to-close variance by the Hansen-Lunde factor.
+    The measure is drawn as a volatility, after scaling it to close-to-close variance by the
+    Hansen-Lunde factor.
+
+    Parameters
+    ----------
+    fit
+        What `Model.fit` gives.
+    kind
+        ``"smoothed"`` or ``"filtered"``, as for `Fit.volatility`.
+    units
+        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
+    >>> ax = bv.plot.volatility(fit, units="%")
+    >>> ax.figure.savefig("volatility.png")
     """
     data = as_fit(fit).process.data
     quantity = style.in_units(f"{data.period.adjective.capitalize()} volatility", units)
@@ -46,7 +70,7 @@ def volatility(
         thin: style.Look = {"color": style.PALE, "lw": 0.45, "snap": False}
         ax.plot(days.repeat(3), stems.ravel(), label="Absolute return", **thin)
     if data.needs.measure:
-        factor = hansen_lunde_factor(data.returns, data.measure) if data.has_returns else 1.0
+        factor = measure_factor(data)
         name = f"√{data.needs.measure_name}" + ", scaled" * data.has_returns
         dots: style.Look = {"color": style.ORANGE, "ms": 4 if len(days) < 1_500 else 3, "mew": 0}
         ax.plot(days, np.sqrt(factor * data.measure), ".", label=style.plain(name), **dots)
@@ -56,12 +80,56 @@ def volatility(
     return ax
 
 
+def factors(fit: Fit, *, fig: Figure | SubFigure | None = None) -> Figure:
+    """Each factor of an SV or RSV model's log variance, with its 95% band, over the fitted days.
+
+    Parameters
+    ----------
+    fit
+        Of SV or RSV. With two factors, the slow one is drawn around its level, ``mu``.
+    fig
+        An empty figure to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return style.tile(factor_panels(as_fit(fit)), 1, fig, (style.WIDE[0], 2.2))
+
+
+def factor_panels(fit: Fit) -> list[style.Panel]:
+    def panel(ax: Axes, name: str, paths: np.ndarray) -> None:
+        days = style.days(ax, fit.process.data.index[: paths.shape[1]])
+        mean, lower, upper = Band.of(paths)
+        ax.plot(days, mean, color=style.BLUE, lw=0.9)
+        ax.fill_between(days, lower, upper, **style.shade(style.BLUE, 0.28))
+        ax.set_ylabel("Log variance")
+        style.title(ax, name)
+
+    if not (paths := fit.process.factors(random_stream(fit, "filter"))):
+        raise DataError(f"{fit.model!r} has no latent factors; SV and RSV do.")
+    return [partial(panel, name=name, paths=x) for name, x in paths.items()]
+
+
 def forecast(
     forecast: Forecast, *, fit: Fit | None = None, units: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The fan of a forecast: the root of the expected variance, in 50, 80 and 95% intervals.
 
-    Given the ``fit`` that made the forecast, the last days of its volatility lead into the fan.
+    Parameters
+    ----------
+    forecast
+        What `Fit.forecast` gives.
+    fit
+        The fit that made the forecast. If given, the last days of its volatility lead into the fan.
+    units
+        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     style.expect(forecast, Forecast, "forecast", "what fit.forecast gives")
     step = step_of(forecast)
@@ -107,7 +175,21 @@ def _history(ax: Axes, table: pd.DataFrame) -> None:
 def news_impact(
     fit: Fit | Mapping[str, Fit], *, units: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Tomorrow's variance against today's standardised shock, for a fit or for several by name."""
+    """Tomorrow's variance against today's standardised shock, for a fit or for several by name.
+
+    Parameters
+    ----------
+    fit
+        A fit, or a mapping from names to fits, with a curve for each.
+    units
+        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     quantity = style.in_units("Next variance", units, squared=True)
     fits = fit if isinstance(fit, Mapping) and fit else {"": fit}
     curves = {name: as_fit(each).news_impact() for name, each in fits.items()}

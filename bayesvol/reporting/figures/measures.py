@@ -20,7 +20,21 @@ _ROUND_SECONDS = (0.001, 0.01, 0.1, 1, 5, 15, 60, 300, 900, 3_600, 14_400)
 
 
 def jumps(data: pd.DataFrame, *, units: str | None = None, ax: Axes | None = None) -> Axes:
-    """Realized variance as its ``continuous`` part, with each day's ``jump`` on top."""
+    """Realized variance as its ``continuous`` part, with each day's ``jump`` on top.
+
+    Parameters
+    ----------
+    data
+        A table with those two columns, such as `realized_measures` gives.
+    units
+        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     style.expect(data, pd.DataFrame, "data", "a DataFrame such as realized_measures gives")
     quantity = style.in_units("Daily variance", units, squared=True)
     needs = Needs(returns=False, extra=("continuous", "jump"))
@@ -47,10 +61,24 @@ def autocorrelation(
     log: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """The autocorrelation of a realized measure's log or, without ``log``, of its level.
+    """The autocorrelation of a realized measure. The band holds 95% of white noise's values.
 
-    ``measure`` is a column or several; by default ``rv``, or the only candidate. ``lags`` is 100,
-    or a quarter of the days if that is less. The band holds 95% of white noise's values.
+    Parameters
+    ----------
+    data
+        A DataFrame by date, or one Series or array.
+    measure
+        A column or several; by default ``rv``, or the only candidate.
+    lags
+        The longest lag: by default 100, or a quarter of the days if that is less.
+    log
+        Whether to take the measure's log, rather than its level.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     check_choice("log", log, (True, False))
     series = {}
@@ -82,7 +110,19 @@ def autocorrelation(
 
 
 def signature(signature: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Mean RV by sampling interval, from `volatility_signature`; a DataFrame holds several."""
+    """The mean daily realized variance against the sampling interval.
+
+    Parameters
+    ----------
+    signature
+        What `measures.volatility_signature` gives, or a DataFrame with one in each column.
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     if not isinstance(getattr(signature, "index", None), pd.TimedeltaIndex) or signature.empty:
         raise DataError("signature must be what bayesvol.measures.volatility_signature gives.")
     table = pd.DataFrame(signature).sort_index()

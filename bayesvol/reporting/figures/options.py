@@ -15,6 +15,17 @@ def smile(prices: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Implied volatility by log moneyness, from `pricing.price`, with a line for each expiry.
 
     The bands are 95% intervals of the Monte Carlo error.
+
+    Parameters
+    ----------
+    prices
+        What `pricing.price` gives. Log moneyness is log(strike / forward).
+    ax
+        The Axes to draw in; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not isinstance(prices, pd.DataFrame) or not set(_COLUMNS) <= set(prices.columns):
         raise DataError("prices must be the table that bayesvol.pricing.price gives.")

@@ -8,9 +8,14 @@ import pandas as pd
 
 from bayesvol.data.period import span_of
 from bayesvol.errors import DataError, collecting_warnings
-from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.backtest import arguments_of
-from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names, row_period
+from bayesvol.evaluation.backtest_result import (
+    BacktestResult,
+    proxy_words,
+    row_period,
+    window_words,
+)
+from bayesvol.evaluation.records import troubled_windows
 from bayesvol.reporting.figures import backtests
 from bayesvol.reporting.pages.blocks import (
     COUNT,
@@ -99,13 +104,8 @@ def backtest_page(result: BacktestResult, units: str | None) -> Page:
     title = f"Backtest of {counted(len(result.models), 'model')}"
     title += f" on {result.assets[0]}" if len(result.assets) == 1 else ""
     often = step.adjective if result.refit == 1 else f"every {step.count(result.refit)}"
-    subtitle = f"{listed(result.models)}, refitted {often} on {_window(result)}"
+    subtitle = f"{listed(result.models)}, refitted {often} on {window_words(result)}"
     return Page("Backtest report", title, subtitle, verdict, [*sections, _reproduce(result)])
-
-
-def _window(result: BacktestResult) -> str:
-    kind = "an expanding window from" if result.expanding else "a rolling window of"
-    return f"{kind} {row_period(result).count(result.window)}"
 
 
 def _forecast_days(result: BacktestResult) -> dict[str, str]:
@@ -119,13 +119,9 @@ def _forecast_days(result: BacktestResult) -> dict[str, str]:
 
 
 def _design(result: BacktestResult) -> Section:
-    proxy, step = listed(proxy_names(result)), row_period(result)
-    if proxy == SQUARED_RETURNS:
-        proxy = "squared returns"
-    elif result.scale_proxy and result.levels:
-        proxy += ", scaled to close-to-close variance by each window's Hansen-Lunde factor"
+    proxy, step = proxy_words(result), row_period(result)
     facts = {
-        "Fitted on": f"{_window(result)}; no forecast uses a later {step.name}",
+        "Fitted on": f"{window_words(result)}; no forecast uses a later {step.name}",
         "Estimated": "on every window"
         if result.refit == 1
         else f"every {step.count(result.refit)}, and updated with each {step.name} between",
@@ -252,7 +248,7 @@ def _risk_finding(level: str, tests: pd.DataFrame) -> Finding:
 
 
 def _problem_finding(problems: pd.DataFrame) -> Finding:
-    windows = problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+    windows = troubled_windows(problems)
     fates = {True: "Failed, and left out of every comparison", False: "Doubtful, and kept"}
     sentences = [
         f"{fates[bool(failed)]}: "

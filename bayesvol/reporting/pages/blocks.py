@@ -32,6 +32,10 @@ class Code(NamedTuple):
     text: str
 
 
+class Equations(NamedTuple):
+    text: str
+
+
 class Facts(NamedTuple):
     values: Mapping[str, str]
 
@@ -73,7 +77,7 @@ class Panels(NamedTuple):
     """Whether the first panel names the lines that all share."""
 
 
-Block = Text | Code | Facts | Table | Plot | Panels
+Block = Text | Code | Equations | Facts | Table | Plot | Panels
 
 
 class Section(NamedTuple):

@@ -59,7 +59,8 @@ def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}"
         return table(summary, _ESTIMATED, caption + held)
     by_chain = {name: geweke_z(draws) for name, draws in outcome.params.items()}
     summary["geweke_z"] = pd.Series({name: z[np.argmax(np.abs(z))] for name, z in by_chain.items()})
-    flags = {"ess_bulk": summary["ess_bulk"] < LEAST_ESS, "r_hat": summary["r_hat"] > MOST_R_HAT}
+    flags = {name: summary[name] < LEAST_ESS for name in ("ess_bulk", "ess_tail")}
+    flags["r_hat"] = summary["r_hat"] > MOST_R_HAT
     return table(summary, _SAMPLED, caption + held, flags)
 
 

@@ -29,7 +29,13 @@ from bayesvol.reporting.pages.blocks import (
 from bayesvol.reporting.pages.estimates import convergence, estimates_table
 from bayesvol.reporting.pages.evidence import prior_evidence, residual_evidence
 from bayesvol.reporting.pages.model import model_section
-from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
+from bayesvol.reporting.pages.reproduce import (
+    call,
+    data_facts,
+    forecast_call,
+    reproduce_section,
+    source,
+)
 from bayesvol.reporting.predictive import Checks, run_checks
 from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import Forecast
@@ -56,7 +62,7 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
     findings, results = implications(fit, horizon, units)
     verdict = [convergence(fit)]
     verdict += [Finding("bad", "The fit is out of date.", text) for text in fit.process.staleness()]
-    verdict += [Finding("caution", "The priors may not suit.", x) for x in process.conflicts()]
+    verdict += [Finding("caution", "The model may not suit.", x) for x in process.conflicts()]
     driven, sensitivities = prior_evidence(fit)
     verdict += findings + driven
     sections = [
@@ -154,6 +160,9 @@ def _volatility(fit: Fit, units: str | None) -> list[Block]:
     if data.needs.measure and data.has_returns:
         caption += " The dots are the root of the measure, scaled to close-to-close variance."
     blocks: list[Block] = [Plot(lambda ax: fits.volatility(fit, units=units, ax=ax), caption)]
+    if "sigma_2" in fit.params:
+        caption = "The two factors that add up to the log variance, with 95% bands."
+        blocks.append(Panels(fits.factor_panels(fit), caption, columns=1, height=2.0))
     if fit.process.news_impact(np.zeros(1)) is not None:
         caption = "The news impact curve: how a shock at a typical time moves the next variance."
         blocks.append(Plot(lambda ax: fits.news_impact(fit, units=units, ax=ax), caption, (5.5, 3)))
@@ -277,12 +286,11 @@ def _reproduce(fit: Fit, horizon: int) -> Section:
         notes.append("The fit also took start=, an earlier fit; without it the draws will differ.")
     updated = len(process.data) > process.fitted_days
     data = f"data.iloc[:{process.fitted_days}]" if updated else "data"
-    held = {"regressors": "last"} if process.data.needs.regressors else {}
     lines = [
         f"model = {source(fit.model)}",
         call("fit = model.fit", data, repr(fit.method), seed=fit.seed, **options),
         *["fit = fit.update(data)"] * updated,
-        call("forecast = fit.forecast", str(horizon), **held),
+        forecast_call("fit", fit, horizon),
     ]
     if updated:
         notes.append("Updates in other batches, or with other seeds, differ by Monte Carlo error.")

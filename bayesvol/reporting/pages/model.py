@@ -9,15 +9,15 @@ from bayesvol.models.bayesian import BayesianModel
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.regression import Regression
 from bayesvol.priors import Beta
-from bayesvol.reporting.pages.blocks import Block, Code, Column, Section, Text, table
+from bayesvol.reporting.pages.blocks import Block, Code, Column, Equations, Section, Text, table
 from bayesvol.results.fit import Fit
 
 
 def model_section(fit: Fit) -> Section:
     model = fit.model
-    lines = [*textwrap.dedent(model.equations).strip().splitlines(), *_linear(fit.process.parts)]
     blocks: list[Block] = [Text(model.title)] if model.title else []
-    blocks += [Code("\n".join(lines))] if lines else []
+    blocks += [Equations(textwrap.dedent(model.equations).strip())] if model.equations else []
+    blocks += [Code("\n".join(lines))] if (lines := _linear(fit.process.parts)) else []
     blocks += _options(fit)
     (method,) = (x for x in model.estimators() if x.name == fit.method)
     if method.uses_priors and isinstance(model, BayesianModel) and fit.process.table.priors:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from bayesvol._version import __version__
 from bayesvol.reporting.figures import style
 from bayesvol.reporting.pages.blocks import Page, Panels, Plot
+from bayesvol.reporting.pages.mathml import typeset
 
 _PAGE_INCHES = 9.0
 _PHONE = (3.9, 3.2)
@@ -35,6 +36,7 @@ def render(page: Page) -> str:
         "kind": lambda block: type(block).__name__,
         "wide_and_narrow": _wide_and_narrow,
         "images": _images,
+        "typeset": typeset,
     }
     folder = files(__package__)
     template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))

@@ -5,28 +5,23 @@ import hashlib
 import platform
 from collections.abc import Mapping
 from dataclasses import asdict, fields
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from bayesvol._version import __version__
 from bayesvol.data.daily import Daily
 from bayesvol.data.period import span_of
 from bayesvol.models.base import Model
 from bayesvol.priors import Prior
 from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text
+from bayesvol.results.fit import Fit
+from bayesvol.storage.files import versions
 from bayesvol.wording import listed
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", "arviz", "arch")
 _LINE = 88
 
 
 def reproduce_section(lines: list[str], facts: Mapping[str, str], *notes: str) -> Section:
-    software = [f"bayesvol {__version__}", f"Python {platform.python_version()}"]
-    for name in _LIBRARIES:
-        try:
-            software.append(f"{name} {version(name)}")
-        except PackageNotFoundError:
-            continue
+    known = {name.replace("python", "Python"): x for name, x in versions().items() if x}
+    software = [f"{name} {number}" for name, number in known.items()]
     here = {
         "Report written": f"{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M} UTC",
         "Written with": f"{', '.join(software)}; on {platform.system()} {platform.machine()}",
@@ -66,3 +61,9 @@ def source(value: Any) -> str:
 
 def _constructor(name: str, keywords: Mapping[str, Any]) -> str:
     return f"{name}({', '.join(f'{key}={source(x)}' for key, x in keywords.items())})"
+
+
+def forecast_call(name: str, fit: Fit, horizon: int) -> str:
+    """The line that gives a report's forecast, from the fit that the code calls ``name``."""
+    held = {"regressors": "last"} if fit.process.data.needs.regressors else {}
+    return call(f"forecast = {name}.forecast", str(horizon), **held)

@@ -22,7 +22,13 @@ from bayesvol.reporting.pages.blocks import (
 from bayesvol.reporting.pages.estimates import SAMPLED_CAPTION, convergence, estimates_table
 from bayesvol.reporting.pages.fit import implications
 from bayesvol.reporting.pages.model import model_section
-from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
+from bayesvol.reporting.pages.reproduce import (
+    call,
+    data_facts,
+    forecast_call,
+    reproduce_section,
+    source,
+)
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
 from bayesvol.wording import listed
@@ -51,7 +57,7 @@ def samplers_page(comparison: SamplerComparison, horizon: int, units: str | None
         *(f"    {method!r}: {source(fit.options)}," for method, fit in fits.items()),
         "}",
         call("comparison = bv.compare_samplers", "model", "data", "methods", seed=first.seed),
-        f"forecast = comparison.fits[{best.method!r}].forecast({horizon})",
+        forecast_call(f"comparison.fits[{best.method!r}]", best, horizon),
     ]
     sections = [
         model_section(first),

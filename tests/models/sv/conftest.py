@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
+from bayesvol.diagnostics.ranks import mean_ess
 
 TRUTH = {"mu": 0.2, "phi": 0.95, "sigma": 0.25, "rho": -0.5, "xi": -0.4, "sigma_u": 0.45, "nu": 8.0}
 TRUTH |= {"skew": -0.8, "mean_const": 0.1, "mean_ar1": -0.2, "mean_fear": 0.15}
 TRUTH |= {"variance_fear": 0.02, "variance_meeting": 0.3}
+TRUTH |= {"phi_2": 0.5, "sigma_2": 0.35, "rho_2": -0.4, "kappa": 0.7}
 VARIANTS = [
     family(errors=errors, leverage=leverage)
     for family, errors, leverage in itertools.product(
@@ -51,10 +53,9 @@ def simulated(truth):
 @pytest.fixture(scope="session")
 def mean_and_error():
     """Of (chain, draw) values, with the Monte Carlo standard error that ArviZ gives."""
-    from bayesvol import _compat
 
     def estimate(draws):
         draws = np.asarray(draws)
-        return draws.mean(), draws.std() / np.sqrt(_compat.ess(draws, "mean"))
+        return draws.mean(), draws.std() / np.sqrt(mean_ess(draws))
 
     return estimate

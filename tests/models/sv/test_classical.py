@@ -4,10 +4,10 @@ from scipy import signal, stats
 
 import bayesvol as bv
 from bayesvol.data.daily import Needs, clean
-from bayesvol.models.sv import classical
+from bayesvol.models.sv.classical import kalman, moments
 
 TRUTH = np.array([-0.5, 0.9, 0.35])
-both = pytest.mark.parametrize("method", [classical.qml, classical.gmm])
+both = pytest.mark.parametrize("method", [kalman.qml, moments.gmm])
 
 
 def simulate(days, seed=1):
@@ -23,7 +23,7 @@ def estimate(method, returns):
 def test_the_kalman_likelihood_is_that_of_one_multivariate_normal():
     y = simulate(300)
     y[[0, 50, 51]] = [0, 1e-12, 0]
-    optimum, seen = estimate(classical.qml, y), np.flatnonzero(np.abs(y) > 1e-4 * y.std())
+    optimum, seen = estimate(kalman.qml, y), np.flatnonzero(np.abs(y) > 1e-4 * y.std())
 
     def loglikelihood(mu, phi, sigma):
         of_h = sigma**2 / (1 - phi**2) * phi ** np.abs(seen[:, None] - seen)
@@ -49,10 +49,8 @@ def test_the_gap_in_aic_to_garch_does_not_depend_on_units():
 def test_the_moments_match_a_long_simulation_with_gaps():
     y = simulate(200_000)
     y[np.random.default_rng(2).random(len(y)) < 0.1] = np.nan
-    observed, covariance, _ = classical.sample_moments(y)
-    assert (
-        np.abs(observed - classical.model_moments(TRUTH)) < 4 * np.diag(covariance) ** 0.5
-    ).all()
+    observed, covariance, _ = moments.sample_moments(y)
+    assert (np.abs(observed - moments.model_moments(TRUTH)) < 4 * np.diag(covariance) ** 0.5).all()
 
 
 def test_the_implied_covariance_matches_that_of_many_samples():
@@ -64,7 +62,7 @@ def test_the_implied_covariance_matches_that_of_many_samples():
     centred = np.array([x.mean(axis=1) - x.mean() for x in terms])
     sampled = centred @ centred.T / len(h)
     error = np.sqrt((centred**2 @ centred.T**2 / len(h) - sampled**2) / len(h))
-    implied = classical.moment_covariance(np.array([mu, phi, sigma]), 40)
+    implied = moments.moment_covariance(np.array([mu, phi, sigma]), 40)
     assert (np.abs(implied - sampled) < 4 * error).all()
 
 
@@ -80,8 +78,8 @@ def test_recovers_its_parameters(method, zeros):
 
 def test_the_j_test_tells_the_model_from_another():
     y = simulate(20_000)
-    assert estimate(classical.gmm, y).statistics["j_p_value"] > 0.01
-    weekly = estimate(classical.gmm, y * np.tile([1, 1, 1, 1, 1.6], 4000)).statistics
+    assert estimate(moments.gmm, y).statistics["j_p_value"] > 0.01
+    weekly = estimate(moments.gmm, y * np.tile([1, 1, 1, 1, 1.6], 4000)).statistics
     assert weekly["j_df"] == 21
     assert weekly["j_p_value"] < 1e-6
 
@@ -116,6 +114,6 @@ def test_returns_without_clustering_are_flagged(method):
 
 def test_gmm_refuses_what_it_cannot_weight():
     with pytest.raises(bv.DataError, match="at least 50 pairs"):
-        estimate(classical.gmm, simulate(40))
+        estimate(moments.gmm, simulate(40))
     with pytest.raises(bv.DataError, match="too few different sizes"):
-        estimate(classical.gmm, np.tile([1.0, -1.0], 100))
+        estimate(moments.gmm, np.tile([1.0, -1.0], 100))

@@ -30,14 +30,17 @@ def gappy(simulated):
         bv.SV(),
         bv.SV(errors="t", leverage=False),
         bv.RSV(errors="t"),
-        pytest.param("full", marks=pytest.mark.slow),
+        bv.RSV(factors=2),
+        pytest.param(bv.RSV(errors="t", measure_mixing=True), marks=pytest.mark.slow),
+        pytest.param(1, marks=pytest.mark.slow),
+        pytest.param(2, marks=pytest.mark.slow),
     ],
     ids=repr,
 )
 def test_the_compiled_density_is_pymcs_and_has_its_gradient(model, gappy, full):
     from bayesvol.inference.density import Density, free_sizes
 
-    model = full(bv.RSV) if model == "full" else model
+    model = full(bv.RSV, factors=model) if isinstance(model, int) else model
     density = Density(model._graph(model._validated(gappy(model, 60, seed=2))), model.parameters)
     graph = model._graph(model._validated(gappy(model)))  # other data, of another length
     memory, _ = density.memory(graph)
@@ -52,9 +55,10 @@ def test_the_compiled_density_is_pymcs_and_has_its_gradient(model, gappy, full):
     point = np.concatenate(parts)
     values = zip(graph.model.value_vars, parts, strict=True)
     named = {value.name: part if value.ndim else part[0] for value, part in values}
-    other, origin, slope = graph.shears["sigma_squared"]
-    named["sigma_squared_log__"] += slope * (named[f"{other}_logodds__"] - origin)
-    assert evaluate(point)[0] == pytest.approx(graph.model.compile_logp(mode="FAST_COMPILE")(named))
+    for name, (other, origin, slope) in graph.shears.items():
+        named[f"{name}_log__"] += slope * (named[f"{other}_logodds__"] - origin)
+    terms = graph.model.compile_logp(mode="FAST_COMPILE", sum=False)(named)
+    assert evaluate(point)[0] == pytest.approx(sum(map(np.sum, terms)))
     expected = approx_fprime(point, lambda at: evaluate(at)[0], 1e-5, centered=True)
     assert_allclose(evaluate(point)[1], expected, rtol=1e-5, atol=1e-5)
 

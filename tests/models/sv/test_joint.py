@@ -4,18 +4,19 @@ Sweeping, and drawing fresh data given the state, in turn, leaves the prior inva
 step is right. So the chain's means must match those of direct draws from the prior.
 """
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol._kernel import kernel
 from bayesvol.models.sv import conditionals, gibbs, mixing
 from bayesvol.models.sv.expansion import Reference
 from bayesvol.models.sv.store import Store
-from bayesvol.models.sv.terms import Days, Params, Table
-from bayesvol.models.sv.transport import moves, target
-from bayesvol.priors import Beta, Gamma, Normal
+from bayesvol.models.sv.terms import COEFFICIENTS as FIRST
+from bayesvol.models.sv.terms import SCALES, Days, Params, Table
+from bayesvol.models.sv.transport import density, moves, paths, proposal, sampler, target
+from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
 from benchmarks.calibration import PRIORS, name_of, variants
 
 DAYS = 10
@@ -45,6 +46,18 @@ CASES["fixed sigma"] = CASES["RSV-t"] | {"sigma_squared": 0.3, "xi": -0.4, "nu":
 CASES["fixed skew"] = CASES["SV"] | {"nu": 6.0, "skew": -1.5, "rho": -0.8}
 CASES["no leverage"] = CASES["SV-t, no leverage"] | COEFFICIENTS
 SKEWED = {"skewed SV": CASES["SV"] | SKEW, "skewed RSV": CASES["regressors"] | SKEW}
+FAST = {
+    "phi_2": (Beta(4, 3), stats.beta(4, 3, loc=-1, scale=2)),
+    "sigma_2_squared": (InverseGamma(4, 0.5), stats.invgamma(4, scale=0.5)),
+    "rho_2": (Beta(2, 5), stats.beta(2, 5, loc=-1, scale=2)),
+}
+TWO = {
+    f"two factors, {name}": (CASES | SKEWED)[name] | FAST
+    for name in ("SV", "regressors", "skewed RSV")
+}
+TWO["two factors, fixed"] = CASES["RSV-t"] | FAST | {"phi_2": 0.5, "rho_2": -0.6}
+KAPPA = {"kappa": (Beta(3, 2), stats.beta(3, 2))}
+SKEWED["lam in the measure"] = CASES["RSV-t"] | KAPPA
 
 
 class Joint:
@@ -65,50 +78,69 @@ class Joint:
         return given**0.5 if name == "sigma" and isinstance(given, float) else given
 
     def prior(self, size, rng):
-        """Values by (place, draw), and h by (day, draw)."""
+        """Values by (place, draw), and the path by (factor, day, draw): h, and any fast factor."""
         values = np.empty((len(self.names), size))
         for row, name in zip(values, self.names, strict=True):
             given, power = self._given(name), 0.5 if "sigma" in name else 1
             row[:] = given[1].rvs(size, rng) ** power if isinstance(given, tuple) else given
-        p, (level, drift) = Params(*values[:8]), self._level_and_drift(values)
-        h = np.empty((DAYS, size))
-        h[0] = rng.normal(level + drift[0], p.sigma / np.sqrt(1 - p.phi**2))
+        p = Params(*values[:FIRST])
+        if isinstance(self.case.get("phi_2"), tuple):  # each prior is stretched over what is left
+            p.phi_2[:], p.rho_2[:] = (
+                (1 + p.phi) * (1 + p.phi_2) / 2 - 1,
+                p.rho_2 * np.sqrt(1 - p.rho**2),
+            )
+        elif "phi_2" in self.case:
+            p.phi[:], p.rho[:] = (
+                1 - (1 - p.phi) * (1 - p.phi_2) / 2,
+                p.rho * np.sqrt(1 - p.rho_2**2),
+            )
+        (level, drift), (slow, fast) = self._level_and_drift(values), np.empty((2, DAYS, size))
+        slow[0] = rng.normal(drift[0], p.sigma / np.sqrt(1 - p.phi**2))
+        fast[0] = rng.normal(0, p.sigma_2 / np.sqrt(1 - p.phi_2**2))
         for t in range(1, DAYS):
-            h[t] = rng.normal(level + p.phi * (h[t - 1] - level) + drift[t], p.sigma)
-        return values, h
+            slow[t] = rng.normal(p.phi * slow[t - 1] + drift[t], p.sigma)
+            fast[t] = rng.normal(p.phi_2 * fast[t - 1], p.sigma_2)
+        return values, np.array([level + slow + fast, fast][: self.table.factors])
 
     def _level_and_drift(self, values):
-        slopes = values[8 + self.count :]
+        slopes = values[FIRST + self.count :]
         return values[0] + self.centres @ slopes / (1 - values[1]), self.design @ slopes
 
-    def shocks(self, values, h):
-        """The path's, each of which is standard normal."""
-        p, (level, drift) = Params(*values[:8]), self._level_and_drift(values)
-        first = (h[:1] - level - drift[:1]) * np.sqrt(1 - p.phi**2)
-        return (
-            np.concatenate([first, h[1:] - level - p.phi * (h[:-1] - level) - drift[1:]]) / p.sigma
-        )
+    def shocks(self, values, path):
+        """By factor, the path's, each of which is standard normal."""
+        p, (level, drift) = Params(*values[:FIRST]), self._level_and_drift(values)
 
-    def data(self, values, h, rng):
+        def of(a, drift, phi, sigma):
+            first = (a[:1] - drift[:1]) * np.sqrt(1 - phi**2)
+            return np.concatenate([first, a[1:] - phi * a[:-1] - drift[1:]]) / sigma
+
+        slow = of(path[0] - level - path[1:].sum(axis=0), drift, p.phi, p.sigma)
+        return np.array([slow, *(of(a, 0 * drift, p.phi_2, p.sigma_2) for a in path[1:])])
+
+    def data(self, values, path, rng):
         """Fresh days, and the lam behind them."""
-        p, (eps, u), lam = Params(*values[:8]), rng.standard_normal((2, DAYS)), np.ones(DAYS)
-        eps[:-1] = p.rho * self.shocks(values, h)[1:] + np.sqrt(1 - p.rho**2) * eps[:-1]
+        p, (eps, u), lam = Params(*values[:FIRST]), rng.standard_normal((2, DAYS)), np.ones(DAYS)
+        h, rho = path[0], np.array([p.rho, p.rho_2][: len(path)])
+        eps[:-1] = rho @ self.shocks(values, path)[:, 1:] + np.sqrt(1 - rho @ rho) * eps[:-1]
         if np.isfinite(p.nu):
             g, mean = p.nu / rng.chisquare(p.nu, DAYS), p.nu / (p.nu - 2)
             spread = 2 * p.skew**2 * mean**2 / (p.nu - 4) if p.skew else 0.0
             eps, lam = (p.skew * (g - mean) + np.sqrt(g) * eps) / np.sqrt(spread + mean), g / mean
         design = OF_MEAN[:, : self.count]
-        y = np.where(HAS_Y, design @ values[8 : 8 + self.count] + np.exp(h / 2) * eps, np.nan)
+        y = np.where(
+            HAS_Y, design @ values[FIRST : FIRST + self.count] + np.exp(h / 2) * eps, np.nan
+        )
         x = np.where(HAS_X * ("xi" in self.case), p.xi + h + p.sigma_u * u, np.nan)
+        x += p.kappa * np.log(lam)
         return Days.of(y, x, design, self.design, self.centres), lam
 
     def features(self, values, h, last_eps):
         """Functions with light tails, so that their means have a normal error."""
-        shocks = self.shocks(values, h)
         found = {name: x for name, x, free in zip(self.names, values, self.table.free) if free}  # noqa: B905
         found |= {f"{name} squared": x**2 for name, x in found.items() if "sigma" not in name}
-        found |= {"first shock": shocks[0] ** 2, "last shock": shocks[-1] ** 2}
-        found |= {"shocks": shocks.mean(axis=0), "squared shocks": (shocks**2).mean(axis=0)}
+        for k, x in enumerate(self.shocks(values, h)):
+            found |= {f"first shock {k}": x[0] ** 2, f"last shock {k}": x[-1] ** 2}
+            found |= {f"shocks {k}": x.mean(axis=0), f"squared shocks {k}": (x**2).mean(axis=0)}
         return found | {"last eps": last_eps, "last eps squared": last_eps**2}
 
     def z_scores(self, sweep, sweeps):
@@ -116,14 +148,18 @@ class Joint:
         rng = np.random.default_rng(1)
         values, h = self.prior(200_000, rng)
         expected = self.features(values, h, rng.standard_normal(200_000))
-        values, h, rows = values[:, 0].copy(), h[:, 0].copy(), []
+        values, h, rows = values[:, 0].copy(), h[..., 0].copy(), []
         for _ in range(sweeps):
-            (days, lam), store = self.data(values, h, rng), Store.empty(1, len(values), DAYS, 1)
+            (days, lam), store = (
+                self.data(values, h, rng),
+                Store.empty(1, len(values), DAYS, 1, len(h)),
+            )
             sweep(values.copy(), h.copy(), lam, days, store, rng)
             values, h = store.values[0], store.paths[0]
             rows.append((values, h, store.last_eps[0]))
         scores = {}
-        for name, chain in self.features(*map(np.transpose, zip(*rows, strict=True))).items():
+        chains = (np.stack(x, axis=-1) for x in zip(*rows, strict=True))
+        for name, chain in self.features(*chains).items():
             variance = chain.var() * bv.diagnostics.inefficiency(chain) / sweeps
             variance += expected[name].var() / len(expected[name])
             scores[name] = abs(chain.mean() - expected[name].mean()) / np.sqrt(variance)
@@ -133,23 +169,29 @@ class Joint:
 def by_gibbs(joint, knots=2, sweeps=gibbs._sweeps):
     def sweep(values, h, lam, days, store, rng):
         setup = gibbs.Setup(days, joint.table, np.zeros(DAYS), knots)
-        sweeps(gibbs.State(values, h, lam), setup, rng, (-2, 1), store, np.empty(1))
+        sweeps(gibbs.State(values, h[0], lam), setup, rng, (-2, 1), store, np.empty(1))
 
     return sweep
 
 
-@numba.njit
-def _mixing_given_the_path(u, h, goal, skew, rng):
-    """Each step draws all of w afresh and accepts most days, so twenty forget the start."""
-    w = np.zeros(len(h))
-    frame = target.frame_at(u, w, goal, skew)
-    for _ in range(20 if np.isfinite(frame.params.nu) else 0):
-        moves.mixing_step(w, frame, h, goal, skew, rng)
-    return w
+@kernel
+def _start_at(u, deviation, goal, skew, fast, rng):
+    """The path's z, and w given it. Each step redraws all of w, so twenty forget the start."""
+    frame, w = density.frame_at(u, goal, skew, fast), np.zeros(DAYS)
+    p, path = frame.params, density.path_of(deviation, goal.reference.path)
+    for _ in range(20 if np.isfinite(p.nu) else 0):
+        new = HAS_Y * rng.standard_normal(DAYS)
+        before = density.daily(p, frame.given, path, w, skew, fast)
+        after = density.daily(p, frame.given, path, new, skew, fast)
+        for t in range(DAYS):
+            odds = density.log_density(after, p.nu, t, t + 1)
+            if np.log(rng.random()) < odds - density.log_density(before, p.nu, t, t + 1):
+                w[t] = new[t]
+    return paths.whiten(frame.gaussian, deviation, fast), w
 
 
 def by_transport(joint):
-    free, skew = joint.table.free, True if "skew" in joint.case else None
+    free, flags = joint.table.free, sampler._flags(joint.table)
     slopes = np.append(np.zeros(len(free) - joint.count), [0.3, -0.2][: joint.count])
 
     def around(days):
@@ -159,16 +201,18 @@ def by_transport(joint):
 
     rng = np.random.default_rng(2)
     values, h = joint.prior(2_000, rng)
-    u = target.unconstrain(values.T, around(joint.data(values[:, 0], h[:, 0], rng)[0]))
-    tuning = moves.Tuning(u.mean(axis=0), np.diag(u.std(axis=0))[:, free].copy(), 4.0, 4, 0.5)
-    record = moves.Record(*np.zeros((4, DAYS)))
+    u = target.unconstrain(values.T, around(joint.data(values[:, 0], h[..., 0], rng)[0]))
+    powers = 1.0 * np.isin(np.arange(len(free)), SCALES)
+    fitted = proposal.fitted(np.flatnonzero(free), powers, u.mean(axis=0), np.cov(u.T), u, 500)
+    tuning, record = moves.Tuning(fitted, 4.0, 4, 0.5, 6.0), moves.Record(*np.zeros((4, DAYS)))
 
-    def sweep(values, h, _lam, days, store, rng):
-        goal, p = around(days), Params(*values[:8])
-        u, h = target.unconstrain(values, goal), h + mixing.level_shift(p.nu, p.skew, bool(skew))
-        position = (u - tuning.centre)[free] / tuning.scale.sum(axis=0)
-        state = moves.State(position, _mixing_given_the_path(u, h, goal, skew, rng), h, 0.4)
-        moves.sweeps(state, goal, tuning, skew, False, rng, (0, 1), store, record)
+    def sweep(values, path, _lam, days, store, rng):
+        goal, p = around(days), Params(*values[:FIRST])
+        path[0] += mixing.level_shift(p.nu, p.skew, bool(p.skew)) - goal.reference.path
+        u = target.unconstrain(values, goal)
+        z, w = _start_at(u, path.ravel(), goal, *flags, rng)
+        state = moves.State(proposal.position_of(u, fitted), z, w)
+        moves.sweeps(state, goal, tuning, *flags, rng, (0, 1), store, record)
 
     return sweep
 
@@ -192,10 +236,13 @@ def test_a_single_move_sweep_does_too():
 
 
 @pytest.mark.parametrize(
-    "name", mostly_slow([*SKEWED, "regressors", "fixed mu", "fixed sigma"], "skewed RSV")
+    "name",
+    mostly_slow(
+        [*SKEWED, *TWO, "SV", "regressors", "fixed mu", "fixed sigma"], "two factors, regressors"
+    ),
 )
 def test_a_transport_sweep_does_too(name):
-    joint = Joint((CASES | SKEWED)[name])
+    joint = Joint((CASES | SKEWED | TWO)[name])
     scores = joint.z_scores(by_transport(joint), 20_000)
     assert max(scores.values()) < 4, scores
 
@@ -216,7 +263,7 @@ def test_the_joint_test_catches_a_broken_conditional(monkeypatch):
 @pytest.mark.slow
 def test_it_catches_data_of_the_opposite_skew(monkeypatch):
     joint = Joint(SKEWED["skewed SV"])
-    right, flip = joint.data, np.where(np.arange(8) == 7, -1, 1)
+    right, flip = joint.data, np.where(np.arange(FIRST) == 7, -1, 1)
     monkeypatch.setattr(joint, "data", lambda values, h, rng: right(values * flip, h, rng))
     scores = joint.z_scores(by_transport(joint), 5_000)
     assert max(scores.values()) > 6, scores

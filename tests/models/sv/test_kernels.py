@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from bayesvol.models.sv import tridiagonal, vector_math
+from bayesvol import vector_math
+from bayesvol.models.sv import block_tridiagonal, tridiagonal
 from bayesvol.models.sv.expansion import inverse_volatility
 
 
@@ -21,29 +23,46 @@ def test_log_matches_the_library():
     assert vector_math.sum_log(values) == pytest.approx(np.log(values).sum(), rel=1e-13)
 
 
+def test_normals_are_box_and_mullers():
+    found = vector_math.normals(20_001, np.random.default_rng(1))
+    first, second = np.random.default_rng(1).random((2, 10_001))
+    points = np.sqrt(-2 * np.log1p(-first)) * np.exp(2j * np.pi * (second - 0.5))
+    assert_allclose(found, np.r_[points.real, points.imag][:-1], atol=1e-13)
+    assert stats.kstest(found, "norm").pvalue > 0.001
+
+
 @pytest.mark.parametrize("bad", [0.0, -1.0, np.inf, np.nan])
 def test_a_log_out_of_range_is_nan(bad):
     assert np.isnan(vector_math.log(bad))
     assert np.isnan(vector_math.sum_log(np.array([1.0, bad, 2.0])))
 
 
-@pytest.mark.parametrize("knots", [[], [0, 3, 4, 7]])
-def test_a_tridiagonal_gaussian_matches_dense_algebra(knots):
-    rng, knots = np.random.default_rng(1), np.array(knots, np.int64)
-    diagonal, linear, given = rng.uniform(2, 3, 8), rng.normal(size=8), rng.normal(size=8)
-    beside = np.append(rng.uniform(-1, 1, 7), 0)
-    precision = np.diag(diagonal) + np.diag(beside[:-1], 1) + np.diag(beside[:-1], -1)
-    free = np.setdiff1d(np.arange(8), knots)
-    covariance = np.linalg.inv(precision[np.ix_(free, free)])
-    mean = covariance @ (linear[free] - precision[np.ix_(free, knots)] @ given[knots])
+@pytest.mark.parametrize("knots", [[], [0, 3, 4, 19]])
+@pytest.mark.parametrize(("algebra", "width"), [(tridiagonal, 1), (block_tridiagonal, 2)])
+def test_a_tridiagonal_gaussian_matches_dense_algebra(algebra, width, knots):
+    rng, knots, days = np.random.default_rng(1), np.array(knots, np.int64), 20
+    diagonal, beside = rng.uniform(-0.5, 0.5, (2, days, width, width))
+    diagonal, beside[-1] = diagonal + diagonal.swapaxes(1, 2) + 4 * np.eye(width), 0
+    by_day, given = rng.normal(size=(days, width)), rng.normal(size=width * days)
+    precision = np.zeros((width, days, width, days))
+    for t in range(days):
+        precision[:, t, :, (t + 1) % days], precision[:, (t + 1) % days, :, t] = (
+            beside[t],
+            beside[t].T,
+        )
+        precision[:, t, :, t] = diagonal[t]
+    precision, linear = precision.reshape(len(given), -1), by_day.T.ravel()
+    held = np.isin(np.arange(len(given)) % days, knots)
+    covariance = np.linalg.inv(precision[np.ix_(~held, ~held)])
+    mean = covariance @ (linear[~held] - precision[np.ix_(~held, held)] @ given[held])
 
-    quadratic = tridiagonal.Quadratic(diagonal, beside, linear)
-    gaussian = tridiagonal.factor(tridiagonal.pinned(quadratic, knots, given))
+    quadratic = tridiagonal.Quadratic(diagonal.ravel(), beside.ravel(), by_day.ravel())
+    gaussian = algebra.factor(algebra.pinned(quadratic, knots, given))
     exponent = linear @ given - given @ precision @ given / 2
-    assert tridiagonal.terms_at(quadratic, given).sum() == pytest.approx(exponent)
-    centre = tridiagonal.colour(gaussian, np.zeros(8))
-    root = np.array([tridiagonal.colour(gaussian, z) - centre for z in np.eye(8)[free]])[:, free]
-    assert_allclose(centre[free], mean)
-    assert_allclose(centre[knots], given[knots])
-    assert_allclose(root.T @ root, covariance, atol=1e-12)
-    assert_allclose(tridiagonal.colour(gaussian, tridiagonal.whiten(gaussian, given)), given)
+    assert algebra.terms_at(quadratic, given).sum() == pytest.approx(exponent)
+    centre = algebra.colour(gaussian, 0 * given)
+    root = np.array([algebra.colour(gaussian, z) - centre for z in np.eye(len(given))[~held]])
+    assert_allclose(centre[~held], mean)
+    assert_allclose(centre[held], given[held])
+    assert_allclose((root.T @ root)[np.ix_(~held, ~held)], covariance, atol=1e-12)
+    assert_allclose(algebra.colour(gaussian, algebra.whiten(gaussian, given)), given)

@@ -99,7 +99,7 @@ def test_rescaling_changes_only_the_units(full, simulated):
 @pytest.mark.parametrize("fixed", [None, {"mu": 0.2, "rho": -0.5, "mean_const": 0.1}], ids=str)
 def test_gibbs_and_transport_agree_with_a_mean_and_regressors(fixed, full, simulated):
     model = full(bv.RSV, errors="t", fixed=fixed, priors={"mean_ar1": Beta(30, 50)})
-    methods = {"gibbs": {"draws": 30_000}, "transport": {"draws": 10_000}}
+    methods = {"gibbs": {"draws": 50_000}, "transport": {"draws": 10_000}}
     comparison = bv.compare_samplers(model, simulated(model, 150), methods, chains=2, seed=1)
     assert comparison.agree, comparison
 

@@ -1,9 +1,21 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.tools.numdiff import approx_fprime
 
 import bayesvol as bv
+from bayesvol.models.sv.transport import proposal
 from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
-from benchmarks.calibration import extended, name_of, ranks, uniformity, variants
+from benchmarks.calibration import (
+    coupled,
+    extended,
+    name_of,
+    ranks,
+    two_factors,
+    uniformity,
+    variants,
+)
 
 SVT = bv.SV(errors="t")
 HARD = {
@@ -23,7 +35,9 @@ INDICES = ["sp500", "djia", "ftse100", "dax", "stoxx50"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [*variants(), *extended()], ids=name_of)
+@pytest.mark.parametrize(
+    "model", [*variants(), *extended(), *two_factors(), *coupled()], ids=name_of
+)
 def test_ranks_are_calibrated(model):
     p_values = uniformity(ranks(model, 100, days=100, thin=6))
     assert p_values.min() > 0.001 / len(p_values), p_values
@@ -41,8 +55,7 @@ def test_it_agrees_with_nuts_on_a_hard_series(case, simulated):
         data.iloc[slice(200, 250) if "run" in case else slice(0, None, 10), 0] = 0.0
     # 50 days leave rho free to near ±1, where NUTS needs the small steps that its warning asks for.
     careful = {"draws": 1500, "target_accept": 0.995 if case == "50 days" else 0.95}
-    # Near rho = -1 transport lingers in the tail, and needs the draws that its warning asks for.
-    methods = {"nuts": careful, "transport": {"draws": 6000} if "rho" in case else {}}
+    methods = {"nuts": careful, "transport": {}}
     comparison = bv.compare_samplers(model, data, methods, seed=1)
     assert comparison.agree, comparison
 
@@ -62,13 +75,46 @@ def test_it_converges_on_every_other_index(index, market):
     assert bv.RSV(errors="t").fit(market(index), "transport", **options).converged
 
 
+@pytest.mark.filterwarnings("ignore:.*One factor forgets:bayesvol.ConvergenceWarning")
+@pytest.mark.parametrize("model", [SVT, bv.RSV(errors="t", measure="rv")], ids=repr)
+@pytest.mark.parametrize("stock", ["vz", "mmm"])
+def test_a_default_fit_of_a_hard_stock_converges(stock, model, market):
+    fit = model.fit(market(f"markets/hard_{stock}"), "transport", seed=1)
+    assert fit.converged
+    assert fit.summary()["inefficiency"].max() < 15
+
+
+def test_the_proposal_straightens_a_bent_and_skewed_law():
+    rng = np.random.default_rng(1)
+    first, second = rng.standard_normal((2, 4000))
+    u = np.column_stack([np.hypot(1, first) + 0.2 * second, 0 * first, np.exp(0.2 * first)])
+    fitted = proposal.fitted(
+        np.array([2, 0]), np.array([0, 0, 0.5]), u.mean(0), np.cov(u.T), u, 4000
+    )
+    positions = np.array([proposal.position_of(row, fitted) for row in u])
+    assert abs(stats.skew(positions)).max() < abs(stats.skew(u[:, [2, 0]])).min() / 2
+
+    def mapped(position):
+        return proposal.u_at(position, fitted, 3)
+
+    assert_allclose(mapped(positions[0])[0], u[0])
+    slopes = (
+        approx_fprime(x, lambda y: mapped(y)[0][[2, 0]], centered=True) for x in positions[:5]
+    )
+    gaps = [
+        np.log(abs(np.linalg.det(x))) - mapped(y)[1]
+        for x, y in zip(slopes, positions, strict=False)
+    ]
+    assert np.ptp(gaps) < 1e-6
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("family", [bv.SV, bv.RSV])
 def test_it_agrees_with_nuts_with_a_skew_a_mean_and_regressors(family, full, market):
     data = market("nikkei225_long")[-750:]
     fear = np.log(market("markets/vix").iloc[:, 0]).reindex(data.index, method="ffill")
     data = data.assign(fear=fear, meeting=1.0 * (data.index.weekday == 0))
-    methods = {"nuts": {"draws": 1500, "target_accept": 0.9}, "transport": {"draws": 6000}}
+    methods = {"nuts": {"draws": 1500, "target_accept": 0.9}, "transport": {"draws": 3000}}
     comparison = bv.compare_samplers(full(family), data, methods, chains=2, seed=1)
     assert comparison.agree, comparison
 

@@ -1,7 +1,7 @@
 """The fast exact sampler, which moves the parameters and the path together.
 
-`target` writes the posterior in terms of standardised residuals, `moves` samples it, and
-`sampler` tunes the moves in warm-up and runs the chains.
+`density` writes the posterior in terms of standardised residuals, `moves` samples it, and
+`sampler` fits the `proposal` in warm-up and runs the chains.
 """
 
 from bayesvol.models.sv.transport.sampler import transport

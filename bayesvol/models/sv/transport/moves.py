@@ -1,38 +1,40 @@
-"""The transport sampler's three Metropolis moves, and the sweep that they make up."""
+"""The transport sampler's two Metropolis moves, and the sweep that they make up."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import terms, tridiagonal
-from bayesvol.models.sv.expansion import block_span, by_block, draw_path, excess
+from bayesvol.models.sv.expansion import block_span
 from bayesvol.models.sv.store import Store, keep
-from bayesvol.models.sv.transport import skewed, symmetric
-from bayesvol.models.sv.transport.target import Frame, Skew, Target, frame_at, log_density
+from bayesvol.models.sv.terms import Params
+from bayesvol.models.sv.transport import paths
+from bayesvol.models.sv.transport.density import Frame, daily, frame_at, log_density, path_of
+from bayesvol.models.sv.transport.paths import Flag
+from bayesvol.models.sv.transport.proposal import Proposal, u_at
+from bayesvol.models.sv.transport.target import Target
 
 Generator = np.random.Generator
-_FREEDOM = 6.0
-"""Of the multivariate t that proposes the parameters."""
 _CAUTIOUS = 0.1
 """The share of path steps that are small, so that an awkward day cannot freeze its block."""
+_EXTRA_ROUNDS, _LEAST_STEP = 16, 0.1
 
 
 class Tuning(NamedTuple):
-    centre: Array
-    scale: Array
-    """u = centre + scale @ position, where the position is about standard normal."""
+    proposal: Proposal
     block_days: float
     joint_steps: int
-    walk_share: float
-    """The share of joint steps that are random walks, which cannot stick."""
+    local_share: float
+    """The share of joint steps that stay near the current position, and so cannot stick."""
+    freedom: float
+    """Of the multivariate t that proposes positions."""
 
 
 class State(NamedTuple):
     position: Array
+    z: Array
     w: Array
-    h: Array
-    walk_size: float
 
 
 class Record(NamedTuple):
@@ -44,155 +46,117 @@ class Record(NamedTuple):
     squared_deviations: Array
 
 
-@kernel
-def _normals(count: int, rng: Generator) -> Array:
-    z = np.empty(count)
-    for t in range(count):
-        z[t] = rng.standard_normal()
-    return z
+@vector_kernel
+def _blend(new: Array, size: float, old: Array, kept: float) -> None:
+    for t in range(len(new)):
+        new[t] = size * new[t] + kept * old[t]
 
 
 @vector_kernel
-def _deviation(h: Array, target: Target) -> Array:
-    result = np.empty(len(h))
-    for t in range(len(h)):
-        result[t] = h[t] - target.reference.path[t]
-    return result
+def _copy(target: Array, source: Array) -> None:
+    """``target[:] = source``, which numba takes seconds to compile."""
+    for t in range(len(target)):
+        target[t] = source[t]
 
 
 @kernel
-def _excess(h: Array, w: Array, frame: Frame, target: Target, skew: Skew) -> Array:
-    """By day, the path's exact log density less the Gaussian's."""
-    if skew is None:
-        return excess(frame.params, frame.given, target.reference, h)
-    result = skewed.daily(frame.params, frame.given, h, w)
-    for t, term in enumerate(tridiagonal.terms_at(frame.quadratic, _deviation(h, target))):
-        result[t] -= term
-    return result
+def _unexplained(p: Params) -> float:
+    """The share of eps's variance that the path leaves open. Near zero the Gaussian is poor."""
+    return 1 - p.rho**2 - p.rho_2**2
 
 
 @kernel
 def path_step(
-    h: Array, w: Array, frame: Frame, target: Target, block_days: float, skew: Skew, rng: Generator
-) -> float:
-    """Propose the blocks between evenly spaced knots from the Gaussian; give the share accepted."""
-    cautious = rng.random() < _CAUTIOUS
-    spacing = max(2, int(block_days / 4 if cautious else block_days))
+    deviation: Array,
+    w: Array,
+    frame: Frame,
+    reference: Array,
+    block_days: float,
+    rare: Flag,
+    fast: Flag,
+    rng: Generator,
+) -> tuple[float, float, float]:
+    """Propose the blocks between evenly spaced knots from the Gaussian, and w from the normal.
+
+    Gives the share of blocks accepted, and then the `log_density` of all days and the last eps.
+    """
+    p, given, days, cautious = frame.params, frame.given, len(w), rng.random() < _CAUTIOUS
+    spacing = max(2, int(block_days * _unexplained(p) / (4 if cautious else 1)))
     offset = int(spacing * rng.random())
-    knots = np.empty(max(0, (len(h) - offset + spacing - 1) // spacing), np.int64)
+    knots = np.empty(max(0, (days - offset + spacing - 1) // spacing), np.int64)
     for i in range(len(knots)):
         knots[i] = offset + i * spacing
 
-    deviation, z = _deviation(h, target), _normals(len(h), rng)
-    gaussian = tridiagonal.factor(tridiagonal.pinned(frame.quadratic, knots, deviation))
-    if cautious:  # an autoregression in z leaves the Gaussian invariant too
-        for t, current in enumerate(tridiagonal.whiten(gaussian, deviation)):
-            z[t] = 0.8 * current + 0.6 * z[t]
+    gaussian = paths.factor(paths.pinned(frame.quadratic, knots, deviation, fast), fast)
+    z = vector_math.normals(len(deviation), rng)
+    new_w = np.zeros(days) if p.nu == np.inf else vector_math.normals(days, rng)
+    if cautious:  # an autoregression leaves the standard normal invariant too
+        _blend(z, 0.6, paths.whiten(gaussian, deviation, fast), 0.8)
+        _blend(new_w, 0.6, w, 0.8)
+    for t in range(days):
+        new_w[t] *= given.has_y[t]
     for knot in knots:
-        z[knot] = 0.0
-    candidate = draw_path(gaussian, target.reference, z)
+        z[knot] = z[knot - days] = 0.0
+    candidate = paths.colour(gaussian, z, fast)
 
-    before = by_block(_excess(h, w, frame, target, skew), knots)
-    after, accepted = by_block(_excess(candidate, w, frame, target, skew), knots), 0
-    for block in range(len(after)):
-        if -rng.standard_exponential() < after[block] - before[block]:
-            accepted += 1
-            first, stop = block_span(block, knots, len(h))
-            for t in range(first, stop):
-                h[t] = candidate[t]
-    return accepted / len(after)
-
-
-@kernel
-def mixing_step(
-    w: Array, frame: Frame, h: Array, target: Target, skew: Skew, rng: Generator
-) -> None:
-    """Propose each day's w from the standard normal, which is close to its conditional."""
-    p, given, candidate = frame.params, frame.given, _normals(len(w), rng)
-    if skew is None:
-        fixed = p, frame.residuals, given.drift, target.reference.scale, h
-        before, after = symmetric.daily(*fixed, w), symmetric.daily(*fixed, candidate)
-    else:
-        before, after = skewed.daily(p, given, h, w), skewed.daily(p, given, h, candidate)
-    has_y = given.has_y
-    for t in range(len(w)):
-        log_ratio = after[t] - before[t] + (candidate[t] ** 2 - w[t] ** 2) / 2
-        accept = -rng.standard_exponential() < log_ratio
-        w[t] = candidate[t] if accept and has_y[t] else w[t]
-
-
-@kernel
-def _frame(position: Array, w: Array, target: Target, tuning: Tuning, skew: Skew) -> Frame:
-    u = np.empty(len(tuning.centre))
-    for i in range(len(u)):
-        u[i] = tuning.centre[i]
-        for j in range(len(position)):
-            u[i] += tuning.scale[i, j] * position[j]
-    return frame_at(u, w, target, skew)
-
-
-@kernel
-def _log_t(position: Array) -> float:
-    squared = 0.0
-    for value in position:
-        squared += value**2
-    return -(_FREEDOM + len(position)) / 2 * np.log1p(squared / _FREEDOM)
-
-
-@kernel
-def _propose(position: Array, walk_size: float, rng: Generator) -> tuple[Array, float]:
-    """A random walk, or for a size of 0 a draw from the t; and log q(old) - log q(new)."""
-    new = _normals(len(position), rng)
-    stretch = np.sqrt(_FREEDOM / (2 * rng.standard_gamma(_FREEDOM / 2)))
-    for i in range(len(new)):
-        new[i] = position[i] + walk_size * new[i] if walk_size else stretch * new[i]
-    return new, 0.0 if walk_size else _log_t(position) - _log_t(new)
-
-
-@kernel
-def joint_steps(
-    state: State,
-    frame: Frame,
-    target: Target,
-    tuning: Tuning,
-    skew: Skew,
-    adapt: bool,
-    rng: Generator,
-) -> tuple[State, Frame, float]:
-    """Propose all parameters, and carry the path and lam along by holding z and w still."""
-    position, w, h, walk_size = state
-    z = tridiagonal.whiten(frame.gaussian, _deviation(h, target))
-    current, accepted = log_density(frame, h, w, skew), 0
-    for _ in range(tuning.joint_steps):
-        walk = rng.random() < tuning.walk_share
-        new_position, log_odds = _propose(position, walk * walk_size, rng)
-        new_frame = _frame(new_position, w, target, tuning, skew)
-        new_h = draw_path(new_frame.gaussian, target.reference, z)
-        proposed = log_density(new_frame, new_h, w, skew)
-        accept = -rng.standard_exponential() < proposed - current + log_odds < np.inf
+    before = daily(p, given, path_of(deviation, reference), w, rare, fast)
+    after = daily(p, given, path_of(candidate, reference), new_w, rare, fast)
+    odds = paths.terms_at(frame.quadratic, deviation, fast)
+    _blend(odds, 1.0, paths.terms_at(frame.quadratic, candidate, fast), -1.0)
+    total, accepted, accept = 0.0, 0, False
+    for block in range(len(knots) + 1):
+        start, stop = block_span(block, knots, days)
+        first = max(start - 1, 0)  # the transition from the knot, and its w, belong to the block
+        old, new = log_density(before, p.nu, first, stop), log_density(after, p.nu, first, stop)
+        accept = np.log(rng.random()) < new - old + vector_math.total(odds[first:stop])
+        total, accepted = total + (new if accept else old), accepted + accept
         if accept:
-            position, frame, h, current = new_position, new_frame, new_h, proposed
-            accepted += 1
-        if walk and adapt:
-            walk_size = min(walk_size * np.exp(0.1 * (accept - 0.25)), 10.0)
-    return State(position, w, h, walk_size), frame, accepted / tuning.joint_steps
+            _copy(w[first:stop], new_w[first:stop])
+            for row in range(0, len(deviation), days):
+                _copy(deviation[row + start : row + stop], candidate[row + start : row + stop])
+    return accepted / (len(knots) + 1), total, after.last_eps if accept else before.last_eps
+
+
+@kernel
+def _squared_length(position: Array) -> float:
+    total = 0.0
+    for value in position:
+        total += value**2
+    return total
+
+
+@kernel
+def _propose(position: Array, size: float, freedom: float, rng: Generator) -> tuple[Array, float]:
+    """A step that leaves the t invariant or, for a size of 0, a draw from it; and the log odds."""
+    new, squared = vector_math.normals(len(position), rng), _squared_length(position)
+    shape, scale = (freedom + len(new), freedom + squared) if size else (freedom, freedom)
+    stretch = np.sqrt(scale / (2 * rng.standard_gamma(shape / 2)))
+    _blend(new, (size or 1.0) * stretch, position, np.sqrt(1 - (size or 1.0) ** 2))
+    return new, (freedom + len(new)) / 2 * np.log(
+        (freedom + _squared_length(new)) / (freedom + squared)
+    )
+
+
+@kernel
+def _need(position: Array, p: Params) -> float:
+    """The chance of each extra round: next to none in the bulk, and one where a chain can stick."""
+    count = max(len(position), 1)
+    far = _squared_length(position) / (count + 8 * np.sqrt(2 * count))
+    odds = far**3 + (0.04 / _unexplained(p)) ** 3
+    return odds / (1 + odds)
 
 
 @kernel
 def carried(
-    positions: Array, state: State, target: Target, tuning: Tuning, skew: Skew
-) -> tuple[Array, Frame, Array]:
-    """With z and w held, the log density at each position; and the frame and path at the last."""
-    frame, h = _frame(state.position, state.w, target, tuning, skew), state.h
-    z, densities = (
-        tridiagonal.whiten(frame.gaussian, _deviation(h, target)),
-        np.empty(len(positions)),
+    u: Array, z: Array, w: Array, target: Target, rare: Flag, fast: Flag
+) -> tuple[Frame, Array, float, float]:
+    """The frame at u, and with z and w held the path's deviation, the density and the last eps."""
+    frame = frame_at(u, target, rare, fast)
+    deviation = paths.colour(frame.gaussian, z, fast)
+    days = daily(
+        frame.params, frame.given, path_of(deviation, target.reference.path), w, rare, fast
     )
-    for i in range(len(positions)):
-        frame = _frame(positions[i], state.w, target, tuning, skew)
-        h = draw_path(frame.gaussian, target.reference, z)
-        densities[i] = log_density(frame, h, state.w, skew)
-    return densities, frame, h
+    return frame, deviation, log_density(days, frame.params.nu, 0, len(w)), days.last_eps
 
 
 @kernel
@@ -200,32 +164,61 @@ def sweeps(
     state: State,
     target: Target,
     tuning: Tuning,
-    skew: Skew,
-    adapt: bool,
+    rare: Flag,
+    fast: Flag,
     rng: Generator,
     draws: tuple[int, int],
     store: Store,
     record: Record,
 ) -> State:
-    """Make the draws in a range. Only warm-up may ``adapt``."""
-    frame = _frame(state.position, state.w, target, tuning, skew)
+    """Make the draws in a range.
+
+    A round is a path step and some joint steps. Those propose all parameters, and carry the path
+    and lam along by holding z and w. A sweep is one round, and by chance extra ones with local
+    steps. That chance depends on the parameters, and so it enters those steps' odds.
+    """
+    (position, z, w), (proposal, block_days, joint_steps, local_share, freedom) = state, tuning
+    reference, places, last_eps = target.reference.path, len(target.table.free), 0.0
+    u, log_jacobian = u_at(position, proposal, places)
+    frame, deviation, _, _ = carried(u, z, w, target, rare, fast)
+    need = _need(position, frame.params)
     for draw in range(*draws):
-        h, w = state.h, state.w
-        record.path_rate[draw] = path_step(h, w, frame, target, tuning.block_days, skew, rng)
-        if frame.params.nu != np.inf:
-            mixing_step(w, frame, h, target, skew, rng)
-            if skew is None:  # the Gaussian depends on lam
-                frame = _frame(state.position, w, target, tuning, skew)
-        state, frame, record.joint_rate[draw] = joint_steps(
-            state, frame, target, tuning, skew, adapt, rng
-        )
-        if skew is None:
-            last_eps = terms.last_eps(frame.given, state.h)
-        else:
-            last_eps = skewed.last_eps(frame.params, frame.given, state.h, w)
-        keep(store, draw, frame.values, state.h, last_eps, frame.shift)
-        if adapt:
-            for t, deviation in enumerate(_deviation(state.h, target)):
-                record.deviations[t] += deviation
-                record.squared_deviations[t] += deviation**2
-    return state
+        for extra in range(1 + _EXTRA_ROUNDS):
+            if extra and rng.random() >= need:
+                continue
+            rate, current, last_eps = path_step(
+                deviation, w, frame, reference, block_days, rare, fast, rng
+            )
+            z, accepted = paths.whiten(frame.gaussian, deviation, fast), 0
+            current += frame.log_density + log_jacobian
+            for _ in range(joint_steps):
+                size = _LEAST_STEP ** rng.random() if extra or rng.random() < local_share else 0.0
+                new, log_odds = _propose(position, size, freedom, rng)
+                u, new_jacobian = u_at(new, proposal, places)
+                new_frame, new_deviation, proposed, new_eps = carried(u, z, w, target, rare, fast)
+                proposed += new_frame.log_density + new_jacobian
+                new_need = _need(new, new_frame.params)
+                log_odds += np.log(new_need / need) if extra else 0.0
+                if np.log(rng.random()) < proposed - current + log_odds < np.inf:
+                    position, frame, deviation, last_eps = new, new_frame, new_deviation, new_eps
+                    current, log_jacobian, need = proposed, new_jacobian, new_need
+                    accepted += 1
+            if not extra:
+                record.path_rate[draw], record.joint_rate[draw] = rate, accepted / joint_steps
+        keep(store, draw, frame.values, path_of(deviation, reference), last_eps, frame.shift)
+        _blend(record.deviations, 1.0, deviation, 1.0)
+        for t in range(len(w)):
+            record.squared_deviations[t] += deviation[t] ** 2
+    return State(position, z, w)
+
+
+@kernel
+def probe(
+    us: Array, z: Array, w: Array, target: Target, rare: Flag, fast: Flag
+) -> tuple[Array, Array]:
+    """With z and w held, the log density at each u; and the path's deviation at the last."""
+    densities, deviation = np.empty(len(us)), z
+    for i in range(len(us)):
+        frame, deviation, density, _ = carried(us[i], z, w, target, rare, fast)
+        densities[i] = density + frame.log_density
+    return densities, deviation

@@ -1,6 +1,5 @@
 """Warm up and run the transport sampler's chains."""
 
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,22 +11,25 @@ from bayesvol.data.daily import Daily
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.models.sv import start as guesses
 from bayesvol.models.sv import terms
-from bayesvol.models.sv.expansion import Reference, at_mode, draw_path
+from bayesvol.models.sv.expansion import Reference
 from bayesvol.models.sv.posterior import Posterior
-from bayesvol.models.sv.store import Store
-from bayesvol.models.sv.terms import Params
-from bayesvol.models.sv.transport import moves
+from bayesvol.models.sv.store import PATHS, Store
+from bayesvol.models.sv.terms import Days, Params, Table
+from bayesvol.models.sv.transport import moves, proposal
 from bayesvol.models.sv.transport.moves import Record, State, Tuning
-from bayesvol.models.sv.transport.target import Target, frame_at, target_around, unconstrain
+from bayesvol.models.sv.transport.target import target_around, unconstrain
 from bayesvol.results.outcome import Chains
 
-_COLD_TUNE, _WARM_TUNE = 1_000, 100
-_FIRST_STAGE = 25
+_COLD_TUNE, _WARM_TUNE = 500, 100
+"""The first is for each factor."""
+_FIRST_STAGE, _SETTLING = 25, 75
 _PATH_ACCEPTANCE = 0.8
-_ROUGH_SD = Params(mu=1.0, phi=0.1, sigma=0.1, rho=0.08, xi=0.05, sigma_u=0.04, nu=0.2, skew=0.01)
+_ROUGH_SD = Params(1.0, 0.1, 0.1, 0.08, 0.05, 0.04, 0.2, 0.01, 0.1, 0.1, 0.08, 0.2)
 """Of u, given 1,000 days."""
-_compiled: set[bool] = set()
-"""Whether the kernels that this process has loaded are those for a skew."""
+_ORDER = "sigma_u sigma_2 phi_2 kappa sigma phi rho_2 rho nu skew xi mu".split()  # noqa: SIM905
+"""In the proposal, where each parameter bends with those before it."""
+_compiled: set[tuple[bool | None, ...]] = set()
+"""The flags for which this process has loaded the kernels."""
 
 
 @dataclass
@@ -38,12 +40,11 @@ class _Learnt:
     covariance: Array
     """Of u, with zeros for the parameters that are not free."""
     block_days: Any = 30.0
-    joint_steps: Any = 4
+    joint_steps: Any = 3
 
     def absorb(self, u: Array, weight: float) -> None:
         """Move towards the moments of the draws ``u``; ``weight`` draws' worth stays as it was."""
-        moved = np.count_nonzero(np.diff(u, axis=0).any(axis=1))
-        if moved:
+        if moved := _moves_in(u):
             self.centre = u.mean(axis=0)
             self.covariance = (moved * np.cov(u.T) + weight * self.covariance) / (moved + weight)
 
@@ -61,9 +62,17 @@ class _Learnt:
         return cls(**means | {"centre": centre, "covariance": covariance})
 
 
+def _moves_in(u: Array) -> int:
+    return int(np.diff(u, axis=0).any(axis=1).sum())
+
+
 def _stored_places(free: np.ndarray) -> np.ndarray:
     """The first seven always, as files of format version 1 have them, and later ones if free."""
     return free | (np.arange(len(free)) < terms.SKEW)
+
+
+def _flags(table: Table) -> tuple[bool | None, bool | None]:
+    return bool(table.values[[terms.SKEW, terms.KAPPA]].any()) or None, table.factors == 2 or None
 
 
 def _newton(density: Callable[[Array], Array], count: int) -> tuple[Array, Array]:
@@ -84,133 +93,134 @@ def _newton(density: Callable[[Array], Array], count: int) -> tuple[Array, Array
 
 
 class _Sampler:
-    """One chain. Between stages it is a vector of values, w and h, whatever the tuning."""
+    """One chain. Between stages it is u, z and w, whatever the tuning and the reference path."""
 
-    def __init__(self, posterior: Posterior, chain: Chain) -> None:
-        self.posterior, self.chain = posterior, chain
-        self.days, self.table = posterior.days, posterior.table
-        self.skew = True if self.table.values[terms.SKEW] != 0 else None
-        self.guided = bool(self.table.free[terms.SKEW :].any())
-        self.rough, self.rough_path = guesses.rough(self.days, self.table)
-        self.slopes = guesses.path_slopes(self.days, self.table, self.rough_path)
-
-    def _around(self, reference: Reference) -> Target:
-        return target_around(reference, self.days, self.table, self.rough, self.slopes)
-
-    def begin(self, earlier: _Learnt | None) -> None:
+    def __init__(self, days: Days, table: Table, chain: Chain, earlier: _Learnt | None) -> None:
         """Put the reference at the path's mode, for rough parameters or for earlier ones."""
-        days, table, rng, count = self.days, self.table, self.chain.rng, len(self.days.y)
-        self.values = guesses.lowered(guesses.scattered(self.rough, days, table, rng), table)
-        self.w, self.walk_size = np.zeros(count), 0.8
-        self.target = self._around(Reference(self.rough_path, np.exp(-self.rough_path / 2)))
-        for _ in range(3):  # as if without a skew
-            u = self._u(self.values) if earlier is None else earlier.centre
-            frame = frame_at(u, self.w, self.target, None)
-            self.values, path = frame.values, self.target.reference.path
-            mode, gaussian = at_mode(frame.params, frame.given, path, np.empty(0, np.int64))
-            self.target = self._around(mode)
-        self.h = draw_path(gaussian, mode, rng.standard_normal(count))
-        if table.mixed:
-            moves.mixing_step(self.w, frame, self.h, self.target, self.skew, rng)
-        self.learnt = self._guess() if earlier is None else _Learnt(**vars(earlier))
+        self.days, self.table, self.chain, self.flags = days, table, chain, _flags(table)
+        self.rough, path = guesses.rough(days, table)
+        self.slopes = guesses.path_slopes(days, table, path)
+        order = [*map(Params._fields.index, _ORDER), *range(len(_ORDER), len(table.free))]
+        self.places = np.array([i for i in order if table.free[i]], np.int64)
+        # A measure pins a sum of variances down, so in the squares of the sigmas the ridge is flat.
+        self.powers = 2 * days.has_x.max() * np.isin(np.arange(len(order)), terms.SCALES)
 
-    def _guess(self) -> _Learnt:
+        values = guesses.lowered(guesses.scattered(self.rough, days, table, chain.rng), table)
+        self.z, self.w = np.zeros(table.factors * len(path)), np.zeros(len(path))
+        for _ in range(6):
+            self._move_reference(path, 0.0)
+            self.u = unconstrain(values, self.target) if earlier is None else earlier.centre
+            path = path + np.clip(self._probe(self.u[None])[1][: len(path)], -1, 1)
+        self.z = chain.rng.standard_normal(len(self.z))
+        self.w = days.has_y * np.clip(chain.rng.standard_normal(len(path)), -2, 2)
+        self.learnt = self._guess(values) if earlier is None else _Learnt(**vars(earlier))
+        self.draws = np.empty((0, len(values)))
+
+    def _move_reference(self, path: Array, variance: Array | float) -> None:
+        # The best Gaussian fits the posterior mean of exp(-h), not its value at the mean.
+        reference = Reference(path, np.exp(-path / 2 + variance / 4))
+        self.target = target_around(reference, self.days, self.table, self.rough, self.slopes)
+
+    def _probe(self, u: Array) -> tuple[Array, Array]:
+        return moves.probe(u, self.z, self.w, self.target, *self.flags)
+
+    def _guess(self, values: Array) -> _Learnt:
         days, table, scale = self.days, self.table, self.target.reference.scale
-        covariance = guesses.coefficient_covariance(self.values, days, table, scale)
+        covariance = guesses.coefficient_covariance(values, days, table, scale)
         sd = table.free[: terms.COEFFICIENTS] * np.array(_ROUGH_SD)
         sd *= min(np.sqrt(1_000 / len(days.y)), 2.0)
         covariance[: len(sd), : len(sd)] = np.diag(sd**2)
-        return _Learnt(self._u(self.values), covariance)
+        return _Learnt(self.u, covariance)
 
-    def _state(self, walk_share: float) -> tuple[State, Tuning]:
-        learnt, free = self.learnt, self.table.free
-        root = np.linalg.cholesky(learnt.covariance[np.ix_(free, free)])
-        scale = np.zeros((len(free), len(root)))
-        scale[free] = root
-        position = np.linalg.solve(root, (self._u(self.values) - learnt.centre)[free])
-        tuning = Tuning(
-            learnt.centre, scale, float(learnt.block_days), int(learnt.joint_steps), walk_share
-        )
-        return State(position, self.w, self.h, self.walk_size), tuning
-
-    def run(self, store: Store, walk_share: float, *, adapt: bool) -> Record:
+    def run(self, store: Store, local_share: float) -> Record:
         """Fill ``store`` with draws."""
-        (state, tuning), draws, count = self._state(walk_share), len(store.values), len(self.h)
-        record = Record(np.empty(draws), np.empty(draws), np.zeros(count), np.zeros(count))
-        for batch in self.chain.batches(draws, count):
+        learnt, draws, days = self.learnt, len(store.values), len(self.w)
+        moments = learnt.centre, learnt.covariance
+        fitted = proposal.fitted(
+            self.places, self.powers, *moments, self.draws, _moves_in(self.draws) / 2
+        )
+        freedom = 4.0 + len(self.places)
+        tuning = Tuning(
+            fitted, float(learnt.block_days), int(learnt.joint_steps), local_share, freedom
+        )
+        state = State(proposal.position_of(self.u, fitted), self.z, self.w)
+        record = Record(np.empty(draws), np.empty(draws), np.zeros(days), np.zeros(days))
+        for batch in self.chain.batches(draws, len(self.z)):
             state = moves.sweeps(
-                state, self.target, tuning, self.skew, adapt, self.chain.rng, batch, store, record
+                state, self.target, tuning, *self.flags, self.chain.rng, batch, store, record
             )
-        _, self.w, self.h, self.walk_size = state
+        _, self.z, self.w = state
         return record
 
-    def _u(self, values: Array) -> Array:
-        return unconstrain(values, self.target)
+    def _store(self, draws: int, path_step: int) -> Store:
+        return Store.empty(draws, len(self.u), len(self.w), path_step, self.table.factors)
 
     def warm_up(self, tune: int, *, cold: bool) -> None:
-        """Refit the reference path and the proposals after each of some growing stages."""
-        done, walk_share = 0, 1.0 if cold else 0.2
+        """Refit the reference path and the proposal after each of some growing stages."""
+        done, values = 0, np.empty((0, len(self.u)))
         while done < tune:
-            length = max(_FIRST_STAGE, done // 2)
+            length, settling = max(_FIRST_STAGE, done // 2), cold and done < _SETTLING
             length = length if done + 2 * length <= tune else tune - done
-            store = Store.empty(length, len(self.values), len(self.h), length)
-            record = self.run(store, walk_share, adapt=True)
-            self.values = store.values[-1].copy()
+            if settling:
+                self._follow_curvature()
+            store = self._store(length, length)
+            record = self.run(store, 0.7 if settling else 0.2)
             done += length
-            self._move_reference(record, length)
-            if cold and self.guided:
-                self._follow_curvature(self._u(store.values), early=done < 200)
-                walk_share = 0.3
-            elif cold:
-                settled = store.values[length // 3 if done < 200 else 0 :]
-                self.learnt.absorb(self._u(settled), weight=10)
-                walk_share = 1.0 if done < 100 else 0.3
-            self._adjust_steps(record, final=done == tune)
+            shift = record.deviations / length
+            variance = record.squared_deviations / length - shift**2
+            self._move_reference(self.target.reference.path + shift, variance)
+            self.u = unconstrain(store.values[-1], self.target)
+            if not np.isfinite(self._probe(self.u[None])[0]).all():
+                self.w = self.w.clip(-2, 2)  # the new reference left some w outside its range
+            if not settling:
+                values = np.vstack([values, store.values])
+                self.draws = unconstrain(values, self.target)
+                if cold:
+                    self.learnt.absorb(self.draws[-length:], weight=10 * len(self.places))
+            self._adjust_steps(record)
 
-    def _follow_curvature(self, u: Array, *, early: bool) -> None:
-        """Take the covariance from the density's curvature, and ``early`` on climb to its mode.
+    def _follow_curvature(self) -> None:
+        """Climb towards the mode of u, and take the covariance from the density's curvature.
 
         The draws alone would need a warm-up that grows as the square of the number of parameters.
         """
-        learnt, count = self.learnt, int(self.table.free.sum())
-        for _ in range(2 if early else 1):
-            learnt.centre = self._u(self.values) if early else u.mean(axis=0)
-            state, tuning = self._state(0.0)
+        learnt, places = self.learnt, self.places
+        for _ in range(2):
+            root = np.zeros((len(places), len(self.u)))
+            root[:, places] = np.linalg.cholesky(learnt.covariance[np.ix_(places, places)]).T
 
-            def carried(positions: Array, state: State = state, tuning: Tuning = tuning) -> Any:
-                return moves.carried(positions, state, self.target, tuning, self.skew)
+            def density(steps: Array, root: Array = root) -> Array:
+                return self._probe(self.u + steps @ root)[0]
 
-            step, covariance = _newton(lambda positions: carried(positions)[0], count)
-            learnt.covariance = tuning.scale @ covariance @ tuning.scale.T
-            if early:
-                steps = np.outer([0, 0.1, 0.25, 0.5, 1], step)
-                _, frame, self.h = carried(steps[[np.nanargmax(carried(steps)[0])]])
-                self.values, learnt.centre = frame.values, self._u(frame.values)
-        if not early:
-            learnt.absorb(u, weight=10 * count)
+            step, covariance = _newton(density, len(places))
+            steps = np.outer([0, 0.1, 0.25, 0.5, 1], step)
+            self.u = learnt.centre = (
+                self.u + steps[np.fmax(density(steps), -np.inf).argmax()] @ root
+            )
+            learnt.covariance = root.T @ covariance @ root
 
-    def _move_reference(self, record: Record, length: int) -> None:
-        shift = record.deviations / length
-        path = self.target.reference.path + shift
-        variance = record.squared_deviations / length - shift**2
-        # The best Gaussian fits the posterior mean of exp(-h), not its value at the mean.
-        self.target = self._around(Reference(path, np.exp(-path / 2 + variance / 4)))
-
-    def _adjust_steps(self, record: Record, *, final: bool) -> None:
+    def _adjust_steps(self, record: Record) -> None:
         learnt = self.learnt
         rate = np.clip(record.path_rate.mean(), 0.01, 0.99)
         stretch = np.clip(np.log(_PATH_ACCEPTANCE) / np.log(rate), 0.5, 2.0)
-        learnt.block_days = np.clip(learnt.block_days * stretch, 4, 4 * len(self.h))
-        if final:
-            learnt.joint_steps = np.clip(np.ceil(1.2 / max(record.joint_rate.mean(), 0.1)), 2, 8)
+        learnt.block_days = np.clip(learnt.block_days * stretch, 4, 4 * len(self.w))
+        learnt.joint_steps = np.clip(np.ceil(1.6 / max(record.joint_rate.mean(), 0.1)), 2, 8)
 
-    def sample(self, plan: Plan) -> Trace:
-        store = Store.empty(plan.draws, len(self.values), plan.days, plan.path_step)
-        record = self.run(store, 0.1, adapt=False)
+    def sample(self, plan: Plan, posterior: Posterior) -> Trace:
+        store = self._store(plan.draws, plan.path_step)
+        record = self.run(store, 0.05)
         store = store.first(self.chain.draws)
-        self.learnt.absorb(self._u(store.values), weight=200)
+        self.learnt.absorb(unconstrain(store.values, self.target), weight=200)
         stats = {"acceptance_rate": record.joint_rate, "path_acceptance_rate": record.path_rate}
-        return store.trace(self.posterior, stats=stats, tuning=self.learnt.stored(self.table.free))
+        return store.trace(posterior, stats=stats, tuning=self.learnt.stored(self.table.free))
+
+
+def smooth(values: Array, days: Days, draws: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Draws of h and any fast factor at known values, by (draw, day)."""
+    sampler = _Sampler(days, Table.of(values.tolist(), least_nu=2.0), Chain(0, rng), None)
+    sampler.warm_up(4 * _FIRST_STAGE, cold=False)
+    sampler.run(store := sampler._store(draws, 1), 0.0)
+    return dict(zip(PATHS, store.paths.swapaxes(0, 1), strict=False))
 
 
 def transport(
@@ -226,23 +236,20 @@ def transport(
     start: Chains | None = None,
 ) -> Chains:
     """The `Method`. Starting from an earlier fit of similar data cuts the default warm-up."""
+    days, table, *_ = posterior = Posterior.of(model, data)
     if tune is None:
-        tune = _COLD_TUNE if start is None else _WARM_TUNE
+        tune = _COLD_TUNE * table.factors if start is None else _WARM_TUNE
     plan = Plan(len(data), draws, tune, chains, cores, paths)
-    posterior = Posterior.of(model, data)
-    earlier = None if start is None else _Learnt.restored(start.tuning, posterior.table.free)
+    earlier = None if start is None else _Learnt.restored(start.tuning, table.free)
 
     def sample(chain: Chain) -> Trace:
-        sampler = _Sampler(posterior, chain)
-        sampler.begin(earlier)
+        sampler = _Sampler(days, table, chain, earlier)
         sampler.warm_up(plan.tune, cold=earlier is None)
-        return sampler.sample(plan)
+        return sampler.sample(plan, posterior)
 
     def prepare() -> None:
-        if (skewed := posterior.table.values[terms.SKEW] != 0) not in _compiled:
-            sampler = _Sampler(posterior, Chain(0, np.random.default_rng(0), threading.Event()))
-            sampler.begin(None)
-            sampler.warm_up(1, cold=True)
-            _compiled.add(skewed)
+        if _flags(table) not in _compiled:
+            _Sampler(days, table, Chain(0, np.random.default_rng(0)), None).warm_up(1, cold=False)
+            _compiled.add(_flags(table))
 
     return run_chains(sample, plan, run, prepare)

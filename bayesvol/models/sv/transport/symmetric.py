@@ -1,69 +1,48 @@
-"""The transport map for normal and t errors: first lam, and then the path given lam.
+"""What the transport map needs of t errors, where eps = shock × sqrt(v) with v = 1 / lam.
 
-    1 / lam[t] = d (1 + w[t] / sqrt(9 d))³ / rate[t]          Wilson and Hilferty's cube
-
-with d = (nu + 1)/2 - 1/3, and rate = (k + the squared shock on the reference path) / 2.
+Both functions only shape proposals, and the density that uses them stays exact.
 """
-
-import math
 
 import numpy as np
 
 from bayesvol._kernel import Array, vector_kernel
-from bayesvol.models.sv import mixing, vector_math
-from bayesvol.models.sv.expansion import inverse_volatility
-from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
+from bayesvol.models.sv.expansion import Terms
+from bayesvol.models.sv.mixing import Mixing
+from bayesvol.models.sv.terms import Given
 
 
 @vector_kernel
-def _cube(nu: float, k: float, shock: float, w: float) -> tuple[float, float]:
-    """1 / lam, and the cube's base."""
-    base = 1 + w / np.sqrt((9 * nu + 3) / 2)
-    return (nu + 1 / 3) * base**3 / (k + shock**2), base
+def terms(m: Mixing, given: Given, scale: Array) -> Terms:
+    """With lam integrated out, from the mean and variance of v given each day's return."""
+    residuals, has_y, count = given.a, given.has_y, len(scale)
+    slope, curvature = np.empty(count), np.empty(count)
+    eps, eps_slope, known = np.empty(count), np.empty(count), np.empty(count)
+    spread = 2 / (m.nu + 1)  # the variance of log v
+    for t in range(count):
+        shock = residuals[t] * scale[t]
+        eps[t] = e = shock * np.sqrt((m.nu + 1) / (m.k + shock**2))
+        slope[t], curvature[t] = (e**2 - has_y[t]) / 2, e**2 * (1 - e**2 * spread / 2) / 2
+    for t in range(count):
+        e = eps[t]
+        eps[t], eps_slope[t] = e * (1 - spread / 8), e * (e**2 * spread / 2 - 1) / 2
+        known[t] = has_y[t] * (1 - e**2 * spread / 4)
+    return Terms(slope, curvature, eps, eps_slope, known)
 
 
 @vector_kernel
-def mix(nu: float, w: Array, normal: Given, scale: Array) -> tuple[Given, float]:
-    """``normal`` given lam; and the log density of w, with the return's factor 1 / sqrt(lam).
+def roots(m: Mixing, shock: Array, centre: Array, weight: Array, w: Array) -> tuple[Array, Array]:
+    """By day, sqrt(v) at w and the slope of log v in w, for eps ~ N(centre, 1 / weight).
 
-    The density is NaN if a cube's base is not positive. A day without a return has w = 0.
+    The cube root of v is close to normal (Wilson and Hilferty), and its mode solves a quadratic.
     """
-    (residuals, zeros, drift, has_y, x, has_x), k = normal, mixing.orthogonal_mixing(nu, 0.0).k
-    a, inverses, base = np.empty(len(w)), np.empty(len(w)), np.empty(len(w))
-    count = total = 0.0
+    root, slope = np.empty(len(w)), np.empty(len(w))
     for t in range(len(w)):
-        v, base[t] = _cube(nu, k, residuals[t] * scale[t], w[t])
-        a[t], inverses[t] = residuals[t] * np.sqrt(v), v if has_y[t] else 1.0
-        count += has_y[t]
-        total += has_y[t] * v
-    constant = nu / 2 * np.log(k / 2) - math.lgamma(nu / 2) - np.log(nu + 1 / 3) / 2
-    logs = (nu + 1) / 2 * vector_math.sum_log(inverses) - vector_math.sum_log(base)
-    return Given(a, zeros, drift, has_y, x, has_x), count * constant + logs - k / 2 * total
-
-
-@vector_kernel
-def daily(p: Params, residuals: Array, drift: Array, scale: Array, h: Array, w: Array) -> Array:
-    """By day, the log density of w given the path, less a constant."""
-    k, precision = mixing.orthogonal_mixing(p.nu, 0.0).k, precisions(p)[2]
-    result, eps = np.empty(len(w)), np.empty(len(w))
+        a, b = m.k + weight[t] * shock[t] ** 2, weight[t] * shock[t] * centre[t]
+        discriminant = np.sqrt(b**2 + 4 * (m.nu + 1 / 3) * a)
+        root[t] = (b + discriminant) / (2 * a)
+        slope[t] = 1.5 * np.sqrt(root[t] * discriminant)
     for t in range(len(w)):
-        v, base = _cube(p.nu, k, residuals[t] * scale[t], w[t])
-        eps[t] = residuals[t] * np.sqrt(v) * vector_math.exp(-0.5 * h[t])
-        result[t] = ((3 * p.nu + 1) * vector_math.log(base) - k * v - eps[t] ** 2) / 2
-    for t in range(len(w) - 1):
-        result[t] -= precision * (h[t + 1] - next_mean(p, h[t], eps[t], drift[t + 1])) ** 2 / 2
-    return result
-
-
-@vector_kernel
-def log_density(p: Params, given: Given, h: Array) -> float:
-    """The exponent of the density of the path, the returns and the measures, given lam."""
-    (a, b, drift, has_y, x, has_x), (stationary, marginal, conditional) = given, precisions(p)
-    eps, misfit = inverse_volatility(h), stationary * (h[0] - p.mu - drift[0]) ** 2
-    for t in range(len(h)):
-        eps[t] = a[t] * eps[t] - b[t]
-        misfit += has_y[t] * h[t] + eps[t] ** 2 + has_x[t] * ((x[t] - p.xi - h[t]) / p.sigma_u) ** 2
-    for t in range(len(h) - 1):
-        residual = h[t + 1] - next_mean(p, h[t], eps[t], drift[t + 1])
-        misfit += (conditional if has_y[t] else marginal) * residual**2
-    return -misfit / 2
+        ratio = 1 / (slope[t] * (slope[t] + w[t]))
+        base = (slope[t] + w[t]) ** 2 * ratio
+        root[t], slope[t] = root[t] * base * np.sqrt(base), 3 * slope[t] * ratio
+    return root, slope

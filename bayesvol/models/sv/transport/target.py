@@ -1,39 +1,29 @@
-"""The posterior of (u, w, z), each of which is close to normal and to independent of the others.
-
-    values = constrain(u)
-    h      = reference + colour(gaussian, z)
-
-and w gives lam, by the map in `symmetric` or in `skewed`. The density is exact, Jacobians included.
-lam and h are on the scale of `orthogonal_mixing`, and the values on the model's own.
-"""
+"""The data and reference path that a chain works with, and the map from u to the values."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvol._kernel import Array, kernel, uncompiled
-from bayesvol.models.sv import mixing, terms, tridiagonal, vector_math
-from bayesvol.models.sv.expansion import Reference, expand
+from bayesvol.models.sv import mixing, terms
+from bayesvol.models.sv.expansion import Reference
 from bayesvol.models.sv.terms import (
     COEFFICIENTS,
+    CORRELATIONS,
     MU,
     NU,
     PHI,
+    PHI_2,
     RHO,
+    RHO_2,
+    SCALES,
     SIGMA,
-    SIGMA_U,
+    SIGMA_2,
     SKEW,
     XI,
     Days,
-    Given,
-    Params,
     Table,
 )
-from bayesvol.models.sv.transport import skewed, symmetric
-from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
-
-Skew = bool | None
-"""True with a skew. None, unlike False, spares the compiler the code that only a skew needs."""
 
 
 class Target(NamedTuple):
@@ -71,38 +61,37 @@ def _mu_given(values: Array, shift: Any, target: Target) -> tuple[Any, Any]:
     count, priors = len(target.days.y), target.table.priors
     weight = (count - 1) * (1 - phi) ** 2 + 1 - phi**2
     estimate = target.level - shift - rho * sigma * mean_shock * count * (1 - phi) / weight
-    information = 1 / (sigma**2 * (1 - rho**2 * (1 - (1 - phi**2) / weight)) / weight + 2 / count)
+    fast = values[SIGMA_2] / (1 - values[PHI_2] + 1 / count)
+    estimate = estimate - values[RHO_2] * fast * mean_shock
+    variance = sigma**2 * (1 - rho**2 * (1 - (1 - phi**2) / weight)) / weight
+    information = 1 / (variance + (2 + fast**2) / count)
     precision = information + 1 / priors[MU, 1] ** 2
     mean = (information * estimate + priors[MU, 0] / priors[MU, 1] ** 2) / precision
     return mean, 1 / np.sqrt(precision)
 
 
 @kernel
-def _skew_unit(nu: Any) -> Any:
-    """The data tells of the law's skewness, which a given skew makes less as nu rises."""
-    return nu
-
-
-@kernel
 def constrain(u: Array, target: Target) -> tuple[Array, float, float]:
     """The values at ``u``, their `level_shift`, and the log prior of ``u``."""
     table, centres = target.table, target.days.centres
-    values, free, priors, log_prior = np.empty(len(u)), table.free, table.priors, 0.0
+    values, free, priors, log_prior = table.values.copy(), table.free, table.priors, 0.0
     for i in range(len(u)):
         if not free[i]:
-            values[i] = table.values[i]
-        elif i in (PHI, RHO):
-            values[i] = np.tanh(u[i])
-            log_prior += terms.log_correlation_prior(values[i], priors[i])
-        elif i in (SIGMA, SIGMA_U):
+            continue
+        if i in CORRELATIONS:
+            (middle, half), share = terms.range_of(i, values, table), np.tanh(u[i])
+            values[i] = middle + half * share
+            log_prior += terms.log_correlation_prior(share, priors[i])
+        elif i in SCALES:
             values[i] = np.exp(u[i])
             log_prior += terms.log_scale_prior(values[i], priors[i])
         elif i == NU:
             values[i] = table.least_nu + np.exp(u[i])
             log_prior += terms.log_nu_prior(values[i], table)
         elif i == SKEW:
-            values[i] = u[i] * _skew_unit(values[NU])
-            log_prior += np.log(_skew_unit(values[NU]))
+            # The data tells of the law's skewness, which a given skew makes less as nu rises.
+            values[i] = u[i] * values[NU]
+            log_prior += np.log(values[NU])
         elif i >= COEFFICIENTS:
             values[i] = u[i] + (i >= len(u) - len(centres)) * target.slopes[i] * (1 - values[PHI])
     shift = mixing.level_shift(values[NU], values[SKEW], values[SKEW] != 0)
@@ -113,7 +102,7 @@ def constrain(u: Array, target: Target) -> tuple[Array, float, float]:
         values[MU] = mean + sd * u[MU]
         log_prior += np.log(sd)
     for i in range(len(u)):
-        if free[i] and (i in (MU, XI) or i >= SKEW):
+        if free[i] and (i in (MU, XI, SKEW) or i >= COEFFICIENTS):
             log_prior += terms.log_coefficient_prior(values[i], priors[i])
     return values, shift, log_prior
 
@@ -126,56 +115,14 @@ def unconstrain(values: Array, target: Target) -> Array:
     mean, sd = uncompiled(_mu_given)(values, shift, target)
     u = values.copy()
     u[MU], u[XI] = (values[MU] - mean) / sd, values[XI] - shift
-    u[[PHI, RHO]], u[[SIGMA, SIGMA_U]] = np.arctanh(u[[PHI, RHO]]), np.log(u[[SIGMA, SIGMA_U]])
+    for i in np.flatnonzero(table.free).tolist():
+        if i in CORRELATIONS:
+            u[i] = np.arctanh(terms.share_of(i, values, table))
+        elif i in SCALES:
+            u[i] = np.log(values[i])
     u[NU] = np.log(values[NU] - table.least_nu)
-    u[SKEW] /= uncompiled(_skew_unit)(values[NU])
+    u[SKEW] /= values[NU]
     for i in range(len(u) - len(centres), len(u)):
         u[i] -= target.slopes[i] * (1 - values[PHI])
     u[~table.free] = 0.0
     return u.T
-
-
-class Frame(NamedTuple):
-    """All that follows from u and w, before z is known."""
-
-    values: Array
-    shift: float
-    params: Params
-    """On the scale of the path."""
-    residuals: Array
-    given: Given
-    quadratic: Quadratic
-    gaussian: Gaussian
-    log_density: float
-    """The terms that the path does not enter, with the Jacobian of z."""
-
-
-@kernel
-def frame_at(u: Array, w: Array, target: Target, skew: Skew) -> Frame:
-    values, shift, log_density = constrain(u, target)
-    p = terms.params_of(values, target.days.centres, shift)
-    given = terms.unmixed(values, target.days)
-    residuals = given.a
-    if skew is None:
-        if p.nu != np.inf:
-            given, log_mixing = symmetric.mix(p.nu, w, given, target.reference.scale)
-            log_density += log_mixing
-        quadratic = expand(p, given, target.reference)
-    else:
-        quadratic = skewed.expand(p, given, target.reference)
-    gaussian = tridiagonal.factor(quadratic)
-    log_density += (
-        vector_math.sum_log(gaussian.sd)
-        + (np.log1p(-(p.phi**2)) - target.paired * np.log1p(-(p.rho**2))) / 2
-        - len(w) * np.log(p.sigma)
-        - target.measured * np.log(p.sigma_u)
-    )
-    return Frame(values, shift, p, residuals, given, quadratic, gaussian, log_density)
-
-
-@kernel
-def log_density(frame: Frame, h: Array, w: Array, skew: Skew) -> float:
-    """Of (u, w, z), up to a constant; ``h`` is the path that z gives in this frame."""
-    if skew is None:
-        return frame.log_density + symmetric.log_density(frame.params, frame.given, h)
-    return frame.log_density + skewed.log_density(frame.params, frame.given, h, w)

@@ -1,12 +1,7 @@
-"""The classical estimators of SV, with normal errors and no leverage.
+"""The generalized method of moments, on powers and lagged products of |y|."""
 
-Both work on the returns over their standard deviation, with NaN for a day that is unobserved.
-"""
-
-from collections.abc import Callable
-from dataclasses import replace
 from itertools import compress, product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -16,106 +11,17 @@ from bayesvol.data.daily import Daily
 from bayesvol.data.sample import is_stale
 from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
-from bayesvol.inference.qml import Problem, jacobian, maximise, numerical_scores
+from bayesvol.inference.qml import jacobian
+from bayesvol.models.sv.classical.free import ADVICE, Free, degenerate
 from bayesvol.results.outcome import Optimum
 from bayesvol.wording import option
 
 if TYPE_CHECKING:
     from bayesvol.models.base import Model
 
-_BOUNDS = {"mu": (-np.inf, np.inf), "phi": (-0.9999, 0.9999), "sigma": (1e-3, np.inf)}
-_ADVICE = "The returns may show too little volatility clustering; try more days, or a sampler."
-_ON_BOUND = {
-    "sigma": f"sigma is on its bound, so volatility is constant and phi means nothing. {_ADVICE}",
-    "phi": "phi is on its bound, so volatility has no level to return to. Check the data for an "
-    "extreme value or a break, and try more days or a sampler.",
-}
-
-_LOG_CHI_MEAN, _LOG_CHI_VARIANCE = special.digamma(0.5) + np.log(2), np.pi**2 / 2
-_TINY = 1e-4
-"""In standard deviations. The log of a smaller return would outweigh all the others."""
-
 _POWERS, _LAGS = np.arange(1, 5), np.arange(1, 11)
 _LONGEST_MEMORY = 2_000
 _LEAST_GMM_DAYS = 50
-
-
-class _Free(NamedTuple):
-    """Which of (mu, phi, sigma) are estimated, and the others' values on the standardised scale."""
-
-    mask: np.ndarray
-    held: Array
-    to_units: Array
-
-    @classmethod
-    def of(cls, model: "Model", sd: float) -> "_Free":
-        held = np.array([(model.fixed or {}).get(name, np.nan) for name in _BOUNDS])
-        to_units = np.array([2 * np.log(sd), 0, 0])
-        return cls(np.isnan(held), held - to_units, to_units)
-
-    @property
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        return dict(compress(_BOUNDS.items(), self.mask))
-
-    @property
-    def box(self) -> Array:
-        return np.array(list(self.bounds.values())).T
-
-    def filled(self, point: Array) -> Array:
-        """All three, from the free ones."""
-        values = self.held.copy()
-        values[self.mask] = point
-        return values
-
-    def starts(self, mu: float, spread: float) -> list[Array]:
-        """A persistent and a short-lived h, each with about this variance."""
-        phis = (0.95, 0.5) if self.mask[1] else (self.held[1],)
-        return [np.array([mu, x, np.sqrt(max(spread, 0.1) * (1 - x**2))])[self.mask] for x in phis]
-
-
-def qml(model: "Model", data: Daily, run: Run) -> Optimum:
-    """The Kalman filter on log y² = h - 1.2704 + noise, as if the noise were N(0, π²/2).
-
-    The log likelihood is brought to the scale of the returns, by the Jacobian of log y². A return
-    too small to enter is scored as N(0, var(y)), so that every day counts as in other models.
-    """
-    sd = data.returns.std()
-    y = np.where(np.abs(data.returns) < _TINY * sd, np.nan, data.returns / sd)
-    signal = np.log(y**2) - _LOG_CHI_MEAN
-    seen = ~np.isnan(y)
-    # Both signs of y give one log y², so the density of y is that of log y² over |y|.
-    offset = -np.log(np.abs(data.returns[seen])).sum() - np.sum(~seen) * np.log(
-        sd * np.sqrt(2 * np.pi)
-    )
-    free, terms = _Free.of(model, sd), kalman_terms(signal)
-    problem = Problem(
-        offset=offset,
-        daily=numerical_scores(lambda point: terms(free.filled(point))),
-        bounds=free.bounds,
-        to_units=lambda point: point + free.to_units[free.mask],
-        advice=_ADVICE,
-    )
-    starts = free.starts(np.nanmean(signal), np.nanvar(signal) - _LOG_CHI_VARIANCE)
-    optimum = maximise(problem, starts)
-    return replace(optimum, failures=_degenerate(optimum.at_bound) or optimum.failures)
-
-
-def kalman_terms(signal: Array) -> Callable[[Array], Array]:
-    """From (mu, phi, sigma) to the log likelihood of each observed day of h + noise."""
-    from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
-
-    seen = ~np.isnan(signal)
-    kalman = KalmanFilter(1, 1, design=[[1.0]], selection=[[1.0]], obs_cov=[[_LOG_CHI_VARIANCE]])
-    kalman.bind(signal[:, None].copy())
-
-    def terms(point: Array) -> Array:
-        mu, phi, sigma = point
-        kalman["obs_intercept", 0, 0] = mu
-        kalman["transition", 0, 0], kalman["state_cov", 0, 0] = phi, sigma**2
-        kalman.initialize_known(np.zeros(1), np.array([[sigma**2 / (1 - phi**2)]]))
-        return kalman.loglikeobs()[seen]
-
-    return terms
 
 
 def gmm(model: "Model", data: Daily, run: Run) -> Optimum:
@@ -140,7 +46,7 @@ def gmm(model: "Model", data: Daily, run: Run) -> Optimum:
             hint="Use another `method=`.",
         ) from None
 
-    free, spread = _Free.of(model, sd), 4 * np.log(2 / np.pi * observed[1] / observed[0] ** 2)
+    free, spread = Free.of(model, sd), 4 * np.log(2 / np.pi * observed[1] / observed[0] ** 2)
     starts = free.starts(np.log(observed[1]) - spread / 2, spread)
     first = _match(observed, np.diag(np.diag(covariance) ** -0.5), free, starts)
     found = _match(observed, whiten, free, [first.x, *starts])
@@ -148,9 +54,9 @@ def gmm(model: "Model", data: Daily, run: Run) -> Optimum:
     point, pinned = found.x, (np.abs(found.x - free.box) < 1e-5).any(axis=0)
     at_bound = tuple(compress(free.bounds, pinned))
     slopes = whiten @ jacobian(lambda at: model_moments(free.filled(at)), point, free.box)
-    failures = _degenerate(at_bound)
+    failures = degenerate(at_bound)
     if not failures and (not found.success or np.linalg.cond(slopes) > 1e7):
-        failures = (f"The moments have no single best match, so no standard errors. {_ADVICE}",)
+        failures = (f"The moments have no single best match, so no standard errors. {ADVICE}",)
     sandwich = np.full((len(point), len(point)), np.nan)
     if not failures:
         response = np.linalg.pinv(slopes) @ whiten
@@ -226,7 +132,7 @@ def sample_moments(y: Array) -> tuple[Array, Array, int]:
 
 
 def _match(
-    observed: Array, whiten: Array, free: _Free, starts: list[Array]
+    observed: Array, whiten: Array, free: Free, starts: list[Array]
 ) -> optimize.OptimizeResult:
     """The best of the least-squares fits of the moments, with the weights whitenᵀ whiten."""
 
@@ -238,7 +144,3 @@ def _match(
         starts = [np.clip(at, *free.box) for at in starts]
         ends = [optimize.least_squares(misses, at, bounds=free.box, **settings) for at in starts]
     return min(ends, key=lambda end: end.cost)
-
-
-def _degenerate(at_bound: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(reason for name, reason in _ON_BOUND.items() if name in at_bound)[:1]

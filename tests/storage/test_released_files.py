@@ -1,4 +1,4 @@
-"""Files of format version 1, some written on each stack, which every release must open."""
+"""Files of each format version, some written on each stack, which every release must open."""
 
 import json
 
@@ -8,51 +8,59 @@ import pytest
 import xarray as xr
 
 import bayesvol as bv
-from tests.storage.write_version1 import FOLDER, FORECASTING, MAKERS, facts, forecasts
+from tests.storage.write_files import (
+    FORECASTING,
+    MAKERS,
+    facts,
+    forecasts,
+    held,
+    path_of,
+    version_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
 
 
 @pytest.mark.parametrize("name", MAKERS)
 def test_a_file_says_what_it_said_when_it_was_written(name, tmp_path):
-    expected = json.loads((FOLDER / f"{name}.json").read_text())
-    loaded = bv.load(FOLDER / f"{name}.nc")
+    expected = json.loads(path_of(name, ".json").read_text())
+    loaded = bv.load(path_of(name))
     bv.save(loaded, tmp_path / "again.nc")
     for found in map(facts, (loaded, bv.load(tmp_path / "again.nc"))):
         assert found["labels"] == expected["labels"]
         for key, values in expected["numbers"].items():
             np.testing.assert_allclose(found["numbers"][key], values, rtol=1e-9, err_msg=key)
-    with xr.open_datatree(FOLDER / f"{name}.nc") as tree:
-        assert tree.load().attrs["format_version"] == 1
+    with xr.open_datatree(path_of(name)) as tree:
+        assert tree.load().attrs["format_version"] == version_of(name)
 
 
 @pytest.mark.parametrize("name", FORECASTING)
 def test_a_file_forecasts_and_updates_as_it_did(name):
-    found = forecasts(bv.load(FOLDER / f"{name}.nc"))
-    for key, values in json.loads((FOLDER / f"{name}.json").read_text())["forecasts"].items():
+    found = forecasts(bv.load(path_of(name)))
+    for key, values in json.loads(path_of(name, ".json").read_text())["forecasts"].items():
         np.testing.assert_allclose(found[key], values, rtol=1e-6, err_msg=key)
 
 
-@pytest.mark.parametrize("name", [name for name in MAKERS if name != "backtest"])
+@pytest.mark.parametrize("name", [name for name in MAKERS if name not in ("backtest", "refitted")])
 def test_a_stored_fit_goes_on_working(name):
-    fit = bv.load(FOLDER / f"{name}.nc")
+    fit = bv.load(path_of(name))
     assert list(fit.summary().index) == list(fit.params.index)
     assert fit.method in repr(fit)
     step = pd.Timedelta(days=1) if isinstance(fit.data.index, pd.DatetimeIndex) else 1
     later = fit.update(fit.data.dropna()[-1:].set_axis(fit.data.index[-1:] + step))
     assert len(later.data) == len(later.residuals()) == len(fit.data) + 1
-    assert (later.forecast(5, paths=500).value_at_risk(0.05) > 0).all()
+    assert (later.forecast(5, paths=500, regressors=held(fit)).value_at_risk(0.05) > 0).all()
 
 
 def test_a_stored_fit_starts_a_new_chain():
-    fit = bv.load(FOLDER / "sampled.nc")
+    fit = bv.load(path_of("sampled"))
     assert fit.model == bv.RSV(errors="t", priors={"phi": bv.priors.Beta(20, 2)})
     again = fit.model.fit(fit.data, "transport", start=fit, seed=1, chains=1, draws=20)
     assert np.isfinite(again.params).all()
 
 
 def test_a_stored_backtest_goes_on_working():
-    result = bv.load(FOLDER / "backtest.nc")
+    result = bv.load(path_of("backtest"))
     assert result.models == {"HAR": bv.HAR(), "GARCH": bv.GARCH()}
     assert result.summary().notna().all(axis=None)
     assert result.risk(0.05)["days"].tolist() == [12, 12]

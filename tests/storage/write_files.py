@@ -1,6 +1,6 @@
-"""Write the files that every release must open: python -m tests.storage.write_version1 names
+"""Write the files that every release must open: python -m tests.storage.write_files names
 
-Once a release has written format version 1, its files stay as they are for good.
+Once a release has written a format version, its files stay as they are for good.
 """
 
 import json
@@ -13,7 +13,6 @@ import pandas as pd
 
 import bayesvol as bv
 
-FOLDER = Path(__file__).with_name("version1")
 PARAMS = {"mu": 0.0, "phi": 0.95, "sigma": 0.25, "rho": -0.4, "xi": -0.4, "sigma_u": 0.3}
 
 
@@ -80,8 +79,62 @@ def har_cj():
     return bv.HAR(jumps="CJ").fit(with_jumps(100), seed=1)
 
 
-FORECASTING = {make.__name__: make for make in (nuts, garch, garchx, rgarch, arfima, har_cj)}
-MAKERS = {make.__name__: make for make in (sampled, updated, qml, har, backtest)} | FORECASTING
+def with_regressors(days):
+    return simulated(days).assign(
+        fear=2 + np.sin(np.arange(days)), meeting=np.arange(days) % 7 == 0
+    )
+
+
+def two_factors():
+    options = {"mean": "ar1", "variance_regressors": ["fear"], "fixed": {"nu": 10}}
+    model, data = bv.RSV(errors="gh-skew-t", factors=2, **options), with_regressors(63)
+    fit = model.fit(data[:60], "transport", seed=1, chains=2, draws=10, tune=200, paths=2)
+    return fit.update(data)
+
+
+def measure_mixing():
+    model, data = bv.RSV(errors="t", measure_mixing=True), simulated(63)
+    fit = model.fit(data[:60], "transport", seed=1, chains=2, draws=10, tune=200, paths=2)
+    return fit.update(data)
+
+
+def options():
+    regressors = {"mean_regressors": ["fear"], "variance_regressors": {"meeting": 2}}
+    model = bv.REGARCH(errors="skew-t", fixed={"nu": 8}, **regressors)
+    return model.fit(with_regressors(150), "qml", seed=1)
+
+
+def component():
+    return bv.ComponentREGARCH(errors="skew-t").fit(simulated(150), "laplace", seed=1)
+
+
+def pool():
+    model = bv.Pool({"Arch": bv.Arch(o=1), "HAR": bv.HAR(errors="skew-t")}, (2, 1))
+    return model.fit(simulated(150), "fastest", seed=1)
+
+
+def refitted():
+    models = {"HAR": bv.HAR(), "GARCH": bv.GARCH(errors="skew-t")}
+    return bv.backtest(models, simulated(112), window=100, refit=5, levels=0.05, seed=1, cores=1)
+
+
+def by_name(*makers):
+    return {make.__name__: make for make in makers}
+
+
+SECOND = by_name(two_factors, measure_mixing, options, component, pool, refitted)
+FORECASTING = by_name(nuts, garch, garchx, rgarch, arfima, har_cj)
+MAKERS = by_name(sampled, updated, qml, har, backtest) | FORECASTING | SECOND
+FORECASTING |= by_name(two_factors, measure_mixing, options, component, pool)
+"""These also pin a forecast of ten days, before and after an update."""
+
+
+def version_of(name):
+    return 2 if name in SECOND else 1
+
+
+def path_of(name, suffix=".nc"):
+    return Path(__file__).with_name(f"version{version_of(name)}") / f"{name}{suffix}"
 
 
 def facts(result):
@@ -112,12 +165,16 @@ def facts(result):
     return {"labels": labels, "numbers": {k: x.to_numpy().tolist() for k, x in numbers.items()}}
 
 
+def held(fit):
+    return "last" if fit.model.needs().regressors else None
+
+
 def forecasts(fit):
     """Ten days ahead by the stored seed, before and after three more days."""
     dates = pd.bdate_range(fit.data.index[-1], periods=4, name="date")[1:]
     numbers, updated = {}, fit.update(fit.data[10:13].set_axis(dates))
     for prefix, each in (("", fit), ("updated_", updated)):
-        forecast = each.forecast(10, paths=1000)
+        forecast = each.forecast(10, paths=1000, regressors=held(fit))
         numbers[f"{prefix}variance"] = forecast.variance
         numbers[f"{prefix}value_at_risk"] = forecast.value_at_risk(0.01)
         numbers[f"{prefix}expected_shortfall"] = forecast.expected_shortfall(0.025, cumulative=True)
@@ -127,12 +184,12 @@ def forecasts(fit):
 def main():
     warnings.simplefilter("ignore", bv.BayesvolWarning)  # small files need short samples
     for name in sys.argv[1:]:
-        if (FOLDER / f"{name}.nc").exists():
+        if path_of(name).exists():
             sys.exit(f"{name}.nc exists, and a released file is never written again.")
         result = MAKERS[name]()
-        bv.save(result, FOLDER / f"{name}.nc")
+        bv.save(result, path_of(name))
         said = facts(result) | ({"forecasts": forecasts(result)} if name in FORECASTING else {})
-        (FOLDER / f"{name}.json").write_text(json.dumps(said, indent=1) + "\n")
+        path_of(name, ".json").write_text(json.dumps(said, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,112 @@
+"""What is known of tomorrow's log variance, by particle, and how a day moves it on.
+
+Given a particle's past h and eps, tomorrow's h and fast factor are jointly normal. So the fast
+factor is never drawn: each particle carries its moments, as a Kalman filter would.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol._kernel import Array, uncompiled
+from bayesvol.models.sv import terms
+from bayesvol.models.sv.terms import COEFFICIENTS, Days, Params
+
+
+class Draws(NamedTuple):
+    """The parameter values over which to filter; each field has the draws on its last axis."""
+
+    params: Params
+    of_mean: Array
+    of_variance: Array
+
+    @classmethod
+    def of(cls, values: Array, days: Days) -> "Draws":
+        """From values by (place, draw)."""
+        middle = COEFFICIENTS + len(days.mean_design)
+        params = uncompiled(terms.params_of)(values, days.centres, 0.0)
+        return cls(params, values[COEFFICIENTS:middle], values[middle:])
+
+    def at(self, draw: np.ndarray) -> Params:
+        return Params(*(values[draw] for values in self.params))
+
+    def transition_at(self, draw: np.ndarray) -> Params:
+        """The same, with at least the fields that `Moments.next` reads."""
+        if self.params.sigma_2.any():
+            return self.at(draw)
+        return Params(*(values[draw] for values in self.params[: terms.XI]))
+
+
+class Moments(NamedTuple):
+    """Of one day's h, and of its fast factor if there is one."""
+
+    mean: Array
+    variance: Any
+    fast: Any = ()
+    """Its mean, its covariance with h, and its variance."""
+
+    def given(self, h: Array) -> "Moments":
+        if not len(self.fast):
+            return Moments(h, 0.0)
+        mean, covariance, variance = self.fast
+        slope = covariance / self.variance
+        return Moments(h, 0.0, (mean + slope * (h - self.mean), 0.0, variance - slope * covariance))
+
+    def next(self, p: Params, eps: Any = 0.0, known: float = 0.0) -> "Moments":
+        """Tomorrow's but for its drift, with today's ``eps`` if that is ``known``."""
+        mean = uncompiled(terms.next_mean)(p, self.mean, eps, 0.0)
+        variance = p.phi**2 * self.variance + p.sigma**2 * (1 - known * p.rho**2)
+        if not len(self.fast):
+            return Moments(mean, variance)
+        (fast, covariance, spread), gap, leverage = self.fast, p.phi_2 - p.phi, p.rho_2 * p.sigma_2
+        own, shared = p.sigma_2**2 - known * leverage**2, -known * p.rho * p.sigma * leverage
+        return Moments(
+            mean + gap * fast + leverage * eps,
+            variance + gap * (2 * p.phi * covariance + gap * spread) + 2 * shared + own,
+            (
+                p.phi_2 * fast + leverage * eps,
+                p.phi_2 * (p.phi * covariance + gap * spread) + shared + own,
+                p.phi_2**2 * spread + own,
+            ),
+        )
+
+
+class Particles(NamedTuple):
+    """Equally weighted, as of the end of a day."""
+
+    draw: np.ndarray
+    """Which parameter values each belongs to."""
+    h: Array
+    next_mean: Array
+    """Given the particle, tomorrow's h is normal, with this mean but for tomorrow's drift."""
+    next_sd: Array
+    next_fast: Array
+    """`Moments.fast` of tomorrow, by particle. With one factor it has no rows."""
+
+    @classmethod
+    def of(cls, draw: np.ndarray, h: Array, tomorrow: Moments) -> "Particles":
+        fast = np.reshape(tomorrow.fast, (-1, len(h)))
+        return cls(draw, h, tomorrow.mean, np.sqrt(tomorrow.variance), fast)
+
+    @property
+    def tomorrow(self) -> Moments:
+        return Moments(self.next_mean, self.next_sd**2, self.next_fast)
+
+    def take(self, rows: np.ndarray) -> "Particles":
+        return Particles(*(values.take(rows, axis=-1) for values in self))
+
+
+def after_day(
+    draws: Draws, draw: np.ndarray, today: Moments, eps: Array, has_y: float
+) -> Particles:
+    """The particles that a day's known h and return shock lead to."""
+    return Particles.of(draw, today.mean, today.next(draws.transition_at(draw), has_y * eps, has_y))
+
+
+def stationary(draws: Draws, draw: np.ndarray) -> Particles:
+    """The particles before the first day."""
+    p = draws.at(draw)
+    slow, fast = p.sigma**2 / (1 - p.phi**2), p.sigma_2**2 / (1 - p.phi_2**2)
+    return Particles.of(
+        draw, p.mu, Moments(p.mu, slow + fast, (0 * fast, fast, fast) * int(fast.any()))
+    )

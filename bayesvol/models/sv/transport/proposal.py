@@ -1,0 +1,88 @@
+"""A map from a position that is about standard normal to u, fitted to the draws of warm-up.
+
+Each coordinate is regressed on the earlier ones and on a `curve` in each of them, which follows a
+bent ridge. What is left of it is then bent too, which gives it a skew.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvol._kernel import Array, kernel, uncompiled
+
+_CURVE_MEAN, _CURVE_VARIANCE = 1.354, 0.165
+"""Of hypot(1, y), for a standard normal y."""
+_MOST_BEND = 0.6
+
+
+class Proposal(NamedTuple):
+    """Its arrays follow the order of ``places``, and ``x`` is u less its centre, over its sd."""
+
+    places: np.ndarray
+    centre: Array
+    sd: Array
+    powers: Array
+    """The regressions are of (exp(power x) - 1) / power, or for a power of zero of x itself."""
+    rows: Array
+    """From 1, x[0], curve(x[0]), x[1], ... to each coordinate's standardised residual."""
+    bends: Array
+    """The residual is y + bend × curve(y), where y is the position."""
+
+
+@kernel
+def curve(y: Any) -> Any:
+    return np.sqrt(1 + y**2) - _CURVE_MEAN
+
+
+@kernel
+def u_at(position: Array, proposal: Proposal, count: int) -> tuple[Array, float]:
+    """A vector of ``count`` places, and the log Jacobian. Both are NaN outside the map's range."""
+    places, centre, sd, powers, rows, bends = proposal
+    u, features, jacobian = np.zeros(count), np.empty(2 * len(places) + 1), 1.0
+    features[0] = 1.0
+    for i in range(len(places)):
+        y, own = position[i], 2 * i + 1
+        x = y + bends[i] * curve(y)
+        for j in range(own):
+            x -= rows[i, j] * features[j]
+        features[own] = x = x / rows[i, own]
+        features[own + 1] = curve(x)
+        jacobian *= (1 + bends[i] * y / np.sqrt(1 + y**2)) / (1 + powers[i] * x)
+        u[places[i]] = centre[i] + sd[i] * (np.log1p(powers[i] * x) / powers[i] if powers[i] else x)
+    return u, np.log(jacobian)
+
+
+def _features(u: Array, proposal: Proposal) -> Array:
+    x, powers = (u[:, proposal.places] - proposal.centre) / proposal.sd, proposal.powers
+    x[:, powers != 0] = np.expm1((powers * x)[:, powers != 0]) / powers[powers != 0]
+    features = np.ones((len(x), 2 * x.shape[1] + 1))
+    features[:, 1::2], features[:, 2::2] = x, uncompiled(curve)(x)
+    return features
+
+
+def position_of(u: Array, proposal: Proposal) -> Array:
+    """The inverse of `u_at`."""
+    bends = proposal.bends
+    r = proposal.rows @ _features(u[None], proposal)[0] + bends * _CURVE_MEAN
+    return (r - bends * np.sqrt(r**2 + 1 - bends**2)) / (1 - bends**2)
+
+
+def fitted(
+    places: np.ndarray, powers: Array, centre: Array, covariance: Array, u: Array, worth: float
+) -> Proposal:
+    """From a normal law, and draws ``u`` that are ``worth`` so many independent ones.
+
+    The law counts for more as the regressions grow, and no curve follows from it. All but
+    ``places`` is by place, and ``powers`` are of exp(u).
+    """
+    count, covariance = len(places), covariance[np.ix_(places, places)]
+    sd = np.sqrt(np.diag(covariance))
+    blank = Proposal(places, centre[places], sd, powers[places] * sd, np.empty(0), np.empty(0))
+    moments = np.diag([1.0, *[0.0, _CURVE_VARIANCE] * count])
+    moments[1::2, 1::2] = covariance / np.outer(sd, sd)
+    features, weight, prior = _features(u, blank), worth / max(len(u), 1), 5 * max(count, 1)
+    moments = (prior * moments + weight * features.T @ features) / (prior + worth)
+    rows = np.linalg.inv(np.linalg.cholesky(moments))[1::2].copy()
+    residuals = features @ rows.T
+    skews = weight * (residuals * (uncompiled(curve)(residuals))).sum(axis=0) / (worth + 50)
+    return blank._replace(rows=rows, bends=np.clip(skews / 0.42, -_MOST_BEND, _MOST_BEND))
