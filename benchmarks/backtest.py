@@ -4,10 +4,12 @@ It reads nikkei225.csv from the folder that BAYESVOL_REFERENCE_DATA names.
 """
 
 import argparse
+import contextlib
 import gc
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 
@@ -18,9 +20,8 @@ from scipy import stats
 import bayesvol as bv
 from benchmarks import peers
 from benchmarks.common import market, show
+from benchmarks.panel import WINDOW, panel
 from benchmarks.study import checkpoint_name, five_models
-
-WINDOW = 1000
 
 
 def timed(models, data, **options):
@@ -80,6 +81,39 @@ def memory(data):
     )
 
 
+def assets(_):
+    """HAR and REGARCH-t on 25 windows of each series. Memory includes the workers'."""
+    import psutil
+    from distributed import Client
+
+    def memory_now():
+        processes = [me := psutil.Process(), *me.children(recursive=True)]
+        with contextlib.suppress(psutil.Error):
+            return sum(x.memory_info().rss for x in processes) / 1e6
+        return 0
+
+    days, markets = WINDOW + 25, [x for x in panel().values() if len(x) > 2 * WINDOW + 200]
+    pieces = [x[start : start + days] for start in (0, days) for x in markets]
+    models, rows = {name: five_models()[name] for name in ("HAR", "REGARCHt")}, {}
+
+    def measure(where, **workers):
+        for count in (3, 10, 30):
+            series = {f"series {i}": x for i, x in enumerate(pieces[:count])}
+            with ThreadPoolExecutor(1) as thread:
+                run, peak = thread.submit(timed, models, series, **workers), 0
+                while not wait([run], 0.2).done:
+                    peak = max(peak, memory_now())
+            seconds = run.result()[1]
+            rows[where, count] = seconds, seconds / len(series), round(peak)
+
+    measure("One process", cores=1)
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        timed(models, pieces[0], executor=client)  # the workers import and load kernels
+        measure("Dask, two workers", executor=client)
+    table = pd.DataFrame(rows, ["Seconds", "A series", "Peak MB"]).T
+    show("More series", table.rename_axis(["Where", "Series"]).round(2))
+
+
 def refit(data):
     """CPU time at 1, 5 and 22 days, against that of REGARCH-t refitted on every window."""
     models = {name: five_models()[name] for name in ("REGARCHt", "HAR")}
@@ -117,7 +151,7 @@ def shortfall(_, level=0.025, samples=4_000):
 
 
 def main():
-    parts = {x.__name__: x for x in (scaling, stochvol, memory, refit, shortfall)}
+    parts = {x.__name__: x for x in (scaling, stochvol, memory, assets, refit, shortfall)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--windows", type=int, help="a trial on this many windows")

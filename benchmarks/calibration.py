@@ -7,6 +7,7 @@ of each true value among its posterior draws is uniform.
 import argparse
 import itertools
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ PRIORS = {
     "xi": (Normal(0, 0.5), stats.norm(0, 0.5)),
     "sigma_u_squared": (InverseGamma(4, 0.6), stats.invgamma(4, scale=0.6)),
     "nu": (Gamma(2, 0.2, shift=2), stats.gamma(2, loc=2, scale=5)),
+    "kappa": (Beta(3, 2), stats.beta(3, 2)),
 }
 """Each prior as bayesvol takes it and, independently, as SciPy draws it."""
 EXTENDED = {key: prior for key, prior in PRIORS.items() if key != "mu"} | {
@@ -37,6 +39,13 @@ EXTENDED = {key: prior for key, prior in PRIORS.items() if key != "mu"} | {
     "variance_meeting": (Normal(0, 0.3), stats.norm(0, 0.3)),
 }
 """The same for the models with a skew, a mean and regressors."""
+FAST = {
+    "phi": (Beta(60, 2), stats.beta(60, 2, loc=-1, scale=2)),
+    "phi_2_relative": (Beta(9, 3), stats.beta(9, 3, loc=-1, scale=2)),
+    "sigma_2_squared": (InverseGamma(4, 0.4), stats.invgamma(4, scale=0.4)),
+    "rho_2_partial": (Beta(4, 6), stats.beta(4, 6, loc=-1, scale=2)),
+}
+"""And what a second factor adds or changes."""
 KEPT, BINS = 99, 10
 
 
@@ -45,22 +54,41 @@ def variants():
     for family, errors, leverage in itertools.product(
         (bv.SV, bv.RSV), ("normal", "t"), (True, False)
     ):
-        names = family(errors=errors, leverage=leverage).parameters
-        priors = {k: p for k, (p, _) in PRIORS.items() if k.removesuffix("_squared") in names}
-        yield family(errors=errors, leverage=leverage, priors=priors)
+        yield with_priors(family(errors=errors, leverage=leverage))
 
 
 def extended():
     """SV and RSV with every part at once."""
     parts = {"errors": "gh-skew-t", "mean": "ar1", "mean_regressors": ["fear"]}
     parts["variance_regressors"] = {"fear": 1, "meeting": 0}
-    for family in (bv.SV, bv.RSV):
-        yield family(
-            priors={key: EXTENDED[key][0] for key in family(**parts).table().priors}, **parts
-        )
+    return [with_priors(family(**parts)) for family in (bv.SV, bv.RSV)]
+
+
+def two_factors():
+    """SV and RSV with two factors, and between them every error law."""
+    for family, errors in ((bv.SV, "normal"), (bv.RSV, "t"), (bv.RSV, "gh-skew-t")):
+        yield with_priors(family(errors=errors, factors=2))
+
+
+def coupled():
+    """RSV-t with the mixing variable in its measure."""
+    return [with_priors(bv.RSV(errors="t", measure_mixing=True, factors=n)) for n in (1, 2)]
+
+
+def with_priors(model):
+    return replace(model, priors={key: laws_of(model)[key][0] for key in model.table().priors})
+
+
+def laws_of(model):
+    laws = PRIORS | EXTENDED if model.errors == "gh-skew-t" else PRIORS
+    return laws | FAST if model.factors == 2 else laws
 
 
 def name_of(model):
+    if getattr(model, "measure_mixing", False):
+        return f"RSV-t, measure_mixing, factors={model.factors}"
+    if model.factors == 2:
+        return f"{type(model).__name__}, {model.errors} errors, two factors"
     if model.errors == "gh-skew-t":
         return f"Skewed {type(model).__name__}, mean and regressors"
     errors, leverage = "-t" * (model.errors == "t"), "" if model.leverage else ", no leverage"
@@ -69,9 +97,12 @@ def name_of(model):
 
 def draw_case(model, days, rng):
     """Parameters from the prior, and data from them."""
-    laws, regressors = EXTENDED if model.variance_regressors else PRIORS, None
+    laws, regressors = laws_of(model), None
     values = {key: laws[key][1].rvs(random_state=rng) for key in model.priors}
     p = {k.removesuffix("_squared"): v**0.5 if "squared" in k else v for k, v in values.items()}
+    if model.factors == 2:
+        p["phi_2"] = (1 + p["phi"]) * (1 + p.pop("phi_2_relative")) / 2 - 1
+        p["rho_2"] = p.pop("rho_2_partial") * np.sqrt(1 - p["rho"] ** 2)
     if model.variance_regressors:
         fear = 2 + signal.lfilter([0.5], [1, -0.8], rng.standard_normal(days))
         regressors = pd.DataFrame({"fear": fear, "meeting": 1.0 * (np.arange(days) % 5 == 0)})
@@ -111,10 +142,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=500)
     parser.add_argument("--method", choices=["transport", "nuts"], default="transport")
-    parser.add_argument("--skewed", action="store_true", help="only the two models with a skew")
+    parser.add_argument("--only", default="", help="a part of the models' names, such as 'two'")
     given = parser.parse_args()
     count, thin = given.replications, 10 if given.method == "transport" else 3
-    models = list(enumerate([*variants(), *extended()]))[-2 if given.skewed else 0 :]
+    every = enumerate([*variants(), *extended(), *two_factors(), *coupled()])
+    models = [(i, model) for i, model in every if given.only in name_of(model)]
     options = {"method": given.method, "thin": thin}
     table = pd.DataFrame(
         {name_of(m): uniformity(ranks(m, count, seed=i, **options)) for i, m in models}

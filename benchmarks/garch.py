@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 from arch import arch_model
-from bayesvol.models.garch.moments import Moments
 
 import bayesvol as bv
 from benchmarks.arfima import best_cpu_times
@@ -19,7 +18,7 @@ PARAMS |= {"delta1": -0.15, "delta2": 0.11, "sigma_u": 0.52, "nu": 8.0}
 class ScanREGARCH(bv.REGARCH):
     """The same priors, starts and sampler, with the recursion as a plain ``scan``."""
 
-    def _declare(self, graph, data):
+    def declare_graph(self, graph, data):
         import pymc as pm
         import pytensor
         import pytensor.tensor as pt
@@ -29,12 +28,11 @@ class ScanREGARCH(bv.REGARCH):
             u = x - xi - h - delta1 * eps - delta2 * (eps**2 - 1)
             return omega + beta * (h - omega) + tau1 * eps + tau2 * (eps**2 - 1) + gamma * u
 
-        starts = self._chain_starts(Moments.of(data))
-        *slopes, _, _ = self.parameters
-        p = {name: graph.prior(name, start=starts.get(name, 0.0), spread=0.02) for name in slopes}
-        sigma_u, nu = graph.root("sigma_u", start=0.6), graph.prior("nu", start=8.0)
+        p = graph.parameters()
+        sigma_u, nu = p.pop("sigma_u"), p.pop("nu")
+        slopes = [p[name] for name in PARAMS if name in p]
         y, x = graph.data("y", data.returns, "date"), graph.data("x", np.log(data.measure), "date")
-        later = pytensor.scan(day, [y, x], [p["omega"]], list(p.values()), return_updates=False)
+        later = pytensor.scan(day, [y, x], [p["omega"]], slopes, return_updates=False)
         h = pt.concatenate([p["omega"][None], later[:-1]])
         eps = y * pt.exp(-h / 2)
         fitted = p["xi"] + h + p["delta1"] * eps + p["delta2"] * (eps**2 - 1)

@@ -6,10 +6,9 @@ warm-up and the whole call of ``fit``, but not compilation.
 """
 
 import argparse
-import os
+import itertools
 import subprocess
 import sys
-import tempfile
 import time
 import timeit
 import warnings
@@ -21,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 import bayesvol as bv
-from bayesvol import _compat
+from bayesvol.diagnostics.ranks import bulk_ess
 from bayesvol.models.sv.posterior import days_of
 from bayesvol.models.sv.start import rough_path
 from benchmarks import peers
@@ -58,7 +57,7 @@ class Speed(NamedTuple):
     @classmethod
     def of(cls, draws, seconds, sweeps, divergences=0):
         arrays = [np.atleast_2d(values) for _, values in draws.items()]
-        size = min(_compat.ess(values, "bulk") for values in arrays)
+        size = min(bulk_ess(values) for values in arrays)
         factor = max(map(bv.diagnostics.inefficiency, arrays))
         return cls(size / seconds, factor, 1e6 * seconds / sweeps, divergences)
 
@@ -169,7 +168,7 @@ class _AsWritten:
                 return value.sum()
 
         declare(self, graph, data, (None, VectorLog()))
-        y, has_y, *_ = days_of(self.parts(), data)
+        y, has_y, *_ = days_of(self, data)
         graph.starts["h"], graph.shears = (rough_path(y, has_y, mixed=False), 0.3), {}
 
 
@@ -198,44 +197,22 @@ def nuts(data):
     show("NUTS", by_row(rows, "Model"))
 
 
-def in_new_process(script, *arguments, **variables):
+def in_new_process(script, *arguments):
     command = [sys.executable, "-W", "ignore", "-c", script, *map(str, arguments)]
-    output = subprocess.check_output(command, env=os.environ | variables, text=True)
+    output = subprocess.check_output(command, text=True)
     return [float(word) for word in output.split()]
-
-
-FIRST_FIT = """
-import sys, time
-started = time.perf_counter()
-import bayesvol as bv
-data = bv.datasets.sp500()
-for days in (data[-1000:], data[-2000:-1000]):
-    bv.SV(errors="t").fit(days, sys.argv[1], seed=1).summary()
-    print(-started + (started := time.perf_counter()))
-"""
-
-
-def first_fit(_):
-    """Default fits of SV-t on all cores, with imports, from empty caches and from filled ones."""
-    rows = {}
-    for method in ("nuts", "gibbs", "transport"):
-        with tempfile.TemporaryDirectory() as folder:
-            caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
-            (cold, _), (cached, second) = (
-                in_new_process(FIRST_FIT, method, **caches) for _ in range(2)
-            )
-        rows[method] = {"First ever": cold, "First of a process": cached, "Later": second}
-    version = ".".join(map(str, sys.version_info[:2]))
-    show(f"Seconds for a fit on Python {version}", by_row(rows, "Method").round(1))
 
 
 LONG_FIT = """
 import resource, sys
 import bayesvol as bv
-model = bv.RSV(errors="t")
+model = bv.RSV(errors="t", factors=int(sys.argv[2]))
 params = dict(mu=0, phi=0.95, sigma=0.25, rho=-0.4, xi=-0.5, sigma_u=0.45, nu=10)
+if model.factors == 2:
+    params |= dict(phi=0.99, sigma=0.1, phi_2=0.6, sigma_2=0.3, rho_2=-0.2)
 fit = model.fit(model.simulate(params, int(sys.argv[1]), seed=1), "transport", seed=1)
-print(fit.process.outcome.seconds / 12_000, fit.summary()["ess_bulk"].min())
+chains = fit.process.outcome
+print(chains.seconds / 4 / (chains.tune + chains.shape[1]), fit.summary()["ess_bulk"].min())
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(peak / (2**20 if sys.platform == "darwin" else 2**10))
 """
@@ -244,14 +221,14 @@ print(peak / (2**20 if sys.platform == "darwin" else 2**10))
 def scaling(_):
     """Default transport fits of simulated RSV-t, each in a process of its own."""
     rows = {}
-    for days in (1_000, 10_000, 100_000):
-        sweep, size, memory = in_new_process(LONG_FIT, days)
-        rows[f"{days:,}"] = {
+    for factors, days in itertools.product((1, 2), (1_000, 10_000, 30_000)):
+        sweep, size, memory = in_new_process(LONG_FIT, days, factors)
+        rows[f"{factors}, {days:,}"] = {
             "ns a sweep and day": round(1e9 * sweep / days),
             "Least ESS": round(size),
             "Peak MB": round(memory),
         }
-    show("Longer series", by_row(rows, "Days"))
+    show("Longer series", by_row(rows, "Factors, days"))
 
 
 def daily(data):
@@ -279,7 +256,7 @@ def by_row(rows, name):
 
 
 def main():
-    every = stochvol, windows, skewed, nuts, first_fit, scaling, daily
+    every = stochvol, windows, skewed, nuts, scaling, daily
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")

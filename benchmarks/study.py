@@ -51,6 +51,13 @@ def measure_models(measure):
     }
 
 
+def nifty_days():
+    data = bv.realized_measures(bv.read_intraday(data_folder() / "nifty50_1min.csv.gz"))
+    # A short session's variance is not that of a day, so it counts as missing.
+    data.loc[data["short"], ["rv", "rr", "continuous", "jump"]] = np.nan
+    return data
+
+
 def checkpoint_name(study, windows):
     return f"{study}-first-{windows}" if windows else study
 
@@ -159,9 +166,7 @@ class Study:
         )
 
     def nifty(self):
-        data = bv.realized_measures(bv.read_intraday(data_folder() / "nifty50_1min.csv.gz"))
-        # A short session's variance is not that of a day, so it counts as missing.
-        data.loc[data["short"], ["rv", "continuous", "jump"]] = np.nan
+        data = nifty_days()
         models = {"HAR": bv.HAR(), "HAR-C": bv.HAR(jumps="C"), "HAR-CJ": bv.HAR(jumps="CJ")}
         result = self.run("nifty", models, data, window=500, proxy="rv", levels=())
         table, days = scores(result.forecasts, result.proxy)
