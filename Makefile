@@ -5,7 +5,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n aut
 # With LOWEST=1, the tests get the oldest version of each library that pyproject.toml allows.
 PINS = $(if $(LOWEST),$(VENV)/lowest.txt)
 
-.PHONY: demo test test-slow test-all test-install lint
+.PHONY: demo test test-slow test-all test-install lint docs
 
 demo: $(VENV)/installed
 	$(BIN)/bayesvol demo $(FILE)
@@ -23,6 +23,11 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The site is build/site/index.html. Any warning is an error.
+docs: $(VENV)/installed-docs
+	rm -rf build/site docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
 
 # Build a wheel, and run its demo from a clean environment outside the checkout.
 test-install: $(VENV)/installed-dev
@@ -43,6 +48,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml $(PINS) | $(BIN)/python
 	@echo "Installing bayesvol and its test tools into $(VENV); this takes a minute or two."
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS:%=--constraint %) --editable ".[dev]"
+	@touch $@ $(VENV)/installed
+
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[docs]"
 	@touch $@ $(VENV)/installed
 
 $(VENV)/lowest.txt: pyproject.toml | $(BIN)/python

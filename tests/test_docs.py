@@ -1,5 +1,6 @@
-"""The examples and links of the manual."""
+"""The examples, links and commands of the manual."""
 
+import importlib
 import re
 import subprocess
 import sys
@@ -8,8 +9,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("C*.md")), *sorted(ROOT.glob("docs/*.md"))]
 WITH_NUTS = {"samplers.md", "models.md"}
+PRELUDE = """import random, secrets, warnings, bayesvol
+secrets.randbits = random.Random(1).getrandbits
+warnings.simplefilter("error", bayesvol.BayesvolWarning)
+"""
 
 
 def blocks(page, language):
@@ -17,11 +22,10 @@ def blocks(page, language):
 
 
 def run(script, folder):
-    """In a process of its own, where a warning from bayesvol is an error."""
-    strict = "import warnings, bayesvol; warnings.simplefilter('error', bayesvol.BayesvolWarning)\n"
+    """In a process of its own, with fixed seeds, where a warning from bayesvol is an error."""
     command = [sys.executable, "-X", "utf8", "-"]
     done = subprocess.run(
-        command, input=strict + script, cwd=folder, capture_output=True, encoding="utf-8"
+        command, input=PRELUDE + script, cwd=folder, capture_output=True, encoding="utf-8"
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -52,4 +56,10 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+    pages = [x.relative_to(ROOT).as_posix() for x in (*PAGES[1:], *ROOT.glob("notebooks/*.ipynb"))]
+    assert [page for page in pages if f"]({page}) |" not in readme] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda path: path.stem)
+def test_a_benchmark_still_imports(path):
+    assert importlib.import_module(f"benchmarks.{path.stem}").__doc__
