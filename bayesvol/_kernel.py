@@ -20,6 +20,8 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
+from bayesvol._counts import count_plainly
+
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -135,6 +137,7 @@ class _OwnCopies(JITCodeLibrary):
                 # crash, since the optimiser is free to change such a function's arguments.
                 function.linkage = "private"
         super()._optimize_final_module()
+        count_plainly(self._final_module)
 
 
 class _Linked(JITCodeLibrary):

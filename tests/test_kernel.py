@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -101,3 +103,22 @@ def test_a_kernel_has_no_symbol_for_its_copies_of_other_functions():
     (result,) = caller.overloads.values()
     copies = [x for x in result.library._final_module.functions if x.name.startswith("_ZN5numba")]
     assert {x.linkage.name for x in copies} == {"private"}
+
+
+def test_kernels_in_threads_free_what_they_make_and_release_what_they_are_given():
+    @kernel
+    def both(x):
+        made = [x + i for i in range(3)]
+        return made[0][1:], made[2], x[::2]
+
+    both._cache, shared = NullCache(), np.arange(100_000.0)
+    both(shared)
+    holders = sys.getrefcount(shared)
+    tracemalloc.start()
+    with ThreadPoolExecutor(4) as pool:
+        sums = set(pool.map(lambda _: tuple(x.sum() for x in both(shared)), range(200)))
+    left, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert sums == {(shared.sum(), (shared + 2).sum(), shared[::2].sum())}
+    assert left < shared.nbytes < peak
+    assert sys.getrefcount(shared) == holders
