@@ -34,18 +34,14 @@ def factor(quadratic: Quadratic) -> Gaussian:
     diagonal, beside, linear = quadratic
     days = len(diagonal)
     level, slope, sd = np.empty(days), np.empty(days), np.empty(days)
-    minor, earlier, coupling = 1.0, 0.0, 0.0
+    minor, earlier, coupling, pull, carried = 1.0, 0.0, 0.0, 0.0, 0.0
     for first in range(0, days, 8):
         minor, earlier = 1.0, earlier / minor  # before they can overflow
         for t in range(np.uint64(first), np.uint64(min(first + 8, days))):
             minor, earlier = diagonal[t] * minor - coupling**2 * earlier, minor
+            level[t] = pull = linear[t] + carried * pull
             sd[t], coupling = earlier / minor, beside[t]
-    for t in range(days):
-        slope[t] = -beside[t] * sd[t]
-    pull = carried = 0.0
-    for t in range(days):
-        level[t] = pull = linear[t] + carried * pull
-        carried = slope[t]
+            slope[t] = carried = -coupling * sd[t]
     for t in range(days):
         level[t], sd[t] = level[t] * sd[t], np.sqrt(sd[t])
     return Gaussian(level, slope, sd)

@@ -10,7 +10,7 @@ from bayesvol.models.sv.expansion import block_span
 from bayesvol.models.sv.store import Store, keep
 from bayesvol.models.sv.terms import Params
 from bayesvol.models.sv.transport import paths
-from bayesvol.models.sv.transport.density import Frame, daily, frame_at, log_density, path_of
+from bayesvol.models.sv.transport.density import Daily, Frame, daily, frame_at, log_density, path_of
 from bayesvol.models.sv.transport.paths import Flag
 from bayesvol.models.sv.transport.proposal import Proposal, u_at
 from bayesvol.models.sv.transport.target import Target
@@ -70,15 +70,16 @@ def path_step(
     deviation: Array,
     w: Array,
     frame: Frame,
+    before: Daily,
     reference: Array,
     block_days: float,
     rare: Flag,
     fast: Flag,
     rng: Generator,
-) -> tuple[float, float, float]:
+) -> tuple[float, float, Daily]:
     """Propose the blocks between evenly spaced knots from the Gaussian, and w from the normal.
 
-    Gives the share of blocks accepted, and then the `log_density` of all days and the last eps.
+    Gives the share of blocks accepted, and then the `log_density` of all days and its terms.
     """
     p, given, days, cautious = frame.params, frame.given, len(w), rng.random() < _CAUTIOUS
     spacing = max(2, int(block_days * _unexplained(p) / (4 if cautious else 1)))
@@ -99,7 +100,6 @@ def path_step(
         z[knot] = z[knot - days] = 0.0
     candidate = paths.colour(gaussian, z, fast)
 
-    before = daily(p, given, path_of(deviation, reference), w, rare, fast)
     after = daily(p, given, path_of(candidate, reference), new_w, rare, fast)
     odds = paths.terms_at(frame.quadratic, deviation, fast)
     _blend(odds, 1.0, paths.terms_at(frame.quadratic, candidate, fast), -1.0)
@@ -112,9 +112,12 @@ def path_step(
         total, accepted = total + (new if accept else old), accepted + accept
         if accept:
             _copy(w[first:stop], new_w[first:stop])
+            for i in range(3):
+                _copy(before[:3][i][first:stop], after[:3][i][first:stop])
             for row in range(0, len(deviation), days):
                 _copy(deviation[row + start : row + stop], candidate[row + start : row + stop])
-    return accepted / (len(knots) + 1), total, after.last_eps if accept else before.last_eps
+    last_eps = after.last_eps if accept else before.last_eps
+    return accepted / (len(knots) + 1), total, Daily(*before[:3], last_eps)
 
 
 @kernel
@@ -149,14 +152,14 @@ def _need(position: Array, p: Params) -> float:
 @kernel
 def carried(
     u: Array, z: Array, w: Array, target: Target, rare: Flag, fast: Flag
-) -> tuple[Frame, Array, float, float]:
-    """The frame at u, and with z and w held the path's deviation, the density and the last eps."""
+) -> tuple[Frame, Array, float, Daily]:
+    """The frame at u, and with z and w held the path's deviation, the density and its terms."""
     frame = frame_at(u, target, rare, fast)
     deviation = paths.colour(frame.gaussian, z, fast)
     days = daily(
         frame.params, frame.given, path_of(deviation, target.reference.path), w, rare, fast
     )
-    return frame, deviation, log_density(days, frame.params.nu, 0, len(w)), days.last_eps
+    return frame, deviation, log_density(days, frame.params.nu, 0, len(w)), days
 
 
 @kernel
@@ -178,16 +181,16 @@ def sweeps(
     steps. That chance depends on the parameters, and so it enters those steps' odds.
     """
     (position, z, w), (proposal, block_days, joint_steps, local_share, freedom) = state, tuning
-    reference, places, last_eps = target.reference.path, len(target.table.free), 0.0
+    reference, places = target.reference.path, len(target.table.free)
     u, log_jacobian = u_at(position, proposal, places)
-    frame, deviation, _, _ = carried(u, z, w, target, rare, fast)
+    frame, deviation, _, days = carried(u, z, w, target, rare, fast)
     need = _need(position, frame.params)
     for draw in range(*draws):
         for extra in range(1 + _EXTRA_ROUNDS):
             if extra and rng.random() >= need:
                 continue
-            rate, current, last_eps = path_step(
-                deviation, w, frame, reference, block_days, rare, fast, rng
+            rate, current, days = path_step(
+                deviation, w, frame, days, reference, block_days, rare, fast, rng
             )
             z, accepted = paths.whiten(frame.gaussian, deviation, fast), 0
             current += frame.log_density + log_jacobian
@@ -195,17 +198,17 @@ def sweeps(
                 size = _LEAST_STEP ** rng.random() if extra or rng.random() < local_share else 0.0
                 new, log_odds = _propose(position, size, freedom, rng)
                 u, new_jacobian = u_at(new, proposal, places)
-                new_frame, new_deviation, proposed, new_eps = carried(u, z, w, target, rare, fast)
+                new_frame, new_deviation, proposed, new_days = carried(u, z, w, target, rare, fast)
                 proposed += new_frame.log_density + new_jacobian
                 new_need = _need(new, new_frame.params)
                 log_odds += np.log(new_need / need) if extra else 0.0
                 if np.log(rng.random()) < proposed - current + log_odds < np.inf:
-                    position, frame, deviation, last_eps = new, new_frame, new_deviation, new_eps
+                    position, frame, deviation, days = new, new_frame, new_deviation, new_days
                     current, log_jacobian, need = proposed, new_jacobian, new_need
                     accepted += 1
             if not extra:
                 record.path_rate[draw], record.joint_rate[draw] = rate, accepted / joint_steps
-        keep(store, draw, frame.values, path_of(deviation, reference), last_eps, frame.shift)
+        keep(store, draw, frame.values, path_of(deviation, reference), days.last_eps, frame.shift)
         _blend(record.deviations, 1.0, deviation, 1.0)
         for t in range(len(w)):
             record.squared_deviations[t] += deviation[t] ** 2
