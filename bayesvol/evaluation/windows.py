@@ -138,7 +138,8 @@ class Batch:
                     if attempt is None or i % self.design.refit == 0:
                         first = self.design.first_row(end) - offset
                         seed = int(stream(self.design.seed, "window", end).integers(2**63))
-                        attempt = _fit(self.entry, self.data.take(slice(first, stop)), seed, start)
+                        seen = self.data.take(slice(first, stop))
+                        attempt = _fit(self.entry, seen, seed, start, self.design.refit == 1)
                         start = attempt.fit if self.entry.warm and not attempt.doubts else None
                     else:
                         attempt = _updated(attempt, self.data.take(slice(first, stop)))
@@ -155,10 +156,11 @@ class Batch:
         return rows
 
 
-def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None) -> _Attempt:
+def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None, daily: bool) -> _Attempt:
     def fitted(start: Fit | None, number: int = 0) -> Fit:
         options = entry.options | ({} if start is None else {"start": start})
-        run = Run(entry.method, seed + number, progress=False)
+        rolling = daily and entry.open_ended and start is not None and not number
+        run = Run(entry.method, seed + number, progress=False, rolling=rolling)
         return estimate(entry.model, seen, entry.method, run, options)
 
     refuse_data(entry.model, seen)

@@ -27,6 +27,8 @@ class Run(NamedTuple):
     title: str
     seed: int
     progress: bool | None
+    rolling: bool = False
+    """Whether ``start`` was of the window a day earlier, and only a forecast is wanted."""
 
 
 def available_cores() -> int:
@@ -128,32 +130,41 @@ class Chain:
 
 
 def run_chains(
-    sample: Callable[[Chain], Trace], plan: Plan, run: Run, prepare: Callable[[], object]
+    sample: Callable[[Chain], Trace],
+    plan: Plan,
+    run: Run,
+    prepare: Callable[[], object],
+    warm_up: Callable[[Chain], None] | None = None,
 ) -> Chains:
     """Call ``prepare`` once, to compile, and then ``sample`` once per chain, in threads.
 
+    Any ``warm_up`` ends for all chains before one samples, so that they can share what it found.
     A chain's random stream depends on the seed and its number alone, so ``cores`` changes no draw.
     After Ctrl-C this gives any draws so far, marked as cut short, and the caller raises it again.
     """
     stop = threading.Event()
     chains = [Chain(i, stream(run.seed, "chain", i), stop, plan.tune) for i in range(plan.chains)]
-    waiting = iter(chains)
     traces: dict[int, Trace] = {}
     seconds: list[float] = []
 
-    def work() -> None:
-        for chain in waiting:
-            chain.check()
-            started = time.perf_counter()
-            traces[chain.number] = sample(chain)
-            seconds.append(time.perf_counter() - started)
+    def on_all(task: Callable[[Chain], object]) -> None:
+        def work() -> None:
+            for chain in waiting:
+                chain.check()
+                started = time.perf_counter()
+                task(chain)
+                seconds.append(time.perf_counter() - started)
 
-    workers = min(plan.chains, plan.cores or available_cores())
+        waiting, workers = iter(chains), min(plan.chains, plan.cores or available_cores())
+        _in_threads(work, workers, stop, lambda: bar.update(sum(x.done for x in chains)))
+
     with ProgressBar(run.title, plan.chains * (plan.tune + plan.draws), run.progress) as bar:
         with without_collection():
             _in_threads(prepare, 1, stop, lambda: bar.update(0, "compiling"), patience=0.8)
+        if warm_up is not None:
+            on_all(warm_up)
         try:
-            _in_threads(work, workers, stop, lambda: bar.update(sum(x.done for x in chains)))
+            on_all(lambda chain: traces.update({chain.number: sample(chain)}))
         except KeyboardInterrupt:
             if not traces:
                 raise

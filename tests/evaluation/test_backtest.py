@@ -213,6 +213,17 @@ def test_each_window_starts_from_the_last_within_its_batch(simulated, monkeypatc
     assert (result.effective_draws > 400).all(axis=None)
 
 
+@pytest.mark.parametrize(
+    ("options", "tune"),
+    [({}, 25), ({"refit": 2}, 100), ({"methods": {"RSV": {"draws": 900}}}, 100)],
+)
+def test_only_daily_refits_cut_the_warm_up_further(simulated, monkeypatch, options, tune):
+    fits, estimate = [], windows.estimate
+    monkeypatch.setattr(windows, "estimate", lambda *x: fits.append(estimate(*x)) or fits[-1])
+    run(simulated(173), bv.RSV(), **options)
+    assert fits[-1].process.outcome.tune == tune
+
+
 def test_a_short_chain_is_run_longer_unless_its_draws_were_given(simulated, monkeypatch):
     data = simulated(172)
     monkeypatch.setattr(windows, "LEAST_EFFECTIVE_DRAWS", 1_500)

@@ -118,6 +118,20 @@ def test_one_failing_chain_stops_the_others():
         chains.run_chains(sample, plan, chains.Run("", 1, False), lambda: None)
 
 
+def test_every_warm_up_ends_before_any_chain_samples(data, monkeypatch):
+    events, run_chains = [], chains.run_chains
+
+    def noted(name, task):
+        return lambda chain: (task(chain), events.append(name))[0]
+
+    def watched(sample, plan, run, prepare, warm_up):
+        return run_chains(noted("sample", sample), plan, run, prepare, noted("warm", warm_up))
+
+    monkeypatch.setattr("bayesvol.models.sv.transport.sampler.run_chains", watched)
+    bv.SV().fit(data, "transport", cores=1, seed=1)
+    assert events == ["warm"] * 4 + ["sample"] * 4
+
+
 INTERRUPTED = """
 import signal, sys, threading, warnings
 import bayesvol as bv
@@ -185,7 +199,7 @@ def ctrl_c_at(monkeypatch):
 )
 def test_ctrl_c_keeps_the_draws_so_far(data, ctrl_c_at, tmp_path, model, method, sweeps):
     data = data.assign(rv=data["true_variance"])
-    options = {"tune": 100, "cores": 1, "seed": 1}
+    options = {"tune": 100, "chains": 2, "cores": 1, "seed": 1}
     ctrl_c_at(0, sweeps)
     with pytest.raises(KeyboardInterrupt, match="interrupted_fit") as caught:
         model.fit(data, method, draws=100_000, **options)
@@ -196,9 +210,11 @@ def test_ctrl_c_keeps_the_draws_so_far(data, ctrl_c_at, tmp_path, model, method,
     assert sweeps - 101 <= draws < 100_000
 
     ctrl_c_at(None, 0)
-    whole = model.fit(data, method, draws=draws, chains=1, **options)
-    assert cut.posterior.equals(whole.posterior)
-    assert cut.forecast(5).variance.equals(whole.forecast(5).variance)
+    whole = model.fit(data, method, draws=draws, **options)
+    assert cut.posterior.equals(whole.posterior.isel(chain=[0]))
+    for name, last_day in whole.process.outcome.state.items():
+        np.testing.assert_array_equal(cut.process.outcome.state[name], last_day[:1])
+    assert np.isfinite(cut.forecast(5).variance.to_numpy()).all()
     assert np.isfinite(cut.volatility().to_numpy()[-100:]).all()
     bv.save(cut, tmp_path / "cut.nc")
     for fit in (cut, bv.load(tmp_path / "cut.nc")):

@@ -108,6 +108,13 @@ def test_the_proposal_straightens_a_bent_and_skewed_law():
     assert np.ptp(gaps) < 1e-6
 
 
+def test_the_proposal_reaches_a_small_mode_that_the_moments_hide():
+    u = np.random.default_rng(1).standard_normal((4000, 1))
+    u[:20], u[20:40] = -8, 8
+    fitted = proposal.fitted(np.array([0]), np.zeros(1), u.mean(0), u.var(0)[None], u, 4000)
+    assert abs(proposal.position_of(u[0], fitted)[0]) < 8 / u.std() / 1.5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("family", [bv.SV, bv.RSV])
 def test_it_agrees_with_nuts_with_a_skew_a_mean_and_regressors(family, full, market):

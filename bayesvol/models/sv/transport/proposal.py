@@ -80,9 +80,13 @@ def fitted(
     blank = Proposal(places, centre[places], sd, powers[places] * sd, np.empty(0), np.empty(0))
     moments = np.diag([1.0, *[0.0, _CURVE_VARIANCE] * count])
     moments[1::2, 1::2] = covariance / np.outer(sd, sd)
-    features, weight, prior = _features(u, blank), worth / max(len(u), 1), 5 * max(count, 1)
-    moments = (prior * moments + weight * features.T @ features) / (prior + worth)
+    # A chain sticks in a tail that its proposal understates, so draws beyond 3 sds count for more.
+    farthest = np.abs((u[:, places] - blank.centre) / sd).max(axis=1, initial=0)
+    weights = np.clip(farthest / 3, 1, 1.8) ** 4
+    weights *= worth / max(weights.sum(), 1)
+    features, prior = _features(u, blank), 5 * max(count, 1)
+    moments = (prior * moments + weights * features.T @ features) / (prior + worth)
     rows = np.linalg.inv(np.linalg.cholesky(moments))[1::2].copy()
     residuals = features @ rows.T
-    skews = weight * (residuals * (uncompiled(curve)(residuals))).sum(axis=0) / (worth + 50)
+    skews = weights @ (residuals * uncompiled(curve)(residuals)) / (worth + 50)
     return blank._replace(rows=rows, bends=np.clip(skews / 0.42, -_MOST_BEND, _MOST_BEND))

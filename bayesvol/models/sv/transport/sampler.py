@@ -24,6 +24,8 @@ _COLD_TUNE, _WARM_TUNE = 500, 100
 """The first is for each factor."""
 _FIRST_STAGE, _SETTLING = 25, 75
 _PATH_ACCEPTANCE = 0.8
+_MOVES, _ROLLING_MOVES = 1.6, 1.0
+"""Accepted joint steps a sweep. A forecast rests mostly on the path, and so needs fewer."""
 _ROUGH_SD = Params(1.0, 0.1, 0.1, 0.08, 0.05, 0.04, 0.2, 0.01, 0.1, 0.1, 0.08, 0.2)
 """Of u, given 1,000 days."""
 _ORDER = "sigma_u sigma_2 phi_2 kappa sigma phi rho_2 rho nu skew xi mu".split()  # noqa: SIM905
@@ -114,7 +116,9 @@ class _Sampler:
         self.z = chain.rng.standard_normal(len(self.z))
         self.w = days.has_y * np.clip(chain.rng.standard_normal(len(path)), -2, 2)
         self.learnt = self._guess(values) if earlier is None else _Learnt(**vars(earlier))
-        self.draws = np.empty((0, len(values)))
+        self.cold, self.visited = earlier is None, np.empty((0, len(values)))
+        """The values that warm-up drew, once it had settled."""
+        self.draws = self.visited
 
     def _move_reference(self, path: Array, variance: Array | float) -> None:
         # The best Gaussian fits the posterior mean of exp(-h), not its value at the mean.
@@ -155,11 +159,11 @@ class _Sampler:
     def _store(self, draws: int, path_step: int) -> Store:
         return Store.empty(draws, len(self.u), len(self.w), path_step, self.table.factors)
 
-    def warm_up(self, tune: int, *, cold: bool) -> None:
+    def warm_up(self, tune: int, *, settle: bool = False, moves_wanted: float = _MOVES) -> None:
         """Refit the reference path and the proposal after each of some growing stages."""
-        done, values = 0, np.empty((0, len(self.u)))
+        done = 0
         while done < tune:
-            length, settling = max(_FIRST_STAGE, done // 2), cold and done < _SETTLING
+            length, settling = max(_FIRST_STAGE, done // 2), settle and done < _SETTLING
             length = length if done + 2 * length <= tune else tune - done
             if settling:
                 self._follow_curvature()
@@ -173,11 +177,15 @@ class _Sampler:
             if not np.isfinite(self._probe(self.u[None])[0]).all():
                 self.w = self.w.clip(-2, 2)  # the new reference left some w outside its range
             if not settling:
-                values = np.vstack([values, store.values])
-                self.draws = unconstrain(values, self.target)
-                if cold:
-                    self.learnt.absorb(self.draws[-length:], weight=10 * len(self.places))
-            self._adjust_steps(record)
+                self.visited = np.vstack([self.visited, store.values])
+                self.learn_from(self.visited, length)
+            self._adjust_steps(record, moves_wanted)
+
+    def learn_from(self, values: Array, latest: int) -> None:
+        """Fit later proposals to these draws, and take a cold start's moments from the latest."""
+        self.draws = unconstrain(values, self.target)
+        if self.cold:
+            self.learnt.absorb(self.draws[-latest:], weight=10 * len(self.places))
 
     def _follow_curvature(self) -> None:
         """Climb towards the mode of u, and take the covariance from the density's curvature.
@@ -199,12 +207,12 @@ class _Sampler:
             )
             learnt.covariance = root.T @ covariance @ root
 
-    def _adjust_steps(self, record: Record) -> None:
+    def _adjust_steps(self, record: Record, wanted: float) -> None:
         learnt = self.learnt
         rate = np.clip(record.path_rate.mean(), 0.01, 0.99)
         stretch = np.clip(np.log(_PATH_ACCEPTANCE) / np.log(rate), 0.5, 2.0)
         learnt.block_days = np.clip(learnt.block_days * stretch, 4, 4 * len(self.w))
-        learnt.joint_steps = np.clip(np.ceil(1.6 / max(record.joint_rate.mean(), 0.1)), 2, 8)
+        learnt.joint_steps = np.clip(np.ceil(wanted / max(record.joint_rate.mean(), 0.1)), 2, 8)
 
     def sample(self, plan: Plan, posterior: Posterior) -> Trace:
         store = self._store(plan.draws, plan.path_step)
@@ -218,7 +226,7 @@ class _Sampler:
 def smooth(values: Array, days: Days, draws: int, rng: np.random.Generator) -> dict[str, Array]:
     """Draws of h and any fast factor at known values, by (draw, day)."""
     sampler = _Sampler(days, Table.of(values.tolist(), least_nu=2.0), Chain(0, rng), None)
-    sampler.warm_up(4 * _FIRST_STAGE, cold=False)
+    sampler.warm_up(4 * _FIRST_STAGE)
     sampler.run(store := sampler._store(draws, 1), 0.0)
     return dict(zip(PATHS, store.paths.swapaxes(0, 1), strict=False))
 
@@ -237,19 +245,27 @@ def transport(
 ) -> Chains:
     """The `Method`. Starting from an earlier fit of similar data cuts the default warm-up."""
     days, table, *_ = posterior = Posterior.of(model, data)
+    warm_tune, wanted = (_FIRST_STAGE, _ROLLING_MOVES) if run.rolling else (_WARM_TUNE, _MOVES)
     if tune is None:
-        tune = _COLD_TUNE * table.factors if start is None else _WARM_TUNE
+        tune = _COLD_TUNE * table.factors if start is None else warm_tune
     plan = Plan(len(data), draws, tune, chains, cores, paths)
     earlier = None if start is None else _Learnt.restored(start.tuning, table.free)
 
+    samplers: dict[int, _Sampler] = {}
+
+    def warm_up(chain: Chain) -> None:
+        samplers[chain.number] = sampler = _Sampler(days, table, chain, earlier)
+        sampler.warm_up(plan.tune, settle=sampler.cold, moves_wanted=wanted)
+
     def sample(chain: Chain) -> Trace:
-        sampler = _Sampler(days, table, chain, earlier)
-        sampler.warm_up(plan.tune, cold=earlier is None)
-        return sampler.sample(plan, posterior)
+        # One chain's warm-up can miss a tail of the posterior, in which that chain would stick.
+        visited = np.vstack([samplers[number].visited for number in sorted(samplers)])
+        samplers[chain.number].learn_from(visited, len(visited))
+        return samplers[chain.number].sample(plan, posterior)
 
     def prepare() -> None:
         if _flags(table) not in _compiled:
-            _Sampler(days, table, Chain(0, np.random.default_rng(0)), None).warm_up(1, cold=False)
+            _Sampler(days, table, Chain(0, np.random.default_rng(0)), None).warm_up(1)
             _compiled.add(_flags(table))
 
-    return run_chains(sample, plan, run, prepare)
+    return run_chains(sample, plan, run, prepare, warm_up)
