@@ -198,7 +198,9 @@ def nuts(data):
 
 
 def in_new_process(script, *arguments):
-    command = [sys.executable, "-W", "ignore", "-c", script, *map(str, arguments)]
+    # Linux hands a parent's peak memory down to its child, so a small shell stands between.
+    command = ["sh", "-c", '"$@"; exit', "sh", sys.executable, "-W", "ignore", "-c", script]
+    command += map(str, arguments)
     output = subprocess.check_output(command, text=True)
     return [float(word) for word in output.split()]
 
