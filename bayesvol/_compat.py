@@ -1,4 +1,4 @@
-"""Every difference between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+"""Calls that differ between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
 import warnings
 from collections.abc import Mapping

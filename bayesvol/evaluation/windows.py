@@ -268,12 +268,11 @@ def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str,
                 else:
                     tolerance = _TOLERANCE_BETWEEN_REFITS if updated else PRECISE
                     values |= _risk(law, design.levels, tolerance)
-                    near = law.components_near(total)
+                    values["log_score"], near = law.score(total)
                     if near < _ENOUGH_PATHS_NEAR and paths < DEFAULT_PATHS:
                         # For the score alone: no forecast may depend on what happened next.
                         law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
-                        near = law.components_near(total)
-                    values["log_score"] = law.log_density(total)
+                        values["log_score"], near = law.score(total)
                     problems += [_ROUGH_SCORE] * (near < _LEAST_PATHS_NEAR)
         else:
             problems.insert(0, f"The forecast is {variance}.")
@@ -290,7 +289,7 @@ def _next_day(
     """
     few = law.thinned(25, ranked=True) if updated else law.thinned(4)
     least = 4 * _ENOUGH_PATHS_NEAR
-    enough = updated and len(few.variance) > least and few.components_near(outcome) > least
+    enough = updated and len(few.variance) > least and few.score(outcome)[1] > least
     return _risk(few, levels) | {"log_score": (few if enough else law).log_density(outcome)}
 
 

@@ -14,8 +14,9 @@ from bayesvol.parts.laws import ErrorLaw
 from bayesvol.results.thinning import evenly
 
 PRECISE = 5e-5
-"""The ``tolerance`` of a quantile that is exact to about nine digits."""
-_KNOTS = 1_500
+"""The ``tolerance`` of a quantile that is exact to about eight digits."""
+_KNOTS, _LEAST_TABULATED = 1_501, 1e-5
+"""From that probability up, a table of an error law is as exact as the search for a quantile."""
 
 
 class Mixture(ABC):
@@ -38,7 +39,7 @@ class Mixture(ABC):
 
     @abstractmethod
     def roughly(self, value: float) -> Array:
-        """Nearly the first two of those, and quickly: a search begins with this."""
+        """Nearly the same, and quickly: a search begins with this."""
 
     @abstractmethod
     def thinned(self, step: int, *, ranked: bool = False) -> Self:
@@ -49,13 +50,14 @@ class Mixture(ABC):
         return np.sqrt(self.variance)
 
     def log_density(self, value: Array | float) -> Array:
-        terms = self.log_densities(value)
-        largest = terms.max(axis=0)
-        return largest + np.log(np.exp(terms - largest).mean(axis=0))
+        return self.score(value)[0]
 
-    def components_near(self, value: float) -> float:
-        """The effective number of components behind the density at ``value``."""
-        return float(1 / np.sum(special.softmax(self.log_densities(value)) ** 2))
+    def score(self, value: Array | float) -> tuple[Array, Array]:
+        """The log density, and the effective number of components behind it."""
+        terms = self.log_densities(value)
+        weights = np.exp(terms - (largest := terms.max(axis=0)))
+        total = weights.sum(axis=0)
+        return largest + np.log(total / len(terms)), total**2 / np.sum(weights**2, axis=0)
 
     @cached_property
     def _outline(self) -> tuple[float, float, float]:
@@ -120,22 +122,28 @@ class ReturnLaw(Mixture):
         return self.errors.log_density((value - self.mean) / self._sd) - np.log(self._sd)
 
     def at_and_below(self, value: float) -> Array:
+        alike = len(self._sd) > _KNOTS and not any(map(np.ndim, self.errors.shapes.values()))
+        if alike and (found := self.roughly(value))[1] > _LEAST_TABULATED:
+            return found
         z, sd = (value - self.mean) / self._sd, self._sd
         density, below, partial_mean = self.errors.at_and_below(z)
         return np.array([x.mean() for x in (density / sd, below, sd * (z * below - partial_mean))])
 
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
-        """The density and the cdf at the mean shape, on an even grid of z / (4 + |z|)."""
+    def _table(self) -> Array:
+        """By knot, on an even grid of z / (4 + |z|), and at the mean shape: the density, the cdf
+        and the partial mean, and then the slopes of those two from one knot to the next.
+        """
         grid = np.linspace(-1, 1, _KNOTS)[1:-1]
+        z, stretch = 4 * grid / (1 - np.abs(grid)), 8 / (_KNOTS - 1) / (1 - np.abs(grid)) ** 2
         typical = replace(self.errors, **{k: np.mean(x) for k, x in self.errors.shapes.items()})
-        density, below, _ = typical.at_and_below(4 * grid / (1 - np.abs(grid)))
-        return np.hstack([0, density, 0]), np.hstack([0, below, 1])
+        density, below, partial_mean = typical.at_and_below(z)
+        inner = np.array([density, below, partial_mean, stretch * density, stretch * z * density])
+        return np.column_stack([np.zeros(5), inner, [0, 1, 0, 0, 0]]).T.copy()
 
     def roughly(self, value: float) -> Array:
-        return np.array(
-            _interpolated(value - self.mean + np.zeros_like(self._sd), self._sd, *self._table)
-        )
+        gap = value - self.mean + np.zeros_like(self._sd)
+        return np.array(_interpolated(gap, self._sd, self._table))
 
     def thinned(self, step: int, *, ranked: bool = False) -> Self:
         rows: slice | np.ndarray = slice(None, None, step)
@@ -147,15 +155,22 @@ class ReturnLaw(Mixture):
 
 
 @vector_kernel
-def _interpolated(gap: Array, sd: Array, density: Array, cdf: Array) -> tuple[float, float]:
-    """The means over the components, linearly between the knots of `ReturnLaw._table`."""
-    at = below = 0.0
+def _interpolated(gap: Array, sd: Array, table: Array) -> tuple[float, float, float]:
+    """`Mixture.at_and_below`, by Hermite's cubic between the knots of `ReturnLaw._table`."""
+    places = np.empty(len(sd))
     for i in range(len(sd)):
-        place = (1 + gap[i] / (4 * sd[i] + abs(gap[i]))) / 2 * (len(cdf) - 1)
-        k = min(int(place), len(cdf) - 2) if place > 0 else 0
-        at += (density[k] + (place - k) * (density[k + 1] - density[k])) / sd[i]
-        below += cdf[k] + (place - k) * (cdf[k + 1] - cdf[k])
-    return at / len(sd), below / len(sd)
+        places[i] = (1 + gap[i] / (4 * sd[i] + abs(gap[i]))) / 2 * (len(table) - 1)
+    at = below = deficit = 0.0
+    for i in range(len(sd)):
+        k = np.uint64(min(places[i], len(table) - 2) if places[i] > 0 else 0)
+        t, left, right = places[i] - k, table[k], table[k + np.uint64(1)]
+        rise, start, end = t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)
+        cdf = left[1] + rise * (right[1] - left[1]) + start * left[3] + end * right[3]
+        partial_mean = left[2] + rise * (right[2] - left[2]) + start * left[4] + end * right[4]
+        at += (left[0] + t * (right[0] - left[0])) / sd[i]
+        below += cdf
+        deficit += gap[i] * cdf - sd[i] * partial_mean
+    return at / len(sd), below / len(sd), deficit / len(sd)
 
 
 class PooledLaw(Mixture):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayesvol as bv
-from bayesvol.parts.laws import Gaussian, Student
+from bayesvol.parts.laws import Gaussian, SkewStudent, Student
 from bayesvol.results.law import ReturnLaw
 
 
@@ -25,6 +25,20 @@ def test_thinning_by_rank_keeps_the_tail(errors):
     # A random 400 of these would put the VaR out by 1.5%.
     law = ReturnLaw(0.0, np.random.default_rng(1).lognormal(0, 0.4, 10_000), errors)
     np.testing.assert_allclose(law.thinned(25, ranked=True).tail(0.01), law.tail(0.01), rtol=3e-3)
+
+
+@pytest.mark.parametrize(
+    "errors", [Gaussian(), Student(2.05), Student(8.0), SkewStudent(5.0, -0.3)], ids=repr
+)
+@pytest.mark.parametrize("level", [1e-8, 1e-4, 0.01, 0.4])
+def test_many_paths_have_the_tail_that_their_error_law_gives_one_by_one(errors, level):
+    rng = np.random.default_rng(1)
+    mean, sd = 3 * rng.standard_normal(2_000), rng.lognormal(0, 0.5, 2_000)
+    quantile = optimize.brentq(lambda x: errors.cdf((x - mean) / sd).mean() - level, -1e6, 10)
+    z = (quantile - mean) / sd
+    below = np.mean(mean * errors.cdf(z) + sd * errors.partial_mean(z)) / level
+    found = ReturnLaw(mean, sd**2, errors).tail(level)
+    np.testing.assert_allclose(found, (quantile, below), rtol=3e-8)
 
 
 def test_t_errors_have_unit_variance():

@@ -85,8 +85,8 @@ class HARDesign(MeasureModel):
         first = max(self.lags)
         target = TRANSFORMS[self.transform](fitted.measure[first + ahead :])
         design = np.hstack([own[first:][: len(target)], drift[first + ahead :][: len(target)]])
-        complete = ~np.isnan(target + design.sum(axis=1))
-        return design[complete], target[complete]
+        complete = ~np.isnan(target + np.einsum("ij->i", design))
+        return design.compress(complete, axis=0), target[complete]
 
 
 def _averages(values: Array, lags: tuple[int, ...]) -> list[Array]:

@@ -77,7 +77,7 @@ def ols(model: HARDesign, data: Daily, run: Run) -> Optimum:
 
 def _unit_columns(design: Array) -> tuple[Array, Array]:
     """Columns of length one, so that the rank does not depend on units, and their lengths."""
-    norms = np.linalg.norm(design, axis=0)
+    norms = np.sqrt(np.einsum("ij,ij->j", design, design))
     norms[norms == 0] = 1.0
     return design / norms, norms
 
