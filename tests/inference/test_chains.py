@@ -228,7 +228,7 @@ def test_ctrl_c_in_the_warm_up_leaves_no_fit_and_later_a_command_saves_one(
 ):
     data[["returns"]].to_csv(tmp_path / "days.csv")
     command = f"fit {tmp_path}/days.csv --method transport --cores 1 --save {tmp_path}/fit.nc"
-    ctrl_c_at(2, 100)
+    ctrl_c_at(2, 500)  # its first draw, after all warm-ups and two whole chains
     assert main(command.split()) == 130
     assert bv.load(tmp_path / "fit-cut-short.nc").posterior["mu"].shape == (2, 2_000)
     (tmp_path / "fit-cut-short.nc").unlink()
