@@ -33,6 +33,7 @@ def test_a_given_bandwidth_gives_the_parzen_sum():
 
 
 @pytest.mark.parametrize("a", [0.0, 0.5, 0.9])
+@pytest.mark.slow
 def test_gewekes_test_has_about_its_size(a):
     z = geweke(ar1(a, (1000, 10_000))).z
     rate = np.mean(np.abs(z) > stats.norm.ppf(0.975))

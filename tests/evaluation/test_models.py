@@ -41,6 +41,7 @@ def comparison(fits):
 
 @heavy_days
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.slow
 def test_each_error_law_favours_its_own_model(law):
     data = bv.GARCH(errors=law).simulate(TRUTH | LAWS[law], 1_500, seed=1)
     table = bv.compare_models(fitted(data, **{x: bv.GARCH(errors=x) for x in LAWS})).table

@@ -102,6 +102,7 @@ def days():
 
 @pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
 @pytest.mark.parametrize("realized", [False, True])
+@pytest.mark.slow
 def test_sv_and_rsv_match_gelfand_and_dey_on_a_grid_filter(days, realized):
     of_measure = {"xi": Normal(0, 0.5), "sigma_u_squared": InverseGamma(8, 1.5)}
     model = bv.RSV(priors=SV_PRIORS | of_measure) if realized else bv.SV(priors=SV_PRIORS)
@@ -168,6 +169,7 @@ def test_the_lattice_leaves_heavy_tails_unbiased(shapes):
 @pytest.mark.parametrize(
     ("model", "method"), [(GARCH, "laplace"), (bv.SV(errors="t"), "transport")], ids=["GARCH", "SV"]
 )
+@pytest.mark.slow
 def test_the_standard_error_is_the_spread_over_30_seeds(returns, model, method):
     fit = model.fit(returns[:120], method, seed=1)
     values, errors = np.transpose([fit.marginal_likelihood(seed=x, draws=256) for x in range(30)])

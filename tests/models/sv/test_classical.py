@@ -68,6 +68,7 @@ def test_the_implied_covariance_matches_that_of_many_samples():
 
 @both
 @pytest.mark.parametrize("zeros", [0, 0.1])
+@pytest.mark.slow
 def test_recovers_its_parameters(method, zeros):
     y = simulate(8000)
     y[np.random.default_rng(2).random(len(y)) < zeros] = 0

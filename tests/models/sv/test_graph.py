@@ -27,10 +27,10 @@ def gappy(simulated):
     "model",
     [
         bv.SV(errors="t", priors="watanabe-nakajima"),
-        bv.SV(),
-        bv.SV(errors="t", leverage=False),
         bv.RSV(errors="t"),
         bv.RSV(factors=2),
+        pytest.param(bv.SV(), marks=pytest.mark.slow),
+        pytest.param(bv.SV(errors="t", leverage=False), marks=pytest.mark.slow),
         pytest.param(bv.RSV(errors="t", measure_mixing=True), marks=pytest.mark.slow),
         pytest.param(1, marks=pytest.mark.slow),
         pytest.param(2, marks=pytest.mark.slow),
