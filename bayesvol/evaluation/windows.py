@@ -273,7 +273,7 @@ def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str,
                         # For the score alone: no forecast may depend on what happened next.
                         law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
                         values["log_score"], near = law.score(total)
-                    problems += [_ROUGH_SCORE] * (near < _LEAST_PATHS_NEAR)
+                    problems += [_ROUGH_SCORE] * bool(near < _LEAST_PATHS_NEAR)
         else:
             problems.insert(0, f"The forecast is {variance}.")
         results.append(values | {"problem": " ".join(problems)})
