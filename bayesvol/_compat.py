@@ -1,7 +1,8 @@
 """Calls that differ between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -77,6 +78,14 @@ def quiet_python_draws() -> None:
     """Silence PyTensor 3's notice that predictive draws of our variables are not compiled."""
     names = "h|lam|shocks|returns|log_measure"
     warnings.filterwarnings("ignore", f"Numba will use object mode to run CustomDist_({names})_rv")
+
+
+@contextmanager
+def quiet_slsqp() -> Iterator[None]:
+    """Silence older SciPy's notice that a step passed a bound by a rounding error."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        yield
 
 
 def gradient_method() -> str:

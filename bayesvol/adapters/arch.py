@@ -1,5 +1,6 @@
 """Any model of ``arch.arch_model``. arch works on the returns times a power of ten."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -191,7 +192,8 @@ def _restricted(process: ArchProcess, in_units: Any, start: Array, free: np.ndar
     usual = [*built.starting_values(), *built.volatility.starting_values(e)]
     starts = start, np.append(usual, built.distribution.starting_values(e / e.std()))[free]
     settings = {"bounds": np.array(bounds)[free], "constraints": {"type": "ineq", "fun": slack}}
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside")  # as arch's own fit does
         ends = [
             optimize.minimize(
                 lambda at: -terms(at).mean(), x, method="SLSQP", tol=1e-12, **settings

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesvol._compat import quiet_slsqp
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.results.outcome import Optimum
@@ -173,7 +174,7 @@ def _search(problem: Problem, start: Array, known: _Best | None = None) -> _Best
         constraints.append(
             {"type": "ineq", "fun": lambda at: room + row @ at, "jac": lambda _: row}
         )
-    with suppress(_Merged):
+    with suppress(_Merged), quiet_slsqp():
         optimize.minimize(
             lambda steps: loss(steps)[0],
             origin,

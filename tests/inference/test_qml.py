@@ -61,6 +61,14 @@ def test_a_parameter_on_its_bound_is_held_there_and_gets_no_p_value():
     assert found.table.loc["b", ["std_error", "p_value"]].isna().all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_search_that_ends_on_a_bound_is_silent():
+    # Some of these steps pass the bound by a rounding error, of which older SciPy warns.
+    for least in np.linspace(0, 0.9, 300):
+        problem = regression(bounds=[(least, 9)] * 2)[0]
+        assert maximise(problem, [(3, 5)]).params["b"] == least
+
+
 def test_a_binding_ceiling_gives_restricted_least_squares():
     problem, design, y = regression(truth=(0.9, 0.6))
     found = maximise(replace(problem, ceiling=np.ones(2)), [(0, 0)])
