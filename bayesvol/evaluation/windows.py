@@ -187,7 +187,7 @@ def _updated(attempt: _Attempt, seen: Daily) -> _Attempt:
     if (size := process.effective_size()) is not None:
         effective_draws = min(effective_draws, size)
         if size < LEAST_EFFECTIVE_DRAWS / 10 and not doubts:
-            doubts = [f"Updates left only {size:.0f} posterior draws in play; refit more often."]
+            doubts = [f"Updates left only {int(size)} posterior draws in play; refit more often."]
     return _Attempt(Fit(process, fit.method, fit.seed, fit.options), doubts, effective_draws, True)
 
 
