@@ -39,8 +39,8 @@ def returns(files, options):
     settings["refit"] = 63
     rows, series = {}, scored_panel(files)
     for name, result in backtests(MODELS | MIXING, series, options, **settings).items():
-        ratios = result.forecasts.rdiv(result.proxy, axis="index")
-        columns = {"Squared return over variance": ratios.mean()}
+        daily = result.forecasts.rdiv(result.proxy, axis="index")
+        columns = {"Squared return over variance": daily.mean()}
         columns["Sum over sum"] = result.proxy.sum() / result.forecasts.sum()
         risk = result.risk(0.01)
         columns |= {"Breached, %": 100 * risk["rate"], "Pass Kupiec": risk["kupiec_p"] > 0.05}
