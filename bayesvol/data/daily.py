@@ -15,7 +15,8 @@ from bayesvol._kernel import Array
 from bayesvol.data.files.names import role
 from bayesvol.data.index import as_days, indexed_by_date, label
 from bayesvol.data.period import Period, period_of
-from bayesvol.errors import DataError, listing
+from bayesvol.data.provenance import PERCENT_IN, recorded
+from bayesvol.errors import DataError, check_choice, listing
 from bayesvol.limits import MOST_DAYS, check_size
 from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.measures.frames import as_pandas
@@ -76,11 +77,17 @@ class Daily:
         By name, an array with a value a day.
     needs
         What the model asked for, with the measure's name settled.
+    units
+        Of the returns: "percent", "decimal", or None if nothing says.
+    last_close
+        The last day's price, if the returns were made from prices.
     """
 
     index: pd.Index
     columns: dict[str, Array]
     needs: Needs
+    units: str | None = None
+    last_close: float | None = None
 
     def __len__(self) -> int:
         return len(self.index)
@@ -118,7 +125,9 @@ class Daily:
         Daily
         """
         columns = {name: values[rows].copy() for name, values in self.columns.items()}
-        return replace(self, index=self.index[rows], columns=columns)
+        index = self.index[rows]
+        close = self.last_close if index[-1:].equals(self.index[-1:]) else None
+        return replace(self, index=index, columns=columns, last_close=close)
 
     def frame(self) -> pd.DataFrame:
         """Copy the columns into a table.
@@ -131,8 +140,9 @@ class Daily:
         return pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
 
 
-def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
+def clean(data: Any, needs: Needs, units: str | None = None) -> tuple[Daily, list[str]]:
     """Pick and check the columns in ``needs``. Also gives the warnings that are due."""
+    check_choice("units", units, (None, *PERCENT_IN))
     frame = as_frame(data, needs)
     check_size("The number of days", len(frame), MOST_DAYS, bytes_each=2_000)
     index = as_days(frame.index)
@@ -154,6 +164,9 @@ def clean(data: Any, needs: Needs) -> tuple[Daily, list[str]]:
             )
     if has_returns:
         daily = _drop_missing_returns(daily, notes)
+        read_in, close = recorded(data, daily.index, daily.returns)
+        daily = replace(daily, units=read_in, last_close=close)
+    daily = replace(daily, units=units or daily.units)
     _blank_missing_variances(daily, list(dict.fromkeys(variances)), notes)
     if needs.regressors:
         rows = frame.iloc[index.get_indexer(daily.index)]

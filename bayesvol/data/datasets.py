@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.provenance import record
 from bayesvol.measures import parkinson
 
 __all__ = ["nasdaq", "sp500"]
@@ -43,4 +44,5 @@ def _from_arch(name: str) -> pd.DataFrame:
     prices.index = pd.to_datetime(prices.index, format="%m/%d/%Y")
     returns = 100 * np.log(prices["Adj Close"]).diff()
     ranges = parkinson(prices["High"], prices["Low"])
-    return pd.DataFrame({"returns": returns, "parkinson": ranges}).iloc[1:]
+    frame = pd.DataFrame({"returns": returns, "parkinson": ranges}).iloc[1:]
+    return record(frame, float(prices["Adj Close"].iloc[-1]))

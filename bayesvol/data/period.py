@@ -1,6 +1,6 @@
 """How long a row of data lasts: a trading day, unless the dates say otherwise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from bayesvol.data.index import label
 TRADING_DAYS = 252
 _CALENDAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _YEAR = 365.25
+_DAYS_A_YEAR = {6: 313, 7: 365}
+"""By the days in a market's week, if over five."""
 # Clock changes and half days shorten the step between daily closes, and weekends lengthen it.
 _DAILY_STEPS = (0.75, 4.5)
 
@@ -20,8 +22,11 @@ class Period:
 
     name: str
     """Such as "day", "week" or "5-minute interval"."""
-    per_year: float | None
-    """The rows in a year. Within a day that depends on the market's hours, so it is None."""
+    per_year: float | None = field(compare=False)
+    """The rows in a year. Within a day that depends on the market's hours, so it is None.
+
+    Days are days whether a week has five of them or seven, so equality leaves this out.
+    """
 
     @property
     def plural(self) -> str:
@@ -56,11 +61,17 @@ def period_of(index: pd.Index) -> Period:
                 return Period(f"{seconds / size:g}-{unit} interval", None)
         return Period(f"{seconds:g}-second interval", None)
     if days < _DAILY_STEPS[1]:
-        return DAY
+        return Period("day", _DAYS_A_YEAR.get(len(trading_weekdays(index)), TRADING_DAYS))
     for name, per_year in _CALENDAR.items():
         if abs(days * per_year / _YEAR - 1) < 0.15:
             return Period(name, per_year)
     return Period(f"{days:.0f}-day interval", _YEAR / days)
+
+
+def trading_weekdays(index: pd.DatetimeIndex) -> np.ndarray:
+    """The days of the week, from 0 for Monday, with at least half as many rows as the fullest."""
+    counts = np.bincount(index.day_of_week, minlength=7)
+    return np.flatnonzero(2 * counts >= counts.max())
 
 
 def span_of(index: pd.Index) -> str:

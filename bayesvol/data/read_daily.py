@@ -22,6 +22,7 @@ from bayesvol.data.files.table import FileOptions, flags, refuse_unused, trim
 from bayesvol.data.files.units import MEASURE_UNITS, guess_measure_units, unit_table
 from bayesvol.data.files.zones import Zone, as_index, zoned_index
 from bayesvol.data.period import TRADING_DAYS, period_of
+from bayesvol.data.provenance import FirstPrice, record
 from bayesvol.data.splits import split_notes
 from bayesvol.errors import DataError, check_choice, must, warn
 from bayesvol.measures import parkinson
@@ -172,7 +173,11 @@ def read_daily(
     frame = pd.DataFrame({name: column[first:] for name, column in result.items()}, index[first:])
     report = records.report(used | columns.measures, columns.kept)
     frame.attrs["read"] = {**report, "units": units, "period": period.name}
-    return frame
+    if "price" not in used:
+        return record(frame) if "returns" in frame else frame
+    others = {name: column[0] for name, column in result.items() if name != "returns"}
+    start = FirstPrice(index[0], float(values["price"][0]), others)
+    return record(frame, float(values["price"][-1]), start)
 
 
 def _read_extra(records: Records, column: int) -> np.ndarray:

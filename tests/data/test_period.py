@@ -17,7 +17,7 @@ def bars(step):
     [
         (pd.bdate_range("2020-01-01", periods=60), "1,200 days", 252),
         (pd.bdate_range("2020-01-01", periods=120)[::2], "1,200 days", 252),
-        (pd.date_range("2024-03-01 16:00", periods=60, tz="US/Eastern"), "1,200 days", 252),
+        (pd.date_range("2024-03-01 16:00", periods=60, tz="US/Eastern"), "1,200 days", 365),
         (pd.RangeIndex(0, 700, 7), "1,200 days", 252),
         (pd.date_range("2020-01-01", periods=60, freq="W-FRI"), "1,200 weeks", 52),
         (pd.date_range("2020-01-01", periods=60, freq="BME"), "1,200 months", 12),
