@@ -75,16 +75,7 @@ class Modelling(Group):
             options[f"{name}s"] = once(map(lagged_column, options.pop(name)))
         if "fixed" in options:
             options["fixed"] = held_values(options["fixed"])
-        given = merged(assignments(options.pop("set", [])), options)
-        released = ["errors"] * (given.get("errors") == "normal") + ["mean"] * (self.mean is None)
-        return given | {key: _Narrow(given[key]) for key in released if key in given}
-
-
-class _Narrow(str):
-    """A shared value that, among several models, goes only to those that have always taken it.
-
-    So ``--errors normal`` and ``--set mean=`` mean what they did before other families had them.
-    """
+        return merged(assignments(options.pop("set", [])), options)
 
 
 class Choice(NamedTuple):
@@ -106,9 +97,9 @@ def choose(
     """
     from bayesvol.models.base import default_name, fastest_method, settle
 
-    choices, offered, parsed = [], {}, [_parse_model(text) for text in texts]
-    for name, family, own in parsed:
-        options = _shared_with(family, [x for _, x, _ in parsed], shared) | own
+    choices, offered = [], {}
+    for name, family, own in map(_parse_model, texts):
+        options = shared | own
         defaults = {field.name: field.default for field in fields(family)}
         if members := _members(options, fastest) if "models" in defaults else []:
             options["models"] = {x.name: x.model for x in members}
@@ -130,20 +121,6 @@ def choose(
         choices.append(Choice(name or default_name(model), model, by_method, members))
     _refuse_others(shared, offered)
     return choices
-
-
-def _shared_with(
-    family: type["Model"], others: Sequence[type["Model"]], shared: dict[str, Any]
-) -> dict[str, Any]:
-    from bayesvol.storage.models import released_options
-
-    options = dict(shared)
-    for key in (key for key, value in shared.items() if isinstance(value, _Narrow)):
-        options[key] = str(shared[key])
-        takers = [x for x in others if key in released_options(x.__name__)]
-        if takers and family not in takers and released_options(family.__name__):
-            del options[key]
-    return options
 
 
 def _members(options: dict[str, Any], fastest: bool) -> list[Choice]:

@@ -17,12 +17,12 @@ from bayesvol.storage import fits, netcdf
 from bayesvol.storage.atomic import as_path, replacing
 from bayesvol.storage.contents import Contents, Storable
 from bayesvol.storage.dates import decode_dates, encode_dates
+from bayesvol.storage.migration import migrated
 
 if TYPE_CHECKING:
     from bayesvol.evaluation.backtest_result import BacktestResult
 
-FORMAT_VERSION = 2
-"""The newest that this release reads. A file is written in the oldest that can express it."""
+FORMAT_VERSION = 3
 _LIBRARIES = "numpy scipy pandas numba xarray arviz pymc pytensor nutpie arch h5netcdf"
 
 
@@ -48,14 +48,12 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
             f"save takes a fit or a backtest result, and then a path; got {type(result).__name__}."
         )
     path = as_path(path)
-    header, groups, oldest = (
-        fits.to_contents(result) if isinstance(result, Fit) else result._contents()
-    )
+    header, groups, _ = fits.to_contents(result) if isinstance(result, Fit) else result._contents()
     groups = {name: encode_dates(group) for name, group in groups.items()}
     text = json.dumps(header, default=_plain)
     attributes = {
         "format": "bayesvol",
-        "format_version": oldest,
+        "format_version": FORMAT_VERSION,
         "kind": type(result).__name__,
         "header": text,
         "versions": json.dumps(versions()),
@@ -94,6 +92,8 @@ def load(path: str | os.PathLike[str]) -> "Fit | BacktestResult":
             raise DataError(f"{path} is damaged, or was edited: its checksum does not match.")
     try:
         contents = Contents(json.loads(text), {k: decode_dates(x) for k, x in groups.items()})
+        if attributes["format_version"] < 3:
+            contents = migrated(kind, contents)
         if kind == "Fit":
             return fits.from_contents(contents)
         # The public names lead to the class, which lives in a layer that this one may not import.

@@ -14,7 +14,7 @@ from bayesvol.results.groups import groups as labelled_draws
 from bayesvol.results.members import Members
 from bayesvol.results.outcome import Chains, Optimum, Outcome
 from bayesvol.storage.contents import Contents
-from bayesvol.storage.models import format_version, from_plain, plain_value, to_plain
+from bayesvol.storage.models import from_plain, plain_value, to_plain
 
 
 def to_contents(fit: Fit) -> Contents:
@@ -44,11 +44,11 @@ def to_contents(fit: Fit) -> Contents:
     groups["observed_data"] = xr.Dataset(columns, {"date": data.index})
     groups["carried"] = _unlabelled(process.carried)
     kept = {name: group for name, group in groups.items() if group}
-    return Contents(header, kept, format_version(fit.model, fit.method))
+    return Contents(header, kept)
 
 
 def from_contents(contents: Contents) -> Fit:
-    header, groups, _ = contents
+    header, groups = contents.header, contents.groups
     model, observed = from_plain(header["model"]), groups["observed_data"]
     needs = replace(model.needs(), measure_name=header["measure"])
     data = Daily(observed.indexes["date"], _arrays(observed), needs)

@@ -9,27 +9,6 @@ from bayesvol.errors import DataError, check_choice
 from bayesvol.models.base import Model
 from bayesvol.models.registry import family_named, name_of
 
-_VERSION_1 = {
-    "SV": "priors errors leverage",
-    "RSV": "priors errors leverage measure",
-    "GARCH": "priors errors mean leverage",
-    "GARCHX": "priors errors mean leverage measure",
-    "EGARCH": "priors errors",
-    "REGARCH": "priors errors measure",
-    "RGARCH": "priors errors measure",
-    "HAR": "measure lags leverage jumps jump_scale transform average_logs",
-    "ARFIMA": "priors measure ar ma",
-}
-"""The options that format version 1 has. Any other is stored only if it is not at its default.
-
-The command line reads this too, to keep the meaning of older commands.
-"""
-
-
-def released_options(family: str) -> list[str]:
-    """The options that a family had in format version 1; none if it came later."""
-    return _VERSION_1.get(family, "").split()
-
 
 def to_plain(model: Model, *, strict: bool = True) -> dict[str, Any]:
     """Unless ``strict``, a class without a name stands under its address, and will not load."""
@@ -41,12 +20,7 @@ def to_plain(model: Model, *, strict: bool = True) -> dict[str, Any]:
             "here and wherever the file is loaded, or install it as an entry point in the group "
             "bayesvol.models."
         )
-    always = released_options(str(name)) or [x.name for x in fields(model)]
-    options = {
-        field.name: plain_value(value, strict=strict)
-        for field in fields(model)
-        if (value := getattr(model, field.name)) != field.default or field.name in always
-    }
+    options = {x.name: plain_value(getattr(model, x.name), strict=strict) for x in fields(model)}
     return {"family": name or f"{family.__module__}:{family.__qualname__}", "options": options}
 
 
@@ -79,8 +53,4 @@ def _value(plain: Any, among_priors: bool) -> Any:
 
 
 def format_version(model: Model, method: str) -> int:
-    """The oldest version of the format that can express a model, fitted by a method."""
-    plain = to_plain(model)
-    options, known = plain["options"], released_options(plain["family"])
-    released = known and {*options} <= {*known} and options.get("errors", "t") in ("normal", "t")
-    return 1 if released and method != "laplace" else 2
+    return 3

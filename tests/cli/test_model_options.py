@@ -37,7 +37,7 @@ def test_the_flags_give_the_same_fit_and_forecast_as_python(run, data):
 @pytest.mark.parametrize(
     ("flags", "names"),
     [
-        ("--errors normal --set mean=constant", ["GARCH(mean='constant')", "REGARCH", "HAR"]),
+        ("--set mean=constant", ["GARCH(mean='constant')", "REGARCH(mean='constant')", "HAR"]),
         ("--mean constant", ["GARCH(mean='constant')", "REGARCH(mean='constant')", "HAR"]),
         (
             """--model 'A=arch p=2 "fixed={\\"alpha[2]\\": 0}"'""",
@@ -45,7 +45,7 @@ def test_the_flags_give_the_same_fit_and_forecast_as_python(run, data):
         ),
     ],
 )
-def test_a_shared_flag_reaches_the_models_that_it_always_did(run, flags, names):
+def test_a_shared_flag_reaches_every_model_that_takes_it(run, flags, names):
     models = "--model garch --model regarch --model har"
     table = run(f"backtest days.csv {models} {flags} --window 298 --cores 1 --format csv").csv()
     assert list(table.index) == names

@@ -1,13 +1,13 @@
 """A stored fit means one class, whatever else a program defines."""
 
-import json
 import sys
 
-import h5netcdf
 import pytest
 
 import bayesvol as bv
 from bayesvol.models import registry
+from bayesvol.storage.contents import Contents
+from bayesvol.storage.migration import migrated
 from bayesvol.storage.models import from_plain, to_plain
 
 
@@ -78,24 +78,9 @@ def test_a_name_stands_for_one_class_which_may_be_defined_again():
         bv.extend.register(bv.GARCH, "mylab.HAR")
 
 
-@pytest.mark.parametrize(
-    ("model", "method", "version"),
-    [
-        (bv.GARCH(errors="t", mean="ar1"), "qml", 1),
-        (bv.HAR(errors="t"), "ols", 1),
-        (bv.GARCH(), "laplace", 2),
-        (bv.GARCH(errors="skew-t"), "qml", 2),
-        (bv.EGARCH(mean="constant"), "qml", 2),
-        (bv.HAR(errors="normal"), "ols", 2),
-        (bv.HAR(fixed={"delta": 0}), "ols", 2),
-    ],
-    ids=str,
-)
-@pytest.mark.filterwarnings("ignore::bayesvol.ConvergenceWarning")
-def test_a_file_has_the_oldest_format_that_can_express_it(data, tmp_path, model, method, version):
-    bv.save(model.fit(data, method), path := tmp_path / "fit.nc")
-    with h5netcdf.File(path) as file:
-        assert file.attrs["format_version"] == version
-        options = json.loads(file.attrs["header"])["model"]["options"]
-    assert "variance_regressors" not in options
-    assert bv.load(path).model == model
+def test_a_subclass_in_an_old_file_keeps_the_defaults_of_its_family():
+    family = bv.extend.register(namesake(), "mylab.HAR")
+    old = Contents({"model": {"family": "mylab.HAR", "options": {"lags": [5]}}}, {})
+    plain = migrated("Fit", old).header["model"]
+    assert plain["options"]["errors"] == "t"
+    assert type(from_plain(plain)) is family

@@ -1,3 +1,4 @@
+import dataclasses
 import datetime
 import json
 import os
@@ -77,6 +78,14 @@ def test_a_loaded_fit_summarises_forecasts_and_updates_exactly(data, path, model
     updated = original.update(data[:155])
     assert_same_fit(loaded.update(data[:155]), updated)
     assert_same_fit(reloaded(updated, path).update(data), updated.update(data))
+
+
+def test_a_file_states_every_option(data, path):
+    bv.save(bv.HAR().fit(data), path)
+    with h5netcdf.File(path) as file:
+        assert file.attrs["format_version"] == 3
+        options = json.loads(file.attrs["header"])["model"]["options"]
+    assert list(options) == [field.name for field in dataclasses.fields(bv.HAR)]
 
 
 def test_a_loaded_fit_starts_the_same_chain(data, path):
@@ -205,7 +214,7 @@ def test_foreign_files_are_refused(fit, path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "newer format version 3.*Upgrade"),
+        ({"format_version": 4}, "newer format version 4.*Upgrade"),
         ({"kind": "backtest"}, "not a result"),
         ({"kind": "Portfolio"}, "holds a Portfolio"),
     ],

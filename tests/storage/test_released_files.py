@@ -9,12 +9,13 @@ import xarray as xr
 
 import bayesvol as bv
 from tests.storage.write_files import (
-    FORECASTING,
     MAKERS,
+    UPDATING,
     facts,
-    forecasts,
     held,
+    models,
     path_of,
+    variance_after_update,
     version_of,
 )
 
@@ -34,11 +35,28 @@ def test_a_file_says_what_it_said_when_it_was_written(name, tmp_path):
         assert tree.load().attrs["format_version"] == version_of(name)
 
 
-@pytest.mark.parametrize("name", FORECASTING)
-def test_a_file_forecasts_and_updates_as_it_did(name):
-    found = forecasts(bv.load(path_of(name)))
-    for key, values in json.loads(path_of(name, ".json").read_text())["forecasts"].items():
-        np.testing.assert_allclose(found[key], values, rtol=1e-6, err_msg=key)
+def assert_states(found, expected):
+    """``found`` may also hold options that came later."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_states(found[key], value)
+    else:
+        assert found == expected
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_file_holds_the_same_models(name):
+    expected = json.loads(path_of(name, ".json").read_text())["models"]
+    loaded = bv.load(path_of(name))
+    assert_states(models(loaded), expected)
+    if isinstance(getattr(loaded, "model", None), bv.Pool):
+        assert {k: x.model for k, x in loaded.process.members.items()} == loaded.model.models
+
+
+@pytest.mark.parametrize("name", UPDATING)
+def test_a_file_updates_as_it_did(name):
+    expected = json.loads(path_of(name, ".json").read_text())["variance_after_update"]
+    assert variance_after_update(bv.load(path_of(name))) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", [name for name in MAKERS if name not in ("backtest", "refitted")])
@@ -54,14 +72,14 @@ def test_a_stored_fit_goes_on_working(name):
 
 def test_a_stored_fit_starts_a_new_chain():
     fit = bv.load(path_of("sampled"))
-    assert fit.model == bv.RSV(errors="t", priors={"phi": bv.priors.Beta(20, 2)})
+    assert fit.model == bv.RSV(errors="t", factors=1, priors={"phi": bv.priors.Beta(20, 2)})
     again = fit.model.fit(fit.data, "transport", start=fit, seed=1, chains=1, draws=20)
     assert np.isfinite(again.params).all()
 
 
 def test_a_stored_backtest_goes_on_working():
     result = bv.load(path_of("backtest"))
-    assert result.models == {"HAR": bv.HAR(), "GARCH": bv.GARCH()}
+    assert result.models == {"HAR": bv.HAR(errors="t"), "GARCH": bv.GARCH(errors="normal")}
     assert result.summary().notna().all(axis=None)
     assert result.risk(0.05)["days"].tolist() == [12, 12]
     assert "rolling window of 100 days" in repr(result)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bayesvol as bv
+from bayesvol.storage.models import plain_value
 
 PARAMS = {"mu": 0.0, "phi": 0.95, "sigma": 0.25, "rho": -0.4, "xi": -0.4, "sigma_u": 0.3}
 
@@ -123,10 +124,10 @@ def by_name(*makers):
 
 
 SECOND = by_name(two_factors, measure_mixing, options, component, pool, refitted)
-FORECASTING = by_name(nuts, garch, garchx, rgarch, arfima, har_cj)
-MAKERS = by_name(sampled, updated, qml, har, backtest) | FORECASTING | SECOND
-FORECASTING |= by_name(two_factors, measure_mixing, options, component, pool)
-"""These also pin a forecast of ten days, before and after an update."""
+MAKERS = by_name(sampled, updated, qml, har, backtest, nuts, garch, garchx, rgarch, arfima, har_cj)
+MAKERS |= SECOND
+UPDATING = by_name(garchx, rgarch, arfima, har_cj, options, component, pool)
+"""Their updates and forecasts need no random draw."""
 
 
 def version_of(name):
@@ -165,20 +166,21 @@ def facts(result):
     return {"labels": labels, "numbers": {k: x.to_numpy().tolist() for k, x in numbers.items()}}
 
 
+def models(result):
+    """Every option of every model, as the release that wrote the file understood it."""
+    found = result.models if isinstance(result, bv.BacktestResult) else {"fit": result.model}
+    return json.loads(json.dumps(plain_value(found)))
+
+
 def held(fit):
     return "last" if fit.model.needs().regressors else None
 
 
-def forecasts(fit):
-    """Ten days ahead by the stored seed, before and after three more days."""
+def variance_after_update(fit):
+    """The next day's, after three more days."""
     dates = pd.bdate_range(fit.data.index[-1], periods=4, name="date")[1:]
-    numbers, updated = {}, fit.update(fit.data[10:13].set_axis(dates))
-    for prefix, each in (("", fit), ("updated_", updated)):
-        forecast = each.forecast(10, paths=1000, regressors=held(fit))
-        numbers[f"{prefix}variance"] = forecast.variance
-        numbers[f"{prefix}value_at_risk"] = forecast.value_at_risk(0.01)
-        numbers[f"{prefix}expected_shortfall"] = forecast.expected_shortfall(0.025, cumulative=True)
-    return {key: values.tolist() for key, values in numbers.items()}
+    later = fit.update(fit.data[10:13].set_axis(dates))
+    return later.forecast(regressors=held(fit)).variance.iloc[0]
 
 
 def main():
@@ -188,7 +190,9 @@ def main():
             sys.exit(f"{name}.nc exists, and a released file is never written again.")
         result = MAKERS[name]()
         bv.save(result, path_of(name))
-        said = facts(result) | ({"forecasts": forecasts(result)} if name in FORECASTING else {})
+        said = facts(result) | {"models": models(result)}
+        if name in UPDATING:
+            said["variance_after_update"] = variance_after_update(result)
         path_of(name, ".json").write_text(json.dumps(said, indent=1) + "\n")
 
 
