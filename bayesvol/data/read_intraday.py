@@ -84,9 +84,7 @@ def read_intraday(
     columns = _choose_columns(records, price, {"open": open, "high": high, "low": low})
     values = {name: records.numbers(column) for name, column in columns.items()}
     if "bid" in values:
-        # An empty side of the book is quoted as zero, and half the other side is no price.
-        quoted = np.minimum(values["bid"], values["ask"])
-        values = {"price": np.where(quoted > 0, (values["bid"] + values["ask"]) / 2, quoted)}
+        values = {"price": _midpoints(records, values["bid"], values["ask"])}
     last = "close" if "close" in values else "price"
     priced = ~np.isnan(values[last])
     if not priced.any():
@@ -106,6 +104,17 @@ def read_intraday(
     frame = pd.DataFrame(values, index=index, copy=False)
     frame.attrs["read"] = {**records.report(columns), "tz": index.tz and str(index.tz)}
     return frame
+
+
+def _midpoints(records: Records, bid: np.ndarray, ask: np.ndarray) -> np.ndarray:
+    """A blank side stands as last quoted that day. An empty book is quoted as zero: no price."""
+    rows = records.file_order()
+    rows = rows[np.argsort(records.stamps.instants[rows], kind="stable")]
+    quotes = pd.DataFrame({"bid": bid, "ask": ask}).iloc[rows]
+    standing = quotes.groupby(records.stamps.wall[rows].astype("M8[D]")).ffill()
+    bid, ask = standing[quotes.notna().any(axis=1)].reindex(range(len(rows))).to_numpy().T
+    lower = np.minimum(bid, ask)
+    return np.where(lower > 0, (bid + ask) / 2, lower)
 
 
 def _choose_columns(

@@ -13,14 +13,15 @@ _VOCABULARY = {
     "symbol": "symbol symbols ticker tickers tic ric isin permno sym code instrument asset stock "
     "security pair name wkn symbole símbolo тикер 銘柄 コード 銘柄コード 代码 股票代码 종목코드",
     "open": "open opening eröffnung eroeffnung eröffnungskurs erster ouverture ouv apertura "
-    "abertura otwarcie öppning açılış откр открытие 始値 开盘 开盘价 開盤價 시가",
+    "abertura otwarcie öppning açılış откр открытие 始値 开盘 开盘价 開盤價 開盤指數 시가",
     "high": "high highest hi askhi prchd max maximum hoch höchst höchstkurs tageshoch haut máximo "
-    "máxima massimo hoog najwyższy högsta yüksek макс максимум 高値 最高 最高价 最高價 고가",
+    "máxima massimo hoog najwyższy högsta yüksek макс максимум 高値 最高 最高价 最高價 "
+    "最高指數 고가",
     "low": "low lowest lo bidlo prcld min minimum tief tiefst tiefstkurs tagestief bas mínimo "
-    "mínima laag najniższy lägsta düşük мин минимум 安値 最低 最低价 最低價 저가",
+    "mínima laag najniższy lägsta düşük мин минимум 安値 最低 最低价 最低價 最低指數 저가",
     "close": "close closing closeprice prccd schluss schlusskurs clôture fermeture cierre "
     "fechamento chiusura slot slotkoers zamknięcie stängning kapanış закрытие 終値 收盘 收盘价 "
-    "收盤價 종가",
+    "收盤價 收盤指數 종가",
     "price": "price prices last px prc dlyprc settle settlement nav mid kurs preis letzter "
     "zuletzt cours prix dernier precio último preço prezzo koers ostatnio цена 価格 株価 約定値 "
     "价格 가격",
@@ -42,7 +43,7 @@ COMPANIONS = ("jump", "jump_z", "tq", "rq", "n", "short")
 # A word that makes "close" something other than the day's close: previous close, open interest.
 _QUALIFIERS = {
     *("pre", "prev", "previous", "prior", "52", "52w", "week"),
-    *("interest", "int", "to", "split", "log", "ln"),
+    *("interest", "int", "to", "split", "splits", "log", "ln"),
 }
 # A word that makes a code or a name something other than that of the asset.
 _NOT_A_SYMBOL = {

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvol.data.files.table import Table, flags, trim
+from bayesvol.data.files.table import UNCALCULATED, Table, flags, trim
 from bayesvol.errors import DataError, warn
 
 MISSING = (
@@ -39,14 +39,19 @@ def looks_like_number(cell: str) -> bool:
 
 def is_numeric(table: Table, column: int) -> bool:
     """Whether a column's first values are mostly numbers."""
-    cells = [cell for cell in table.sample(column) if cell.lower() not in MISSING]
-    return 2 * sum(map(looks_like_number, cells)) > len(cells)
+    numbers = _which_are_numbers(table, column)
+    return 2 * sum(numbers) > len(numbers)
 
 
 def is_text(table: Table, column: int) -> bool:
     """Whether a column's first values are words, with no number among them."""
-    cells = [cell for cell in table.sample(column) if cell.lower() not in MISSING]
-    return bool(cells) and not any(map(looks_like_number, cells))
+    numbers = _which_are_numbers(table, column)
+    return bool(numbers) and not any(numbers)
+
+
+def _which_are_numbers(table: Table, column: int) -> list[bool]:
+    cells = (cell for cell in table.sample(column) if cell.lower() not in MISSING)
+    return [cell == UNCALCULATED or looks_like_number(cell) for cell in cells]
 
 
 def counts_rows(table: Table, column: int) -> bool:
@@ -58,6 +63,7 @@ def counts_rows(table: Table, column: int) -> bool:
 
 def parse_numbers(table: Table, column: int, decimal: str | None) -> np.ndarray:
     """A column as floats, NaN where a value is missing."""
+    table.check_calculated(column)
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
         raise DataError(f"Column {table.names[column]!r} holds dates, not numbers.")

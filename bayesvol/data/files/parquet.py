@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -57,9 +58,10 @@ def _simple(field: pa.Field, column: pa.ChunkedArray) -> pa.ChunkedArray:
         }
         column = pa.chunked_array([chunk.storage for chunk in column.chunks], kind.storage_type)
     if extension.get(b"ARROW:extension:name") == b"pandas.period":
-        if json.loads(extension[b"ARROW:extension:metadata"])["freq"] != "D":
-            raise DataError(f"Column {field.name!r} holds periods other than days.")
-        return column.cast(pa.int32()).cast(pa.date32()).cast(pa.string())
+        frequency = json.loads(extension[b"ARROW:extension:metadata"])["freq"]
+        ordinals = column.fill_null(pd.NaT.value).to_numpy()
+        periods = pd.PeriodIndex.from_ordinals(ordinals, freq=frequency).astype(str)
+        return pa.chunked_array([pa.array(periods.to_numpy(), pa.string(), from_pandas=True)])
     if pa.types.is_timestamp(kind) or pa.types.is_floating(kind):
         return column
     return column.cast(pa.string())

@@ -15,7 +15,13 @@ from bayesvol.data.files.numbers import counts_rows, is_numeric, looks_like_numb
 from bayesvol.data.files.parquet import read_parquet
 from bayesvol.data.files.source import Source, load
 from bayesvol.data.files.spellings import MONTH, looks_like_date, looks_like_time
-from bayesvol.data.files.stamps import Stamps, add_times, in_named_zone, parse_stamps
+from bayesvol.data.files.stamps import (
+    Stamps,
+    add_times,
+    detect_stamps,
+    in_named_zone,
+    parse_stamps,
+)
 from bayesvol.data.files.table import FileOptions, Table, distinct, flags, trim
 from bayesvol.data.files.text import read_text
 from bayesvol.data.files.workbook import read_workbook
@@ -49,7 +55,8 @@ class Records:
     def roles(self) -> dict[int, str | None]:
         """What the name of each column besides the keys says."""
         names = {i: name for i, name in enumerate(self.table.names) if i not in self.keys.values()}
-        return dict(zip(names, roles_together([*names.values()]), strict=True))
+        roles = zip(names, roles_together([*names.values()]), strict=True)
+        return {i: None if r == "symbol" and _holds_amounts(self.table, i) else r for i, r in roles}
 
     def having(self, *roles: str | None) -> list[int]:
         """The columns whose names give them one of these roles."""
@@ -98,10 +105,10 @@ def read_records(source: Source, options: FileOptions, *, intraday: bool) -> Rec
     records = _dated_rows(records)
     if not side_by_side:
         records = _rows_of_symbol(records, options.symbol)
-    _check_widths(records.table)
+    records = records.take(_whole_rows(records.table), "cells missing")
     time = _time_column(records, options.time) if intraday else None
     if time is not None:
-        stamps = add_times(records.table, time, records.stamps)
+        stamps = _with_times(records, time, options.dayfirst)
         records = replace(records, stamps=stamps, keys={**records.keys, "time": time})
     headings = " ".join(records.table.names[i] for i in (date, time) if i is not None)
     return replace(records, stamps=in_named_zone(records.stamps, headings))
@@ -115,12 +122,11 @@ def _with_whole_dates(table: Table) -> Table:
     if len(parts) < 3 or any(map(looks_like_date, firsts)):
         return table
     dates = pc.binary_join_element_wise(*(trim(table.columns[i]) for i in parts), "-")
-    # The parts go, and with them the count of cells that a row should have.
-    _check_widths(table)
     rest = [i for i in range(len(table.names)) if i not in parts]
     names = ["date (year, month, day)", *(table.names[i] for i in rest)]
     columns = [dates, *(table.columns[i] for i in rest)]
-    return replace(table, names=names, columns=columns, widths=None)
+    widths = None if table.widths is None else table.widths - 2
+    return replace(table, names=names, columns=columns, widths=widths)
 
 
 def _date_column(table: Table, options: FileOptions) -> int:
@@ -193,6 +199,19 @@ def _time_column(records: Records, name: str | None) -> int | None:
     return None
 
 
+def _with_times(records: Records, column: int, dayfirst: bool | None) -> Stamps:
+    """Whole stamps stand as they are, since the date beside them may be that of a trading day."""
+    table = records.table
+    if any(map(looks_like_date, table.sample(column, 5))) or _counts_time(table, column):
+        whole = detect_stamps(table, column, dayfirst)
+        days = whole.wall.astype("M8[D]")
+        # A spreadsheet puts one date of its own before every time of day.
+        own_dates = (days != days[0]).any() or (days == records.stamps.wall).all()
+        if own_dates and not np.isnat(days).any():
+            return whole
+    return add_times(table, column, records.stamps)
+
+
 def _dated_rows(records: Records) -> Records:
     """Drop blank rows, notes, repeated headers and totals; refuse data without a date."""
     table, date = records.table, records.keys["date"]
@@ -227,10 +246,11 @@ def _dated_rows(records: Records) -> Records:
     return records.take(~undated, "no date")
 
 
-def _check_widths(table: Table) -> None:
-    """A cell too many or too few moves the values after it into the wrong columns."""
+def _whole_rows(table: Table) -> np.ndarray:
+    """The rows to trust: a cell too many or too few moves the values after it to other columns."""
+    whole = np.ones(len(table.lines), bool)
     if table.widths is None:
-        return
+        return whole
     width = len(table.names)
     if (long := table.widths > width).any():
         raise DataError(
@@ -239,11 +259,15 @@ def _check_widths(table: Table) -> None:
         )
     filled = max(i for i in range(width) if table.columns[i].null_count < len(table.lines))
     short = (table.widths > 1) & (table.widths <= filled)
-    if short.any() and looks_like_number("".join(table.sample(filled, 1))):
-        warn(
-            f"Line {table.lines[short][0]:,} has {table.widths[short][0]} cells of {width}. In "
-            f"{short.sum():,} such rows, the cells at the end were taken to be the missing ones."
-        )
+    # Where many rows are short, the program that wrote them leaves off empty cells at the end.
+    if not 0 < short.sum() <= max(2, len(short) / 20) or not is_numeric(table, filled):
+        return whole
+    warn(
+        f"Line {table.lines[short][0]:,} has {table.widths[short][0]} cells of {width}, and does "
+        f"not show which is missing. Left out {short.sum():,} such row(s).",
+        hint="To keep one, give it its empty cells.",
+    )
+    return ~short
 
 
 def _choose_symbol(symbols: list[str], wanted: str | None) -> str:
@@ -277,7 +301,7 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
     if wanted is None:
         for column in candidates:
             symbols = _different(table.columns[column])
-            if len(symbols) > 1 and not _holds_amounts(table.columns[column], symbols):
+            if len(symbols) > 1:
                 raise DataError(
                     f"Column {table.names[column]!r} holds the symbols {listing(symbols)}.",
                     hint="Choose one with `symbol=`, or pass `symbol='*'` if the rows are all one "
@@ -299,12 +323,17 @@ def _rows_of_symbol(records: Records, wanted: str | None) -> Records:
     )
 
 
-def _holds_amounts(cells: pa.ChunkedArray, labels: list[str]) -> bool:
-    """Whether a column such as "Stock Splits" has fractions or mostly zeros, as no codes do."""
-    if not all(map(looks_like_number, labels)):
+def _holds_amounts(table: Table, column: int) -> bool:
+    """Whether a "Stock Average" is numbers, not codes: fractions, mostly zeros, or few repeats."""
+    if not is_numeric(table, column):
         return False
-    fractions = any(re.search(r"[.,]\d*[1-9]\d?$", label) for label in labels)
-    return fractions or flags(pc.match_substring_regex(trim(cells), r"^[0.,]*$")).mean() > 0.75
+    cells = table.columns[column]
+    labels = _different(cells)
+    return all(map(looks_like_number, labels)) and (
+        any(re.search(r"[.,]\d*[1-9]\d?$", label) for label in labels)
+        or len(labels) > max(len(cells) / 2, 2)
+        or flags(pc.match_substring_regex(trim(cells), r"^[0.,]*$")).mean() > 0.75
+    )
 
 
 def _different(cells: pa.ChunkedArray) -> list[str]:

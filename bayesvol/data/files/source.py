@@ -43,6 +43,8 @@ _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "packed with Zstandard",
     **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
 }
+_UNREADABLE_ZIPS = {"content.xml": "an OpenDocument sheet", "xl/workbook.bin": "an .xlsb workbook"}
+_STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
 
 
 class Content(NamedTuple):
@@ -88,6 +90,10 @@ def load(source: Source, options: FileOptions) -> Content:
     return content
 
 
+def _unreadable(what: str) -> DataError:
+    return DataError(f"The file is {what}. Save it as CSV, Parquet or an ordinary .xlsx workbook.")
+
+
 def _buffer(stream: IO[Any]) -> IO[bytes]:
     """A copy of a stream in which one can go back."""
     copy = io.BytesIO()
@@ -106,7 +112,7 @@ def _unpack(stream: IO[bytes], options: FileOptions, found: dict[str, Any]) -> C
         stream.seek(0)
         for magic, what in _UNREADABLE.items():
             if start.startswith(magic):
-                raise DataError(f"The file is {what}. Save it as CSV, .xlsx or Parquet.")
+                raise _unreadable(what)
         if start.startswith(b"PAR1"):
             return Content(_read(stream, text=False), "parquet", found)
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -114,6 +120,8 @@ def _unpack(stream: IO[bytes], options: FileOptions, found: dict[str, Any]) -> C
             if "xl/workbook.xml" in archive.namelist():
                 size = sum(item.file_size for item in archive.infolist())
                 check_limit("bytes in an unpacked workbook", size)
+                if _STRICT in archive.open("xl/workbook.xml").read(_BLOCK):
+                    raise _unreadable("a Strict Open XML workbook")
                 return Content(_read(stream, text=False), "xlsx", found)
             packing, stream = "zip", _open_member(archive, options.member, found)
         elif packer := next((p for magic, p in _PACKERS.items() if start.startswith(magic)), None):
@@ -130,8 +138,8 @@ def _open_member(archive: zipfile.ZipFile, wanted: str | None, found: dict[str, 
         for name in archive.namelist()
         if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
     ]
-    if "content.xml" in names:
-        raise DataError("The file is an OpenDocument sheet. Save it as CSV, .xlsx or Parquet.")
+    for name in _UNREADABLE_ZIPS.keys() & names:
+        raise _unreadable(_UNREADABLE_ZIPS[name])
     if wanted is not None:
         matches = [name for name in names if wanted in (name, PurePosixPath(name).name)]
     else:

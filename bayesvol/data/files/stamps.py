@@ -29,6 +29,8 @@ _COUNT = re.compile(r"-?\d+([.,]\d*)?")
 _UTC_NAMES = pa.array(["z", "utc", "gmt"])
 # Excel counts days from the end of 1899. Smaller counts may start in 1960 (Stata) or 1970 (R).
 _EXCEL_1970, _EXCEL_RANGE = 25_569, (30_000, 80_000)
+_UNIX_UNITS = {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+_TAIWAN_YEAR_0 = 1911
 
 Fields = dict[str, pa.Array]
 
@@ -61,21 +63,26 @@ class Stamps(NamedTuple):
 
 def parse_stamps(table: Table, column: int, options: FileOptions) -> Stamps:
     """Parse a column of dates, with or without times."""
+    table.check_calculated(column)
     cells = table.columns[column]
-    if pa.types.is_timestamp(cells.type):
-        options.refuse("on stored dates", "dayfirst", "date_format")
-        return _from_index(pd.DatetimeIndex(cells.to_pandas()))
-    if options.date_format is not None:
+    if options.date_format is not None and not pa.types.is_timestamp(cells.type):
         table.found["dates"] = options.date_format
         return _with_format(cells, options.date_format)
-    stamps = _iso(cells)
-    if stamps is not None:
-        table.found["dates"] = "year first"
-    elif (stamps := _counted(table, column)) is None:
-        stamps = _spelt(table, column, options.dayfirst)
-    if table.found["dates"] not in ("day first", "month first"):
-        options.refuse("on these dates, which can be read in one way only", "dayfirst")
+    stamps = detect_stamps(table, column, options.dayfirst)
+    if table.found.get("dates") not in ("day first", "month first"):
+        where = "on these dates, which can be read in one way only"
+        options.refuse(where, "dayfirst", "date_format")
     return stamps
+
+
+def detect_stamps(table: Table, column: int, dayfirst: bool | None) -> Stamps:
+    """Parse a column of dates in whichever known spelling it has."""
+    cells = table.columns[column]
+    if pa.types.is_timestamp(cells.type):
+        return _from_index(pd.DatetimeIndex(cells.to_pandas()))
+    if (stamps := _iso(cells)) is not None:
+        table.found["dates"] = "year first"
+    return stamps or _counted(table, column) or _spelt(table, column, dayfirst)
 
 
 def add_times(table: Table, column: int, days: Stamps) -> Stamps:
@@ -88,7 +95,7 @@ def add_times(table: Table, column: int, days: Stamps) -> Stamps:
         spaced = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d\d)?(\d*)$", r"\1:\2:\3.\4")
         text = pc.if_else(pc.equal(text, ""), text, pc.utf8_rtrim(spaced, ":."))
     # A spreadsheet may put a date of its own before a time.
-    fields, matched = _extract(text, rf"^(?:\S+[\st])??{CLOCK}{ZONE}$")
+    fields, matched = _extract(text, rf"^(?:.+?[\st])??{CLOCK}{ZONE}$")
     clock, valid = _clock(fields)
     valid &= matched
     # A few impossible times are slips; many mean that the column is no clock but a count.
@@ -193,12 +200,17 @@ def _counted(table: Table, column: int) -> Stamps | None:
         wall = ((whole - _EXCEL_1970) * 86_400 * _SECOND + clock).view("M8[ns]")
         _check_not_seconds(table.names[column], wall[matched], part[matched])
         return Stamps(np.where(matched, wall, _NAT))
-    for unit, size in {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}.items():
-        if 10**17 <= largest * size < 4 * 10**18:
-            table.found["dates"] = f"Unix time ({unit})"
-            wall = (whole * size + part * size // _SECOND).view("M8[ns]")
-            return Stamps(np.where(matched, wall, _NAT), np.zeros(len(wall), np.int64))
-    return None
+    # Each unit has its own sizes from 1973 to 2096, so a vendor that changes unit can be followed.
+    sizes = np.array([*_UNIX_UNITS.values()])
+    fitting = [(abs(whole) >= 10**17 // size) & (abs(whole) < 4 * 10**18 // size) for size in sizes]
+    own = np.select(fitting, sizes)
+    size = own if own[matched].all() else own[abs(whole).argmax()]
+    if not size.any():
+        return None
+    units = (unit for unit, length in _UNIX_UNITS.items() if (size == length).any())
+    table.found["dates"] = f"Unix time ({', '.join(units)})"
+    wall = (whole * size + part * size // _SECOND).view("M8[ns]")
+    return Stamps(np.where(matched, wall, _NAT), np.zeros(len(wall), np.int64))
 
 
 def _check_not_seconds(name: str, wall: np.ndarray, fractions: np.ndarray) -> None:
@@ -247,6 +259,8 @@ def _days(
     first, middle, last = (_integers(fields[name]) for name in ("first", "middle", "last"))
     named_first, named_middle = (flags(pc.utf8_is_alpha(fields[f])) for f in ("first", "middle"))
     year_first = ~named_first & (pc.utf8_length(fields["first"]).to_numpy() > 2)
+    if ((first >= 100) & (first < 200)).any() and first.max() < 200:
+        return _calendar(first + _TAIWAN_YEAR_0, middle, last), "year first, counted from 1912"
     readings = {
         "day first": _calendar(last, middle, first),
         "month first": _calendar(last, first, middle),

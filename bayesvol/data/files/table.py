@@ -15,6 +15,8 @@ from bayesvol.wording import marked, option
 
 # What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces, NUL.
 PADDING = " \0\t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+UNCALCULATED = "#FORMULA"
+"""Stands in a workbook's cell whose formula has no stored value."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +58,14 @@ def refuse_unused(where: str, **options: object) -> None:
             raise DataError(
                 option(name, value) + " has no effect " + marked(where) + "; leave it out."
             )
+
+
+def uncalculated(place: str) -> DataError:
+    """The error for a formula that no spreadsheet has calculated yet."""
+    return DataError(
+        f"{place} has a formula with no stored value, as when a program wrote the workbook.",
+        hint="Open it in a spreadsheet and save it, which calculates the formulas.",
+    )
 
 
 def trim(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -120,6 +130,11 @@ class Table:
         """Where a cell is and what it holds, to start a message with."""
         value = str(self.columns[column][int(row)].as_py() or "")
         return f"Line {self.lines[row]:,} has {value[:60]!r} in column {self.names[column]!r}"
+
+    def check_calculated(self, column: int) -> None:
+        """Refuse to use a workbook's column if a formula in it has no stored value."""
+        if "sheet" in self.found and (row := self.columns[column].index(UNCALCULATED).as_py()) >= 0:
+            raise uncalculated(f"Line {self.lines[row]:,} of column {self.names[column]!r}")
 
     def note_dropped(self, reason: str, lines: np.ndarray) -> None:
         """Record how many rows were left out for a reason, and the first of their lines."""

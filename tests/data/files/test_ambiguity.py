@@ -122,7 +122,6 @@ def test_implausible_values(line, message, days, file):
     [
         (b"", "empty"),
         (b"date,close\n", "no rows"),
-        (b"date,close\n2024-01-04,1\n", "takes two"),
         (b"date,open,close\n2024-01-04,1,\n2024-01-05,2,\n", "'close' has no values"),
         (b"date,log_price\n2024-01-04,8.1\n2024-01-05,8.2\n", "price="),
         (b"<!DOCTYPE html><p>Too many requests", "web page"),

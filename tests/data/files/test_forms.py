@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import warnings
 import zipfile
 
 import openpyxl
@@ -52,6 +53,7 @@ CLOSES_ONLY = {
     "ecb": ("FREQ,TIME_PERIOD,OBS_VALUE,DECIMALS", "D," + ISO + ",{c},4"),
     "bloomberg": ("Security,SPX\nStart Date,1/4/2024\n\nDate,PX_LAST", "{t:%m/%d/%Y},{c}"),
     "pandas series": (",0", ISO + ",{c}"),
+    "a name like a symbol's": ("Date,Example Stock Average", ISO + ",{c}"),
     "ticker R": ("Date,R", ISO + ",{c}"),
     "row of units": ("Date,Close,Volume\n,USD,shares", ISO + ",{c},{v}"),
     "title like a header": ("The close is from X, Inc.\n,SPX,a,b,c", ISO + ",{c},1,1,1"),
@@ -231,6 +233,59 @@ def test_workbook_with_numbers_and_text_in_one_column(tmp_path):
 )
 def test_parquet_dates(index, days, file, assert_daily):
     frame = days.assign(
-        tags=[[1]] * len(days), blob=b"\xff", symbol=pd.Categorical(["A"] * len(days))
+        tags=[[1]] * len(days),
+        blob=b"\xff",
+        symbol=pd.Categorical(["A"] * len(days)),
+        quarter=days.index.to_period("Q"),
     )
     assert_daily(bv.read_daily(file(frame.set_axis(index(days.index)).to_parquet())), days)
+
+
+def test_years_as_taiwan_counts_them(make_bars, file, assert_daily):
+    bars = make_bars(pd.bdate_range("2010-12-20", periods=20, name="date"))
+    dates = [f"{day.year - 1911}/{day:%m/%d}" for day in bars.index]
+    assert_daily(bv.read_daily(file(bars.set_axis(dates).to_csv())), bars)
+
+
+def test_formulas_without_stored_values(days, file, assert_daily):
+    saved = io.BytesIO()
+    days.assign(**{"Adj Close": "=E2*0.9"}).to_excel(saved)
+    with pytest.raises(bv.DataError, match="Line 2 of column 'Adj Close' has a formula"):
+        bv.read_daily(file(saved.getvalue()))
+    assert_daily(bv.read_daily(file(saved.getvalue()), price="close"), days)
+    days[[]].assign(close="=1+2").to_excel(saved := io.BytesIO())
+    with pytest.raises(bv.DataError, match="formula with no stored value"):
+        bv.read_daily(file(saved.getvalue()))
+
+
+def test_a_strict_workbook_is_named(days, file):
+    days.to_excel(saved := io.BytesIO())
+    usual = b"schemas.openxmlformats.org/spreadsheetml/2006"
+    with zipfile.ZipFile(saved) as book, zipfile.ZipFile(strict := io.BytesIO(), "w") as copy:
+        for name in book.namelist():
+            copy.writestr(
+                name, book.read(name).replace(usual, b"purl.oclc.org/ooxml/spreadsheetml")
+            )
+    with pytest.raises(bv.DataError, match=r"Strict Open XML.*ordinary \.xlsx"):
+        bv.read_daily(file(strict.getvalue()))
+
+
+def test_a_workbook_is_read_under_the_filters_that_all_threads_share(days, file, monkeypatch):
+    days.to_excel(saved := io.BytesIO())
+    seen, load = [], openpyxl.load_workbook
+
+    def watched(*arguments, **options):
+        seen.append(warnings.filters)
+        return load(*arguments, **options)
+
+    monkeypatch.setattr(openpyxl, "load_workbook", watched)
+    bv.read_daily(file(saved.getvalue()))
+    assert seen[0] is warnings.filters
+
+
+def test_a_row_that_lacks_a_cell_is_left_out(days, spell, file, assert_daily):
+    lines = spell(days, "Date,Close,High,Low", ISO + ",{c},{h},{l}").splitlines()
+    lines[9] = f"2024-01-16,{days.high.iloc[8]},{days.low.iloc[8]}"
+    with pytest.warns(bv.DataWarning, match="Line 10 has 3 cells of 4"):
+        result = bv.read_daily(file("\n".join(lines)))
+    assert_daily(result, days.drop(pd.Timestamp("2024-01-16")))

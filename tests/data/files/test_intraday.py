@@ -21,6 +21,7 @@ TICKS = {
     "kraken": ("", "{u},{c},0.{v}"),
     "conditions": ("time,price,condition code", "{t},{c},T{i}"),
     "dukascopy": ("Local time,Ask,Bid", "{t:%d.%m.%Y %H:%M:%S}.000 GMT+0100,{c},{c}"),
+    "spreadsheet's own date": ("date,time,price", "{t:%Y-%m-%d,30 Dec 1899 %H:%M:%S},{c}"),
     "spaces": ("date time price", "{t} {c}"),
 }
 
@@ -74,9 +75,32 @@ def test_nanoseconds_survive(file):
         assert index[0].value == 1704358800123456789
 
 
-def test_quotes_give_midpoints(file):
-    text = "time,bid,ask\n2024-01-04 09:00,10,11\n2024-01-04 09:01,0,11\n2024-01-04 09:02,,11\n"
-    assert list(bv.read_intraday(file(text)).price) == [10.5, 0]
+@pytest.mark.parametrize("step", [1, -1])
+def test_quotes_give_midpoints_and_a_blank_side_stands_for_the_day(step, file):
+    quotes = ["10,11", ",12", ",", "11,", "0,12"]
+    rows = [f"2024-01-04 09:0{i},{sides}" for i, sides in enumerate(quotes)]
+    rows += ["2024-01-05 09:00,20,", "2024-01-05 09:01,,21"]
+    text = "\n".join(["time,bid,ask", *rows[::step]])
+    assert list(bv.read_intraday(file(text)).price) == [10.5, 11, 11.5, 0, 20.5]
+
+
+def test_unix_time_that_changes_its_unit(minutes, file):
+    counts = minutes.index.as_unit("s").asi8 * np.repeat([1, 10**3, 10**6], 15)
+    result = bv.read_intraday(file(minutes.set_axis(counts).to_csv(header=False)))
+    assert list(result.index.tz_localize(None)) == list(minutes.index)
+
+
+def test_unix_time_that_passes_through_1970_keeps_its_unit(make_bars, file, assert_daily):
+    bars = make_bars(pd.bdate_range("1969-12-01", "1973-06-01", name="date"))
+    text = bars.set_axis(bars.index.as_unit("ms").asi8).to_csv(index_label="date")
+    assert_daily(bv.read_daily(file(text)), bars)
+
+
+@pytest.mark.parametrize("stamp", ["{t:%d %b %Y %H:%M:%S}", "{t}", "{u}000"])
+def test_whole_stamps_beside_the_trading_date(stamp, make_bars, spell, file):
+    bars = make_bars(pd.date_range("2024-03-14 23:40", periods=45, freq="min"))
+    text = spell(bars, "Time,Date,Price", stamp + ",15 Mar 2024,{c}")
+    assert list(bv.read_intraday(file(text)).index.tz_localize(None)) == list(bars.index)
 
 
 def test_choice_of_columns(minutes, file):
