@@ -4,11 +4,12 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import bayesvol as bv
-from bayesvol.cli.flags import Group, topic
+from bayesvol.cli.flags import Group, listed, topic
 from bayesvol.errors import DataError
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ _days = topic("Days to use")
 _MADE = ("rv", "parkinson")
 """Columns that the reader makes itself."""
 _DAY = ["%Y-%m-%d"]
+SplitFlags = Annotated[
+    list[str] | None,
+    _file("DATE=RATIO", "An unadjusted split: 2020-08-31=4, or =1 for a real move; repeatable."),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +108,15 @@ class Span(Group):
             first, last = data.index[0].date(), data.index[-1].date()
             raise DataError(f"--since and --until leave none of the days from {first} to {last}.")
         return days if self.last is None else days.tail(self.last)
+
+
+def split_flags(texts: list[str] | None) -> dict[str, float] | None:
+    """The values of ``--splits`` as the mapping that the readers take."""
+    try:
+        pairs = [text.split("=") for text in listed(texts, "--splits")]
+        return {day: float(Fraction(ratio.replace(":", "/"))) for day, ratio in pairs} or None
+    except (ValueError, ZeroDivisionError):
+        raise DataError("--splits takes DATE=RATIO, as in 2020-08-31=4.") from None
 
 
 def _source(path: Path) -> Any:

@@ -15,11 +15,11 @@ from bayesvol._kernel import Array
 from bayesvol.data.files.names import role
 from bayesvol.data.index import as_days, indexed_by_date, label
 from bayesvol.data.period import Period, period_of
-from bayesvol.data.provenance import PERCENT_IN, recorded
 from bayesvol.errors import DataError, check_choice, listing
 from bayesvol.limits import MOST_DAYS, check_size
 from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.measures.frames import as_pandas
+from bayesvol.measures.provenance import PERCENT_IN, recorded
 
 _NEVER_MEASURES = {"returns", "jump", "jump_z", "tq", "n", "short", "true_variance"}
 _NEVER_MEASURES |= {"open", "high", "low", "close", "adj close", "adj_close", "price", "volume"}

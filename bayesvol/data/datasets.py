@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.provenance import record
 from bayesvol.measures import parkinson
+from bayesvol.measures.provenance import record
 
 __all__ = ["nasdaq", "sp500"]
 

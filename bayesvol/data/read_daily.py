@@ -22,10 +22,10 @@ from bayesvol.data.files.table import FileOptions, flags, refuse_unused, trim
 from bayesvol.data.files.units import MEASURE_UNITS, guess_measure_units, unit_table
 from bayesvol.data.files.zones import Zone, as_index, zoned_index
 from bayesvol.data.period import TRADING_DAYS, period_of
-from bayesvol.data.provenance import FirstPrice, record
 from bayesvol.data.splits import split_notes
 from bayesvol.errors import DataError, check_choice, must, warn
 from bayesvol.measures import parkinson
+from bayesvol.measures.provenance import FirstPrice, record
 from bayesvol.wording import marked
 
 # A tenfold move in a day, as a percent log return.
@@ -155,8 +155,6 @@ def read_daily(
         units["returns"] = return_units
         result["returns"] = _converted_returns(days, values["returns"], return_units)
     elif "price" in used:
-        if len(days) < 2:
-            raise DataError("The file has one price, and a return takes two.")
         records.table.note_dropped("first price", records.table.lines[rows[:1]])
         result["returns"] = price_returns(values["price"])
     per_year, percent = period.per_year or TRADING_DAYS, result.get("returns")

@@ -35,6 +35,11 @@ def parkinson(high: ArrayLike, low: ArrayLike) -> Any:
     return variance if index is None else pd.Series(variance, index, name="parkinson")
 
 
+def implied_range(variance: Any) -> Any:
+    """The log range whose Parkinson variance this is, in the units of the returns."""
+    return np.sqrt(BROWNIAN_SQUARED_RANGE * np.maximum(variance, 0))
+
+
 def hansen_lunde_factor(returns: ArrayLike, measure: ArrayLike) -> float:
     """The factor c = Σ (y - mean y)² / Σ RV that scales a measure to close-to-close variance.
 

@@ -7,7 +7,7 @@ import pytest
 import bayesvol as bv
 from bayesvol.data.daily import Needs, clean
 from bayesvol.data.period import DAY, period_of
-from bayesvol.data.provenance import first_price
+from bayesvol.measures.provenance import first_price
 
 DAYS = pd.bdate_range("2021-01-04", periods=300, name="Date")
 CLOSES = pd.DataFrame(
@@ -50,6 +50,7 @@ def test_the_first_price_is_kept_while_its_return_leads_the_frame():
     data = bv.read_daily(CLOSES)
     assert first_price(data)[:2] == (DAYS[0], pytest.approx(CLOSES["Close"].iloc[0]))
     assert first_price(data.iloc[1:]) is None
+    assert first_price(bv.read_daily(CLOSES.tail(1)))[:2] == (DAYS[-1], LAST)
     assert json.loads(json.dumps(data.attrs["returns"])) == data.attrs["returns"]
 
 
