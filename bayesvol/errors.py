@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
@@ -13,6 +14,7 @@ from typing import Any
 from bayesvol.wording import Mention, Message, marked, option, sentences
 
 _PACKAGE = str(Path(__file__).parent)
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class DataError(ValueError):
@@ -76,11 +78,16 @@ def warn(message: str, category: type[BayesvolWarning] = DataWarning, *, hint: s
 
     ``hint`` is as for `DataError`.
     """
+    text = sentences([message, marked(hint)])
+    if (collected := _collected.get()) is not None:
+        if text not in collected:
+            collected.append(text)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(sentences([message, marked(hint)]), category, stacklevel=level)
+    warnings.warn(text, category, stacklevel=level)
 
 
 def must(name: str, rule: str) -> DataError:
@@ -127,13 +134,10 @@ def check_number(
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Gather bayesvol's warnings for a result or a page that keeps them."""
+    """Gather what `warn` is given in this thread, for a result or a page that keeps it."""
     messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayesvolWarning)
+    token = _collected.set(messages)
+    try:
         yield messages
-    for each in caught:
-        if not issubclass(each.category, BayesvolWarning):
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        elif str(each.message) not in messages:
-            messages.append(str(each.message))
+    finally:
+        _collected.reset(token)

@@ -1,11 +1,12 @@
 """Errors and warnings carry their options as data."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import bayesvol as bv
-from bayesvol.errors import check_count, message_of, warn
+from bayesvol.errors import check_count, collecting_warnings, message_of, warn
 from bayesvol.wording import Mention, option
 
 
@@ -37,3 +38,12 @@ def test_a_warning_has_a_hint_too():
     with pytest.warns(bv.DataWarning, match=r"^Odd\. Pass tz='UTC'\.$") as caught:
         warn("Odd.", hint="Pass `tz='UTC'`.")
     assert Mention("tz='UTC'", "tz", "UTC") in message_of(caught[0].message).parts
+
+
+def test_warnings_are_collected_in_their_own_thread_only():
+    with collecting_warnings() as collected, ThreadPoolExecutor(1) as thread:
+        warn("Mine.")
+        warn("Mine.")
+        with pytest.warns(bv.DataWarning, match="Another's"):
+            thread.submit(warn, "Another's.").result()
+    assert collected == ["Mine."]
