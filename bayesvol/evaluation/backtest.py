@@ -161,7 +161,7 @@ def backtest(
 
 def arguments_of(result: BacktestResult) -> dict[str, Any]:
     """The options with which `backtest` gives this result again."""
-    design, proxies = result._design.plain(), proxy_names(result)
+    design, proxies = result._design._asdict(), proxy_names(result)
     del design["horizons"]
     return {
         "methods": {name: _choice(entry) for name, entry in result._entries.items()},
@@ -289,5 +289,5 @@ def _description(
             [name, fingerprint([asset.observed, *asset.inputs.values()])]
             for name, asset in assets.items()
         ],
-        **design.plain(),
+        **design._asdict(),
     }

@@ -29,7 +29,7 @@ from bayesvol.evaluation.windows import Design, Entry
 from bayesvol.models.base import Model
 from bayesvol.results.display import Displayed, View
 from bayesvol.storage.contents import Contents, Storable
-from bayesvol.storage.models import format_version, from_plain, to_plain
+from bayesvol.storage.models import from_plain, to_plain
 
 
 class BacktestResult(Displayed, Storable):
@@ -369,14 +369,13 @@ class BacktestResult(Displayed, Storable):
             {"group": name, "asset": asset, "horizon": horizon}
             for name, (asset, horizon) in zip(names, self._records, strict=True)
         ]
-        header = {**self._design.plain(), "models": models, "parts": parts}
-        versions = [format_version(x.model, x.method) for x in self._entries.values()]
+        header = {**self._design._asdict(), "models": models, "parts": parts}
         groups = dict(zip(names, self._records.values(), strict=True))
-        return Contents(header, groups, max(*versions, 1 if self.refit == 1 else 2))
+        return Contents(header, groups)
 
     @classmethod
     def _from_contents(cls, contents: Contents) -> Self:
-        header, groups, _ = contents
+        header, groups = contents.header, contents.groups
         settings: dict[str, Any] = {x: header[x] for x in Design._fields if x in header}
         settings |= {name: tuple(header[name]) for name in ("horizons", "levels")}
         entries = {

@@ -57,10 +57,6 @@ class Design(NamedTuple):
     seed: int
     refit: int = 1
 
-    def plain(self) -> dict[str, Any]:
-        """For files, which leave out the default ``refit`` so that every release reads them."""
-        return {name: x for name, x in self._asdict().items() if (name, x) != ("refit", 1)}
-
     def first_row(self, end: int) -> int:
         """Where the window that stops before row ``end`` starts."""
         return 0 if self.expanding else end - self.window
@@ -121,7 +117,8 @@ class Batch:
     def cut(cls, entry: Entry, design: Design, ends: range, data: Daily) -> "Batch":
         rows = slice(design.first_row(ends[0]), ends[-1] + design.horizons[-1])
         views = {name: values[rows] for name, values in data.columns.items()}
-        return cls(entry, design, ends, Daily(data.index[rows], views, data.needs))
+        days = replace(data, index=data.index[rows], columns=views, last_close=None)
+        return cls(entry, design, ends, days)
 
     def run(self, report: Callable[[int], None] | None = None) -> Rows:
         """A window that fails keeps its NaN and gets a reason, and the next one is fitted afresh.

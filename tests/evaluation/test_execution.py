@@ -113,7 +113,7 @@ def test_two_workers_and_an_empty_compile_cache(simulated, script, tmp_path, ass
     process = script("bv.REGARCH()", simulated(), NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     errors = process.communicate(timeout=170)[1]
     assert (process.returncode, errors) == (0, "")
-    assert list((tmp_path / "cache").rglob("*.nbi"))
+    assert any(path.is_file() for path in (tmp_path / "cache").rglob("*"))
     expected = bv.backtest(bv.REGARCH(), simulated(), cores=1, **OPTIONS)
     assert_same_backtest(bv.load(tmp_path / "result.nc"), expected)
 

@@ -1,4 +1,3 @@
-import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from html import unescape
@@ -114,11 +113,6 @@ def test_workers_and_checkpoints_change_nothing(simulated, tmp_path, assert_same
     for other in (1, 3):
         with pytest.raises(bv.DataError, match=r"made with other refit\."):
             run(data, refit=other, checkpoint=tmp_path)
-
-
-def test_a_checkpoint_of_daily_refits_does_not_name_the_option(simulated, tmp_path):
-    run(simulated(172), checkpoint=tmp_path)
-    assert "refit" not in json.loads((tmp_path / "bayesvol-checkpoint.json").read_text())
 
 
 def test_files_and_reports_keep_the_option(simulated, tmp_path, assert_same_backtest):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy import stats
 
 import bayesvol as bv
@@ -93,13 +92,3 @@ def test_a_window_in_which_a_regressor_is_constant_fails_alone(data):
     result = run(data, bv.HAR(variance_regressors={"news": 0}), refit=10)
     assert result.forecasts["model"].isna().tolist() == [True, True, False, False, False]
     assert "'news' is constant" in result.problems["reason"].iloc[0]
-
-
-@pytest.mark.parametrize(
-    ("model", "refit", "version"),
-    [(bv.HAR(), 1, 1), (bv.HAR(), 2, 2), (bv.HAR(variance_regressors=["news"]), 1, 2)],
-)
-def test_a_file_has_the_oldest_format_that_can_express_it(data, tmp_path, model, refit, version):
-    bv.save(run(data[:172], model, refit=refit), tmp_path / "study.nc")
-    assert xr.load_dataset(tmp_path / "study.nc").attrs["format_version"] == version
-    assert bv.load(tmp_path / "study.nc").models == {"model": model}
