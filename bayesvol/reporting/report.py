@@ -8,12 +8,14 @@ from bayesvol.evaluation.backtest_result import BacktestResult
 from bayesvol.evaluation.models import ModelComparison
 from bayesvol.evaluation.samplers import SamplerComparison
 from bayesvol.limits import MOST_HORIZON
+from bayesvol.reporting.figures.fits import check_origin
 from bayesvol.reporting.pages.backtest import backtest_page
 from bayesvol.reporting.pages.comparison import comparison_page
 from bayesvol.reporting.pages.fit import fit_page
 from bayesvol.reporting.pages.render import render
 from bayesvol.reporting.pages.samplers import samplers_page
 from bayesvol.results.fit import Fit
+from bayesvol.results.forecast import Forecast
 from bayesvol.storage.atomic import as_path, replacing
 from bayesvol.wording import marked
 
@@ -27,6 +29,7 @@ def report(
     title: str | None = None,
     units: str | None = None,
     horizon: int | None = None,
+    forecast: Forecast | None = None,
 ) -> Path:
     """Write a self-contained HTML report, which opens with a verdict in plain words.
 
@@ -45,6 +48,9 @@ def report(
         The units of the returns, such as ``"%"``. It labels the figures, and rescales nothing.
     horizon
         For a fit or a comparison of samplers, how many days to forecast; 10 by default.
+    forecast
+        For a fit, the forecast to show in place of that: one made with ``regressors``, ``dates``
+        or a seed of its own.
 
     Returns
     -------
@@ -71,11 +77,16 @@ def report(
         raise DataError(
             marked(f"`horizon=` has no effect on the report of {kind}, which has its own.")
         )
+    if forecast is not None:
+        if horizon is not None or not isinstance(result, Fit):
+            raise DataError(marked("`forecast=` is for the report of a fit, without `horizon=`."))
+        check_origin(forecast, result)
+        horizon = forecast.horizon
     horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
 
     with replacing(target) as file:  # opened first, so that a bad path costs no work
         if isinstance(result, Fit):
-            page = fit_page(result, horizon, units)
+            page = fit_page(result, horizon, units, forecast)
         elif isinstance(result, SamplerComparison):
             page = samplers_page(result, horizon, units)
         elif isinstance(result, ModelComparison):

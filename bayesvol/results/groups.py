@@ -23,7 +23,15 @@ def by_draw(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
 
 
 def as_idata(named: Mapping[str, xr.Dataset]) -> Any:
-    """ArviZ's container of these groups, which can be written to netCDF whatever their dates."""
+    """ArviZ's container of these groups, which can be written to netCDF whatever their dates.
+
+    A slash in a column's name would open a subgroup, so it becomes the division sign that looks
+    the same.
+    """
+    named = {
+        name: group.rename({x: str(x).replace("/", "∕") for x in group if "/" in str(x)})
+        for name, group in named.items()
+    }
     if any(getattr(group.indexes.get("date"), "tz", None) for group in named.values()):
         from bayesvol.results.zoned import ZonedContainer
 

@@ -1,3 +1,8 @@
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,6 +142,50 @@ def test_users_text_stays_text(read, days):
         assert not [node for node in picture.iter() if node.get("id") == "x"]
 
 
+def test_a_column_s_name_stays_text_in_plots_of_draws_and_in_arviz(read, days):
+    name = "US$ % C$"
+    data = days.rename(columns={"rv": "H/L"}).assign(**{name: np.cos(np.arange(400))})[:150]
+    model = bv.RSV(measure="H/L", mean_regressors=[name])
+    with warnings.catch_warnings(action="ignore", category=bv.ConvergenceWarning):
+        fit = model.fit(data, "transport", draws=50, chains=1, seed=1)
+    (parameter,) = (x for x in fit.params.index if name in x)
+    for plot in (bv.plot.trace, bv.plot.prior_posterior):
+        figure = plot(fit, parameters=parameter)
+        figure.canvas.draw()
+        assert name in figure.axes[0].get_title("left").replace(r"\$", "$")
+    idata = fit.to_idata(posterior_predictive=True)
+    assert_allclose(idata["observed_data"]["H∕L"], data["H/L"])
+    assert "H∕L" in idata["posterior_predictive"]
+
+
+def test_a_report_shows_the_forecast_that_it_is_given(read, days):
+    data = days[:200].assign(earnings=(np.arange(200) % 20 == 19) * 1.0)
+    fit = bv.EGARCH(variance_regressors={"earnings": 0}).fit(data, "qml", seed=1)
+    forecast = fit.forecast(3, regressors={"earnings": [0, 0, 1]}, seed=2)
+    assert_allclose(read(fit, forecast=forecast).numbers("Variance"), forecast.variance, rtol=1e-3)
+    assert read(fit).tone("known in advance") == "bad"
+
+
+def test_a_report_says_why_its_forecast_is_refused(read, estimated, monkeypatch):
+    def refusing(*arguments, **options):
+        raise bv.DataError("The forecast explodes.")
+
+    monkeypatch.setattr(bv.Fit, "forecast", refusing)
+    page = read(estimated)
+    assert page.tone("There is no forecast. The forecast explodes.") == "bad"
+    assert_allclose(page.numbers("Estimate"), estimated.params, rtol=1e-3)
+
+
+def test_reports_in_threads_leave_settings_and_warnings_alone(days, tmp_path):
+    fit = bv.HAR().fit(days["rv"][:150])
+    bv.report(fit, tmp_path / "first.html")  # imports may add filters
+    with mpl.rc_context({"font.size": 17}):
+        before = dict(mpl.rcParams), list(warnings.filters), warnings.showwarning
+        with ThreadPoolExecutor(3) as threads:
+            list(threads.map(lambda i: bv.report(fit, tmp_path / f"{i}.html"), range(3)))
+        assert (dict(mpl.rcParams), warnings.filters, warnings.showwarning) == before
+
+
 def test_bad_input_is_named_and_leaves_an_older_report_alone(tmp_path, estimated, study, days):
     path = tmp_path / "report.html"
     path.write_text("older")
@@ -144,6 +193,7 @@ def test_bad_input_is_named_and_leaves_an_older_report_alone(tmp_path, estimated
         "got DataFrame": lambda: bv.report(days, path),
         "horizon must be": lambda: bv.report(estimated, path, horizon=0),
         "horizon= has no effect": lambda: bv.report(study, path, horizon=5),
+        "is for the report of a fit": lambda: bv.report(study, path, forecast=estimated.forecast()),
         "title must be text": lambda: bv.report(estimated, path, title=3),
         "absent": lambda: bv.report(estimated, tmp_path / "absent" / "report.html"),
     }
@@ -173,4 +223,6 @@ def test_every_family_has_a_report(read, model, method):
     fit = model.fit(bv.datasets.sp500().tail(1_000), method, seed=1)
     page = read(fit)
     assert_allclose(page.numbers("Mean" if fit.sampled else "Estimate"), fit.params, rtol=1e-3)
-    assert "nan" not in page.text.lower().split()
+    for heading in ("1% VaR", "Observed", "Statistic"):
+        assert "–" not in page.table(heading).to_numpy()  # how a report prints NaN
+    assert not [text for _, text in page.verdict if re.search(r"\s–[\s.,;%]", text)]

@@ -110,11 +110,11 @@ def efficiency(comparison: SamplerComparison, *, ax: Axes | None = None) -> Axes
     rows = np.arange(len(names))
     for position, (method, values) in enumerate(speeds.items()):
         dots: style.Look = {"color": style.color(position), "ms": 6.5, "mew": 0}
-        ax.plot(values, rows, style.marker(position), label=method, **dots)
+        ax.plot(values, rows, style.marker(position), label=style.plain(method), **dots)
     ax.set_xscale("log")
     ax.set_xlim(speeds.min().min() / 2, speeds.max().max() * 2)
     style.log_ticks(ax.xaxis)
-    ax.set_yticks(rows, names)
+    ax.set_yticks(rows, list(map(style.plain, names)))
     ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="Effective draws per second, per core")
     style.legend(ax)
     return ax
@@ -205,14 +205,14 @@ def _density_axes(ax: Axes, title: str) -> None:
 def _chain_densities(name: str, draws: Array, ax: Axes) -> None:
     for chain, values in enumerate(draws):
         ax.plot(*density(values, *_bulk(draws)), color=style.color(chain), lw=1.1)
-    ax.set_xlabel(name)
+    ax.set_xlabel(style.plain(name))
     _density_axes(ax, f"{name}: density")
 
 
 def _densities(name: str, draws: Mapping[str, Array], ax: Axes) -> None:
     for position, (method, values) in enumerate(draws.items()):
-        ax.plot(*density(values, *_bulk(values)), label=method, **style.line(position))
-    ax.set_xlabel(name)
+        ax.plot(*density(values, *_bulk(values)), label=style.plain(method), **style.line(position))
+    ax.set_xlabel(style.plain(name))
     _density_axes(ax, f"{name}: density")
 
 
@@ -234,7 +234,7 @@ def _autocorrelations(name: str, draws: Mapping[str, Array], ax: Axes) -> None:
 def _speeds(name: str, speeds: Mapping[str, float], ax: Axes) -> None:
     values = np.nan_to_num(list(speeds.values()))
     colors = [style.color(position) for position in range(len(speeds))]
-    bars = ax.barh(list(speeds), values, height=0.6, color=colors)
+    bars = ax.barh(list(map(style.plain, speeds)), values, height=0.6, color=colors)
     texts = [f"{x:,.0f}" if x >= 10 else f"{x:.2g}" if x else "" for x in values]
     ax.bar_label(bars, texts, padding=3, fontsize=8.5)
     ax.set(xlim=(0, 1.3 * values.max() or 1), xticks=[], xlabel="Effective draws per second")

@@ -26,6 +26,15 @@ def as_fit(fit: object) -> Fit:
     return style.expect(fit, Fit, "fit", "what model.fit gives")
 
 
+def check_origin(forecast: Forecast, fit: Fit | None) -> None:
+    """Refuse anything but a forecast that starts where ``fit`` ends."""
+    style.expect(forecast, Forecast, "forecast", "what fit.forecast gives")
+    if fit is not None and (last := as_fit(fit).data.index[-1]) != forecast.origin:
+        raise DataError(
+            f"fit ends on {label(last)}, but the forecast starts after {label(forecast.origin)}."
+        )
+
+
 def volatility(
     fit: Fit, *, kind: str = "smoothed", units: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -131,13 +140,9 @@ def forecast(
     -------
     matplotlib.axes.Axes
     """
-    style.expect(forecast, Forecast, "forecast", "what fit.forecast gives")
+    check_origin(forecast, fit)
     step = step_of(forecast)
     quantity = style.in_units(f"{step.adjective.capitalize()} volatility", units)
-    if fit is not None and (last := as_fit(fit).data.index[-1]) != forecast.origin:
-        raise DataError(
-            f"fit ends on {label(last)}, but the forecast starts after {label(forecast.origin)}."
-        )
     ax = style.axes(ax)
     if fit is not None:
         _history(ax, fit.volatility().tail(max(_LEAST_HISTORY, forecast.horizon)))

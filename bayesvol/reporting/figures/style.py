@@ -121,7 +121,7 @@ def tile(
 
 
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", fontsize=_TEXT + 0.5, fontweight="bold")
+    ax.set_title(plain(text, 48), loc="left", fontsize=_TEXT + 0.5, fontweight="bold")
 
 
 def legend(ax: Axes) -> None:

@@ -21,6 +21,7 @@ from bayesvol.reporting.pages.blocks import (
     Panels,
     Plot,
     Section,
+    Text,
     amount,
     counted,
     number,
@@ -33,6 +34,7 @@ from bayesvol.reporting.pages.reproduce import (
     call,
     data_facts,
     forecast_call,
+    held_regressors,
     reproduce_section,
     source,
 )
@@ -57,9 +59,9 @@ _STATISTICS = {
 }
 
 
-def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
+def fit_page(fit: Fit, horizon: int, units: str | None, forecast: Forecast | None) -> Page:
     process = fit.process
-    findings, results = implications(fit, horizon, units)
+    findings, results = implications(fit, horizon, units, forecast)
     verdict = [convergence(fit)]
     verdict += [Finding("bad", "The fit is out of date.", text) for text in fit.process.staleness()]
     verdict += [Finding("caution", "The model may not suit.", x) for x in process.conflicts()]
@@ -71,7 +73,7 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
         *results,
         Section("Priors", sensitivities),
         Section("Draws", _draws(fit)),
-        _reproduce(fit, horizon),
+        _reproduce(fit, horizon, forecast is not None),
     ]
     subtitle = f"{fit.model!r}, fitted by {fit.method} to {span_of(process.fitted.index)}"
     if added := len(process.data) - process.fitted_days:
@@ -81,15 +83,15 @@ def fit_page(fit: Fit, horizon: int, units: str | None) -> Page:
     return Page("Fit report", title, subtitle, verdict, [s for s in sections if s.blocks])
 
 
-def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Finding], list[Section]]:
+def implications(
+    fit: Fit, horizon: int, units: str | None, given: Forecast | None = None
+) -> tuple[list[Finding], list[Section]]:
     """The volatility, the forecast and the checks of the model, whatever method fitted it."""
     data = fit.process.fitted
-    with collecting_warnings():  # the verdict has them, as `Forecast.problems`
-        forecast = fit.forecast(horizon, regressors="last" if data.needs.regressors else None)
-    outlook = _outlook(forecast, data.has_returns)
+    outlook, forecast_blocks = _outlook(fit, horizon, units, given)
     suitability, check_blocks = _predictive_checks(fit)
     faults, residual_blocks = _residuals(fit)
-    findings = [_forecast_finding(fit, forecast, outlook, units), suitability, *faults]
+    findings = [outlook, suitability, *faults]
     notes = check_sample(data) + fit.model.notes(data)
     findings += [Finding("caution", "Check the data.", note) for note in notes]
     if len(data) < _FEW_DAYS:
@@ -98,19 +100,36 @@ def implications(fit: Fit, horizon: int, units: str | None) -> tuple[list[Findin
         findings.append(Finding("caution", "The sample is short.", detail))
     return findings, [
         Section("Volatility", _volatility(fit, units)),
-        Section("Forecast", _forecast(fit, forecast, outlook, units)),
+        Section("Forecast", forecast_blocks),
         Section("Model checks", [*check_blocks, *residual_blocks]),
     ]
 
 
-def _outlook(forecast: Forecast, has_returns: bool) -> pd.DataFrame:
-    outlook = forecast.summary()
-    if has_returns:
-        with np.errstate(all="ignore"):  # an explosion is among the forecast's problems
-            outlook["value_at_risk"] = forecast.value_at_risk(_VAR_LEVEL)
-            outlook["shortfall"] = forecast.expected_shortfall(_SHORTFALL_LEVEL)
-            outlook["cumulative_risk"] = forecast.value_at_risk(_VAR_LEVEL, cumulative=True)
-    return outlook
+def _outlook(
+    fit: Fit, horizon: int, units: str | None, given: Forecast | None
+) -> tuple[Finding, list[Block]]:
+    """The forecast's line of the verdict and its section, or the reason why there is none."""
+    try:
+        with collecting_warnings():  # the verdict has them, as `Forecast.problems`
+            forecast = given or fit.forecast(horizon, **held_regressors(fit))
+        figures = forecast.summary()
+        if fit.process.data.has_returns:
+            figures["value_at_risk"] = forecast.value_at_risk(_VAR_LEVEL)
+            figures["shortfall"] = forecast.expected_shortfall(_SHORTFALL_LEVEL)
+            figures["cumulative_risk"] = forecast.value_at_risk(_VAR_LEVEL, cumulative=True)
+    except DataError as error:
+        reason = str(error)
+        if fit.process.data.needs.regressors and not held_regressors(fit):
+            reason = (
+                "A regressor with a lag of 0 is known in advance, so its values must be given. "
+                "Make the forecast with regressors=, and pass it to the report as forecast=."
+            )
+        return Finding("bad", "There is no forecast.", reason), [Text(reason)]
+    finding = _forecast_finding(fit, forecast, figures, units)
+    if given is None and held_regressors(fit):
+        held = "The regressors are held at their last values."
+        finding = finding._replace(detail=f"{finding.detail} {held}")
+    return finding, _forecast(fit, forecast, figures, units)
 
 
 def _forecast_finding(
@@ -137,8 +156,6 @@ def _forecast_finding(
             f"The next {step} has a {_VAR_LEVEL:.0%} chance of a loss beyond "
             f"{size(first['value_at_risk'])} (the value at risk)."
         )
-    if data.needs.regressors:
-        sentences.append("The regressors are held at their last values.")
     if units is None:
         sentences.append(f"Figures are {data.period.adjective}, in the units of the returns.")
     return Finding("plain", headline, " ".join(sentences))
@@ -280,7 +297,7 @@ def _residuals(fit: Fit) -> tuple[list[Finding], list[Block]]:
     return findings, [panels, *tests]
 
 
-def _reproduce(fit: Fit, horizon: int) -> Section:
+def _reproduce(fit: Fit, horizon: int, forecast_given: bool) -> Section:
     process, options, notes = fit.process, fit.options, []
     if options.pop("start", None):
         notes.append("The fit also took start=, an earlier fit; without it the draws will differ.")
@@ -290,8 +307,11 @@ def _reproduce(fit: Fit, horizon: int) -> Section:
         f"model = {source(fit.model)}",
         call("fit = model.fit", data, repr(fit.method), seed=fit.seed, **options),
         *["fit = fit.update(data)"] * updated,
-        forecast_call("fit", fit, horizon),
     ]
+    if forecast_given:
+        notes.append(f"The forecast is fit.forecast({horizon}), with options of its own.")
+    else:
+        lines.append(forecast_call("fit", fit, horizon))
     if updated:
         notes.append("Updates in other batches, or with other seeds, differ by Monte Carlo error.")
     return reproduce_section(lines, data_facts(process.data), *notes)

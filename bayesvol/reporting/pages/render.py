@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import warnings
 from importlib.resources import files
 from typing import NamedTuple
@@ -21,6 +22,13 @@ _PHONE = (3.9, 3.2)
 _MOST_VERTICES = 4_000
 """A shape with more goes in as pixels, which keeps the file small and quick to scroll."""
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "bayesvol", "path.simplify_threshold": 0.3}
+_DRAWING = threading.Lock()
+"""matplotlib's settings belong to the whole process, so reports take turns to change them."""
+
+# The browser sets a report's text, and has fonts that matplotlib lacks.
+warnings.filterwarnings(
+    "ignore", "Glyph .* missing|Matplotlib currently does not support", module=__name__
+)
 
 
 class Image(NamedTuple):
@@ -42,9 +50,7 @@ def render(page: Page) -> str:
     template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
     css = (folder / "page.css").read_text(encoding="utf-8")
     # A report looks the same whatever style the user has set. It never touches pyplot.
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        # The browser sets the text, and has fonts that matplotlib lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with _DRAWING, matplotlib.style.context(["default", _SETTINGS]):
         return template.render(page=page, css=css, version=__version__)
 
 
@@ -66,7 +72,7 @@ def _images(block: Panels) -> list[Image]:
         panel(ax)
         if block.legend and not images:
             ax.legend(frameon=False, fontsize=8, handlelength=1.8, borderpad=0.1)
-        images.append(Image(_source(figure), ax.get_title("left")))
+        images.append(Image(_source(figure), ax.get_title("left").replace(r"\$", "$")))
     return images
 
 

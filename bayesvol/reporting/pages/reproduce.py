@@ -63,7 +63,12 @@ def _constructor(name: str, keywords: Mapping[str, Any]) -> str:
     return f"{name}({', '.join(f'{key}={source(x)}' for key, x in keywords.items())})"
 
 
+def held_regressors(fit: Fit) -> dict[str, Any]:
+    """The options of a report's own forecast. It holds no regressor that is known in advance."""
+    lags = [x.lag for x in fit.process.data.needs.regressors]
+    return {"regressors": "last"} if lags and all(lags) else {}
+
+
 def forecast_call(name: str, fit: Fit, horizon: int) -> str:
     """The line that gives a report's forecast, from the fit that the code calls ``name``."""
-    held = {"regressors": "last"} if fit.process.data.needs.regressors else {}
-    return call(f"forecast = {name}.forecast", str(horizon), **held)
+    return call(f"forecast = {name}.forecast", str(horizon), **held_regressors(fit))
