@@ -19,6 +19,7 @@ from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.outcome import Chains, Optimum
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Band, OneStep, Process
+from bayesvol.results.shocks import Shocks
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph
@@ -47,6 +48,7 @@ __all__ = [
     "Parts",
     "Prediction",
     "Process",
+    "Shocks",
     "SkewStudent",
     "Student",
     "option",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
+from bayesvol.data.calendars import checked_dates, exchange_days, next_days, off_week
 from bayesvol.data.daily import Daily, regressor_columns
 from bayesvol.data.index import as_days, in_zone_of, label
 from bayesvol.errors import DataError
@@ -26,45 +27,75 @@ class Future:
         Their dates, or None if the user gave none.
     regressors
         By column, its values from the first of these days on, as far as the horizon needs them.
+    held
+        The regressors whose values are not known, and stay at their latest.
+    events
+        By step, one on a day of scheduled news and else zero; None if there is no such day.
+    uniforms
+        By (step, path), the probability of a lower shock than each path is to have; None for
+        random ones. `Shocks` turns them into shocks.
     """
 
     horizon: int
     dates: pd.DatetimeIndex | None = None
     regressors: Mapping[str, Array] = field(default_factory=dict)
+    held: frozenset[str] = frozenset()
+    events: Array | None = None
+    uniforms: Array | None = None
+
+    def days(self, data: Daily) -> pd.DatetimeIndex | None:
+        """The `dates`, or else those that follow the week of ``data``; None if it has none."""
+        return next_days(data.index, self.horizon) if self.dates is None else self.dates
 
 
-def future_of(data: Daily, horizon: int, regressors: Any = None, dates: Any = None) -> Future:
-    """Check what a user says of the ``horizon`` days after ``data``."""
-    needed: dict[str, int] = {}
-    for column, lag, _ in data.needs.regressors:
-        needed[column] = max(needed.get(column, 0), horizon - lag)
+def future_of(
+    data: Daily,
+    horizon: int,
+    regressors: Any = None,
+    dates: Any = None,
+    event_dates: Any = None,
+    *,
+    direct: bool = False,
+) -> Future:
+    """Check what a user says of the ``horizon`` days after ``data``.
+
+    A ``direct`` forecast can do without the future values of a regressor that has a lag.
+    """
+    columns = [x for x in data.needs.regressors if not any(x[3:])]
+    needed = {x.column: 0 for x in columns}
+    for x in columns:
+        needed[x.column] = max(needed[x.column], horizon - x.lag)
     if regressors is not None and not needed:
         raise DataError(
             marked("This model has no regressors, so `regressors=` would have no effect.")
         )
-    if isinstance(regressors, str) and regressors == "last":
-        values = {name: np.full(days, data.columns[name][-1]) for name, days in needed.items()}
-        return Future(horizon, _dates(data, horizon, dates), values)
+    hold_all = isinstance(regressors, str) and regressors == "last"
+    days = _dates(data, horizon, dates)
+    frame = _later_rows(data, None if hold_all else regressors, days)
+    if isinstance(frame.index, pd.DatetimeIndex) and days is None and len(frame):
+        days = checked_dates(data.index, frame.index[:horizon], "regressors")
+        days = days.append(next_days(data.index.append(days), horizon - len(days)))
 
-    frame = _later_rows(data, regressors)
-    values = {name: np.empty(0) for name in needed}
-    for regressor in data.needs.regressors:
-        if days := needed[name := regressor.column]:
-            if len(frame) < days:
+    held = set(needed) if hold_all else set()
+    if direct:
+        held |= {*needed} - {*frame.columns} - {x.column for x in columns if not x.lag}
+    values = {name: np.full(count, data.columns[name][-1]) for name, count in needed.items()}
+    for regressor in columns:
+        if (count := needed[name := regressor.column]) and name not in held:
+            if len(frame) < count:
                 raise DataError(
-                    f"A forecast of {horizon} day(s) needs {name!r} on the {days} day(s) after "
+                    f"A forecast of {horizon} day(s) needs {name!r} on the {count} day(s) after "
                     f"{label(data.index[-1])}; it was given for {len(frame)}.",
                     hint="Pass those values as a table in `regressors=`, or `regressors='last'` "
                     "to hold the latest.",
                 )
-            values |= regressor_columns(frame[:days], frame.index[:days], [regressor])
-    if dates is None and isinstance(frame.index, pd.DatetimeIndex) and len(frame) >= horizon:
-        dates = frame.index
-    return Future(horizon, _dates(data, horizon, dates), values)
+            values |= regressor_columns(frame[:count], frame.index[:count], [regressor])
+    events = _events(data, Future(horizon, days), event_dates)
+    return Future(horizon, days, values, frozenset(held), events)
 
 
-def _later_rows(data: Daily, regressors: Any) -> pd.DataFrame:
-    """A dated frame may go back into the data; any other starts on the first day after it."""
+def _later_rows(data: Daily, regressors: Any, days: pd.DatetimeIndex | None) -> pd.DataFrame:
+    """A dated frame is matched by date; any other starts on the first day after the data."""
     try:
         frame = pd.DataFrame(regressors)
     except (TypeError, ValueError):
@@ -75,24 +106,47 @@ def _later_rows(data: Daily, regressors: Any) -> pd.DataFrame:
         if len(frame) > len(data) and frame.index[: len(data)].equals(data.index):
             frame = frame[len(data) :]
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    frame = frame.set_axis(_in_zone(as_days(frame.index), data.index)).sort_index()
-    return frame[frame.index > data.index[-1]]
+    frame = frame.set_axis(_dated(data, frame.index)).sort_index()
+    if days is not None:
+        return frame.reindex(days)
+    return frame[(frame.index > data.index[-1]) & ~off_week(data.index, frame.index)]
 
 
-def _in_zone(dates: pd.Index, seen: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def _dated(data: Daily, given: Any) -> pd.DatetimeIndex:
+    if not isinstance(data.index, pd.DatetimeIndex):
+        raise DataError("The fit's days are numbered, so a forecast takes no dates.")
+    dates = as_days(pd.Index(given if np.ndim(given) else [given]))
     if not isinstance(dates, pd.DatetimeIndex):
         raise DataError(f"The days to forecast need dates; got {dates[:3].tolist()}.")
-    return in_zone_of(seen, dates)
+    return in_zone_of(data.index, dates)
 
 
 def _dates(data: Daily, horizon: int, dates: Any) -> pd.DatetimeIndex | None:
     if dates is None:
         return None
-    if not isinstance(data.index, pd.DatetimeIndex):
-        raise DataError("The fit's days are numbered, so a forecast takes no dates=.")
-    days = _in_zone(as_days(pd.Index(dates if np.ndim(dates) else [dates])), data.index)
+    if isinstance(dates, str) and not any(map(str.isdigit, dates[:1] + dates[-1:])):
+        return exchange_days(data.index, horizon, dates)
+    days = _dated(data, dates)
     if len(days) < horizon or days[0] <= data.index[-1] or not days.is_monotonic_increasing:
         raise DataError(
             f"dates must give at least {horizon} day(s) after {label(data.index[-1])}, in order."
         )
-    return days[:horizon]
+    return checked_dates(data.index, days[:horizon], "dates")
+
+
+def _events(data: Daily, future: Future, event_dates: Any) -> Array | None:
+    """News on a day without trading moves the next return. Dates beyond the steps are left out."""
+    if event_dates is None:
+        return None
+    if not any(any(x[3:]) for x in data.needs.regressors):
+        raise DataError(
+            marked("This model has no `events=`, so `event_dates=` would have no effect.")
+        )
+    if not np.size(event_dates):
+        return None
+    dates = _dated(data, np.unique(event_dates).tolist() if np.ndim(event_dates) else event_dates)
+    days, events = future.days(data), np.zeros(future.horizon + 1)
+    assert days is not None
+    dates = dates.normalize()
+    events[days.normalize().searchsorted(dates[dates > data.index[-1].normalize()])] = 1
+    return events[:-1]

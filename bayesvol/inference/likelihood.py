@@ -63,8 +63,7 @@ def maximum_likelihood(process: Process) -> Optimum:
     points = [
         [p.to_search(start.get(p.quantity, p.start)) for p in free] for start in process.starts()
     ]
-    optimum = maximise(problem, points)
-    return replace(optimum, failures=(*optimum.failures, *process.failures(optimum)))
+    return _judged(process, maximise(problem, points))
 
 
 def posterior_mode(process: Process) -> Optimum:
@@ -95,7 +94,15 @@ def posterior_mode(process: Process) -> Optimum:
         for start in process.starts()
     ]
     mode = maximise(replace(likelihood, total=total, sandwich=False), np.array(points) / units)
-    return replace(mode, loglikelihood=None, failures=(*mode.failures, *process.failures(mode)))
+    return replace(_judged(process, mode), loglikelihood=None)
+
+
+def _judged(process: Process, optimum: Optimum) -> Optimum:
+    """A maximum where the model stops making sense gives no forecast."""
+    faults = process.failures(optimum)
+    return (
+        replace(optimum, failures=(*optimum.failures, *faults), gave_up=True) if faults else optimum
+    )
 
 
 def likelihood_problem(

@@ -26,7 +26,11 @@ _NEAR = 1e-7
 """A point this close to a bound is on it."""
 _GAIN = 1e-4
 """The search has converged if a Newton step promises less log likelihood than this."""
+_FLAT = 0.1
+"""A slope, or a gain, this small in the log likelihood changes no forecast."""
 _ROUNDS = 4
+_RESTARTS = 12
+"""A search that stalls begins again at this many points around the starts."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +98,8 @@ class _Maximum(NamedTuple):
     """Of minus the Hessian, along the directions that are free; None unless it is a maximum."""
     gain: float
     """What a Newton step would still add to the log likelihood."""
+    stalled: bool
+    """Whether the likelihood still rises. On a flat ridge it does not, and forecasts are sound."""
 
 
 def maximise(problem: Problem, starts: Iterable[Sequence[float] | Array]) -> Optimum:
@@ -109,12 +115,25 @@ def maximise(problem: Problem, starts: Iterable[Sequence[float] | Array]) -> Opt
             best = max(best, _search(problem, point, best), key=lambda end: end.value)
         if best.value == -np.inf:
             raise DataError(f"The likelihood is not finite at any starting point. {problem.advice}")
-        maximum = _curvature_at(problem, best.point)
-        for _ in range(_ROUNDS):  # a fresh scale and curvature often free a stalled search
-            if maximum.gain < _GAIN:
-                break
-            maximum = _curvature_at(problem, _search(problem, maximum.point).point)
+        maximum = _polished(problem, best.point)
+        if maximum.stalled:
+            moves = 0.05 * np.random.default_rng(0).standard_normal((_RESTARTS, len(points[0])))
+            others = np.clip(np.resize(points, moves.shape) + moves, *problem.box)
+            ends = [_search(problem, point) for point in [*points, *others]]
+            for end in sorted(ends, key=lambda end: -end.value):
+                if not (found := _curvature_at(problem, end.point)).stalled:
+                    return _report(problem, found)
         return _report(problem, maximum)
+
+
+def _polished(problem: Problem, point: Array) -> _Maximum:
+    """A fresh scale and curvature often free a search that has stopped short."""
+    maximum = _curvature_at(problem, point)
+    for _ in range(_ROUNDS):
+        if maximum.gain < _GAIN:
+            break
+        maximum = _curvature_at(problem, _search(problem, maximum.point).point)
+    return maximum
 
 
 def numerical_scores(terms: Callable[[Array], Array]) -> Scores:
@@ -212,9 +231,11 @@ def _curvature_at(problem: Problem, point: Array) -> _Maximum:
     hessian = jacobian(lambda at: problem.evaluate(at)[1], point, problem.box)
     inverse = _inverse(-free.T @ (hessian + hessian.T) @ free / 2)
     if inverse is None:
-        return _Maximum(point, value, pinned, None, np.inf)
+        rising = value == -np.inf or not (np.abs(gradient @ free) < _FLAT).all()
+        return _Maximum(point, value, pinned, None, np.inf, rising)
     inverse = free @ inverse @ free.T
-    return _Maximum(point, value, pinned, inverse, float(gradient @ inverse @ gradient / 2))
+    gain = float(gradient @ inverse @ gradient / 2)
+    return _Maximum(point, value, pinned, inverse, gain, not gain < _FLAT)
 
 
 def _inverse(curvature: Array) -> Array | None:
@@ -255,4 +276,5 @@ def _report(problem: Problem, maximum: _Maximum) -> Optimum:
         observations=len(scores),
         at_bound=tuple(name for name, pinned in zip(names, maximum.pinned, strict=True) if pinned),
         failures=tuple(failures),
+        gave_up=maximum.stalled,
     )

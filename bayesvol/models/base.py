@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -26,6 +26,7 @@ from bayesvol.parts.parts import Parts
 from bayesvol.parts.table import ParameterTable
 from bayesvol.priors import Prior
 from bayesvol.results.fit import Fit
+from bayesvol.results.outcome import Chains
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
 from bayesvol.wording import marked, sentences
@@ -57,6 +58,8 @@ class Model(ABC):
     process: ClassVar[type[Process]]
     title: ClassVar[str] = ""
     equations: ClassVar[str] = ""
+    _why_richer: ClassVar[str] = ""
+    """What a user is told when `_richer` is fitted in this model's place."""
 
     def __post_init__(self) -> None:
         """Check ``fixed``. A subclass checks its own options first."""
@@ -127,6 +130,11 @@ class Model(ABC):
         Parts
         """
         return Parts()
+
+    @property
+    def errors_chosen(self) -> bool:
+        """Whether forecasts use the law of `parts`. If not, they use `Process.fitted_law`."""
+        return True
 
     def needs(self) -> Needs:
         """What the model reads from daily data; by default, returns and any regressors.
@@ -206,6 +214,14 @@ class Model(ABC):
         """Why a method that the family has cannot honour these options."""
         return None
 
+    def _richer(self) -> "Model | None":
+        """The model that may stand in for this one, because the user left an option unset."""
+        return None
+
+    def _outgrown(self, process: Process) -> bool:
+        """Whether a fit shows that the data needs the `_richer` model."""
+        return False
+
     def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
         """Parameters that a user gave, as floats in the model's order."""
         table = self.table()
@@ -219,8 +235,8 @@ class Model(ABC):
                 raise DataError(f"{name} is fixed at {value:g}, but params has {checked[name]:g}.")
         return checked
 
-    def _validated(self, data: Any) -> Daily:
-        daily, notes = clean(data, self.needs())
+    def _validated(self, data: Any, units: str | None = None) -> Daily:
+        daily, notes = clean(data, self.needs(), units)
         for note in notes + check_data(self, daily) + self.notes(daily):
             warn(note)
         return daily
@@ -242,11 +258,13 @@ class Model(ABC):
         *,
         seed: int | None = None,
         progress: bool | None = None,
+        units: str | None = None,
         **options: Any,
     ) -> Fit:
         """Estimate the model, and warn if the result cannot be trusted.
 
-        With every parameter fixed there is nothing to estimate, and any method only filters.
+        A run of default length that does not converge is made again, four times as long. With
+        every parameter fixed there is nothing to estimate, and any method only filters.
 
         Parameters
         ----------
@@ -259,6 +277,8 @@ class Model(ABC):
             The same seed gives the same draws, for any ``cores``. `Fit.seed` holds the one used.
         progress
             Whether to show a progress bar; by default, in a terminal or a notebook.
+        units
+            ``"percent"`` or ``"decimal"``. The readers record it; state it for other returns.
         **options
             Samplers take ``draws`` and ``tune`` (each per chain), ``chains`` and ``cores``, and
             NUTS takes ``target_accept``. The model's own docstring lists the rest. An option that
@@ -277,10 +297,12 @@ class Model(ABC):
         >>> list(fit.summary().columns)
         ['estimate', 'std_error', 'lower', 'upper', 'p_value']
         """
-        method, options = settle(self, method, options)
+        method, settled = settle(self, method, options)
         check_choice("progress", progress, (None, True, False))
         run = Run(f"{type(self).__name__} by {method}", resolve_seed(seed), progress)
-        fit = estimate(self, self._validated(data), method, run, options)
+        fit = persevere(self, self._validated(data, units), method, run, settled, options)
+        if fit.model != self:
+            warn(f"{fit.model!r} was fitted. " + marked(self._why_richer))
         if problems := fit.problems:
             warn(f"{run.title}: " + sentences(problems), ConvergenceWarning)
         return fit
@@ -432,8 +454,10 @@ def estimate(model: Model, data: Daily, method: str, run: Run, options: Mapping[
     if model.fixed and not model.table(data).free:
         filtered = evaluated(model.process.unfitted(model, data))
         return Fit(model.process(model, data, filtered, len(data)), method, run.seed, {})
-    arguments = dict(options)
+    arguments, richer = dict(options), model._richer()
     if (start := arguments.get("start")) is not None:
+        if isinstance(start, Fit) and start.model == richer:
+            return estimate(start.model, data, method, run, options)
         if not isinstance(start, Fit) or start.method != method:
             raise DataError(f"start must be an earlier fit by method={method!r}.")
         if type(start.model) is not type(model) or [*start.model.table().free] != [
@@ -442,7 +466,37 @@ def estimate(model: Model, data: Daily, method: str, run: Run, options: Mapping[
             raise DataError(f"start is a fit of {start.model!r}, which has other parameters.")
         arguments["start"] = start.process.outcome
     outcome = method_named(model, method).run(model, data, run, **arguments)
+    process = model.process(model, data, outcome, len(data))
+    if richer is not None and method in richer.methods and model._outgrown(process):
+        return estimate(richer, data, method, run, {**options, "start": None} if start else options)
     kept = {name: value for name, value in options.items() if value is not None and name != "cores"}
     if start is not None:
         kept["start"] = "an earlier fit"
-    return Fit(model.process(model, data, outcome, len(data)), method, run.seed, kept)
+    return Fit(process, method, run.seed, kept)
+
+
+def persevere(
+    model: Model,
+    data: Daily,
+    method: str,
+    run: Run,
+    options: Mapping[str, Any],
+    given: Mapping[str, Any],
+) -> Fit:
+    """`estimate`, and a longer run if the chains are doubtful and ``given`` sets no length."""
+    fit = estimate(model, data, method, run, options)
+    outcome, set_length = fit.process.outcome, any(given.get(x) for x in ("draws", "tune"))
+    if set_length or not isinstance(outcome, Chains) or outcome.cut_short or fit.converged:
+        return fit
+    longer: dict[str, Any] = {"draws": 4 * outcome.shape[1], "tune": 4 * max(outcome.tune, 250)}
+    if "target_accept" in options and not given.get("target_accept"):
+        longer["target_accept"] = 0.95
+    if "start" in options:
+        longer["start"] = None
+    fit = estimate(fit.model, data, method, run, {**options, **longer})
+    outcome = fit.process.outcome
+    assert isinstance(outcome, Chains)
+    if outcome.cut_short or not outcome.failed:
+        return fit
+    process = replace(fit.process, outcome=replace(outcome, gave_up=True))
+    return Fit(process, method, fit.seed, fit.options)

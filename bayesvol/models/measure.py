@@ -6,32 +6,32 @@ return over the root of that variance is fitted afterwards, by maximum likelihoo
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
-from scipy import optimize
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Needs, measure_factor
-from bayesvol.data.sample import is_stale
+from bayesvol.data.daily import Daily, Needs
+from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.models.options import ERRORS, VARIANCE_REGRESSORS, Realized, Regressors
-from bayesvol.parts.laws import ErrorLaw, NormalMixture, law_named
+from bayesvol.parts.laws import ErrorLaw, law_named
 from bayesvol.parts.options import option
-from bayesvol.parts.parameters import Parameter
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.regression import Regression, lags_of
 from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Draws, fitted_property
+from bayesvol.results.shocks import Shocks
 
-_SEARCH = {"nu": (1 / 500, 1 / 2.1)}
+_LARGEST_SHARE, _LARGEST_MULTIPLE = 0.1, 25
+"""A day sets the factor alone if it holds that share of either sum, and that many usual days."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MeasureModel(Realized):
     """A model of a realized measure, which needs no returns."""
 
-    errors: str = option("t", ERRORS)
+    errors: str = option("skew-t", ERRORS)
     variance_regressors: Regressors = option(None, VARIANCE_REGRESSORS)
 
     def __post_init__(self) -> None:
@@ -52,18 +52,6 @@ class MeasureModel(Realized):
         return replace(super().needs(), returns=False)
 
 
-class Shocks(NamedTuple):
-    """Each is (step, path)."""
-
-    of_measure: Array
-    """Standard normal."""
-    return_scores: Array
-    """Standard normal, and rising with ``of_returns``."""
-    of_returns: Array
-    mixing: Array | None
-    """The variance given which a return's shock is normal, if there is one."""
-
-
 class MeasureProcess(ObservationDriven):
     """A process that models a realized measure, and returns only through it."""
 
@@ -75,23 +63,17 @@ class MeasureProcess(ObservationDriven):
 
     @fitted_property
     def factor(self) -> float:
-        """The ratio of close-to-close variance to the measure."""
-        days = self.fitted
-        return measure_factor(days)
+        """The ratio of close-to-close variance to the measure. A stored fit may bring its own."""
+        if "hansen_lunde" in self.carried:
+            return self.carried["hansen_lunde"].item()
+        return steady_factor(self.fitted)
 
-    @fitted_property
-    def standardized(self) -> Array:
-        """The fitted returns over their predicted volatility, at the point estimates."""
-        point = {name: np.array([value]) for name, value in self.point.items()}
-        as_fitted = self if self.data is self.fitted else replace(self, data=self.fitted)
-        return self.fitted.returns / np.sqrt(as_fitted.variances(point)[0])
+    def as_fitted(self) -> Self:
+        return self if self.data is self.fitted else replace(self, data=self.fitted)
 
     @fitted_property
     def law(self) -> ErrorLaw:
-        if not self.data.has_returns:
-            return self.parts.errors()
-        # A stale price says nothing of the tails, yet many of them would push nu to its bound.
-        return fit_law(self.model._law(), self.standardized[~is_stale(self.fitted.returns)])
+        return self._fit_law(self.model._law()) if self.data.has_returns else self.parts.errors()
 
     def variances(self, params: Draws) -> Array:
         return self.factor * self.expected_measure(params)
@@ -102,40 +84,24 @@ class MeasureProcess(ObservationDriven):
     def statistics(self) -> dict[str, float]:
         return {"hansen_lunde": self.factor, **self.law.shapes} if self.data.has_returns else {}
 
-    def shocks(self, horizon: int, paths: int, rng: np.random.Generator) -> Shocks:
-        of_measure, scores, of_returns, mixing = np.empty((4, horizon, paths))
-        law = self.law
-        for step in range(horizon):
-            of_measure[step], scores[step] = rng.standard_normal((2, paths))
-            if isinstance(law, NormalMixture):
-                offset, mixing[step] = law.mixing(paths, rng)
-                of_returns[step] = offset + np.sqrt(mixing[step]) * scores[step]
-            else:
-                of_returns[step, np.argsort(scores[step])] = np.sort(law.draw(paths, rng))
-        is_mixed = isinstance(law, NormalMixture) and law.symmetric
-        return Shocks(of_measure, scores, of_returns, mixing if is_mixed else None)
-
     def prediction(self, measure: Array, along_paths: Array, shocks: Shocks) -> Prediction:
         """From the expected measure by step, and the same given each path up to the day before."""
         expected, variance = self.factor * measure, self.factor * along_paths
         if not self.data.has_returns:
             return Prediction(expected, variance, None, measure=measure)
-        mixed = None if shocks.mixing is None else shocks.mixing * variance
-        returns = np.sqrt(variance) * shocks.of_returns
+        returns, mixed = np.sqrt(variance) * shocks.values, shocks.mixed_variance(variance)
         return Prediction(
             expected, variance, returns, self.law, mixed_variance=mixed, measure=measure
         )
 
 
-def fit_law(law: type[ErrorLaw], shocks: Array) -> ErrorLaw:
-    """Maximum likelihood, one shape parameter at a time: they are nearly orthogonal."""
-    shapes = {p.name: p.start for p in law.declared}
-    for p in law.declared * (1 if len(shapes) == 1 else 5):
-
-        def loss(coordinate: float, p: Parameter = p) -> float:
-            return -law.at(shapes | {p.name: p.from_search(coordinate)}).log_density(shocks).mean()
-
-        bounds = _SEARCH.get(p.name, p.bounds)
-        best = optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-7})
-        shapes[p.name] = float(p.from_search(best.x))
-    return law.at(shapes)
+def steady_factor(days: Daily) -> float:
+    """The Hansen-Lunde factor, without any day that would set it alone; one without returns."""
+    if not days.has_returns:
+        return 1.0
+    measured = ~np.isnan(days.measure)
+    returns, measure = days.returns[measured], days.measure[measured]
+    sizes = np.array([returns**2, measure])
+    most = max(_LARGEST_SHARE, _LARGEST_MULTIPLE / len(returns)) * sizes.sum(axis=1, keepdims=True)
+    usual = (sizes <= most).all(axis=0)
+    return hansen_lunde_factor(returns[usual], measure[usual])

@@ -15,6 +15,7 @@ from bayesvol.parts.regression import Mean, Regression, lags_of
 Regressors = str | Sequence[str] | Mapping[str, int] | None
 
 ERRORS = "The law of the return's shock, which has mean zero and variance one."
+_UNSET = "None is normal in the fit, and a skewed t fitted to the residuals in forecasts."
 VARIANCE_REGRESSORS = "Columns that move the variance, each with its lag in days."
 
 
@@ -25,14 +26,15 @@ class ReturnModel(Model):
     Parameters
     ----------
     errors
-        The name of the shocks' law.
+        The name of the shocks' law. If it is unset, the estimates are those of normal errors, and
+        forecasts use a skewed t that is fitted to the residuals.
     mean
         ``"zero"``, ``"constant"`` or ``"ar1"``.
     mean_regressors, variance_regressors
         Columns of the data. A sequence gives each a lag of one day, and a mapping its own lag.
     """
 
-    errors: str = option("normal", ERRORS)
+    errors: str | None = option(None, f"{ERRORS} {_UNSET}")
     mean: str = option("zero", "The mean return: zero, a constant, or an AR(1) with a constant.")
     mean_regressors: Regressors = option(None, "Columns that move the mean, each with its lag.")
     variance_regressors: Regressors = option(None, VARIANCE_REGRESSORS)
@@ -52,13 +54,18 @@ class ReturnModel(Model):
         """Whether the family can work with an error law."""
         return law.kernels is not None
 
+    @property
+    def errors_chosen(self) -> bool:
+        """Whether ``errors`` is set."""
+        return self.errors is not None
+
     def parts(self) -> Parts:
         """The error law, the mean and the regressors that the options name."""
         constant, ar1 = self._mean_names
         names: dict[str, Any] = {"constant": constant} if self.mean != "zero" else {}
         names |= {"ar1": ar1} if self.mean == "ar1" else {}
         return Parts(
-            law_named(self.errors, self._suits),
+            law_named(self.errors if self.errors_chosen else "normal", self._suits),
             Mean.on("mean", self.mean_regressors, **names),
             Regression.on("variance", self.variance_regressors, positive=self._adds_to_variance),
         )

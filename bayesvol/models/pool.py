@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs, measure_factor
+from bayesvol.data.daily import Daily, Needs
 from bayesvol.data.future import Future
 from bayesvol.data.sample import check_sample
 from bayesvol.errors import DataError, check_choice, check_number
@@ -18,27 +18,24 @@ from bayesvol.inference.chains import Run
 from bayesvol.models.base import (
     Model,
     check_data,
-    estimate,
     fastest_method,
     named,
+    persevere,
     refuse_data,
     settle,
 )
+from bayesvol.models.measure import steady_factor
 from bayesvol.models.methods import Method
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import FrozenMapping
 from bayesvol.parts.parameters import Parameter
 from bayesvol.parts.table import ParameterTable
 from bayesvol.results.fit import Fit
-from bayesvol.results.forecast import predicted
 from bayesvol.results.law import Mixture, PooledLaw
 from bayesvol.results.members import Members, attributed, prefixed
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Band, OneStep, Process
-from bayesvol.results.thinning import evenly
-
-_LEAST_PATHS = 1_000
-"""A member with a small weight may still decide the tail, so it simulates at least this many."""
+from bayesvol.results.soundness import predicted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,31 +62,40 @@ class PoolProcess(Process):
     def _processes(self) -> dict[str, Process]:
         return {name: fit.process for name, fit in self.outcome.fits.items()}
 
+    @property
+    def direct(self) -> bool:  # type: ignore[override]
+        return all(x.direct or not x.data.needs.regressors for x in self._processes.values())
+
+    def as_fitted(self) -> Self:
+        return self._with(self.fitted, lambda member: member.as_fitted())
+
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
+        return self._with(data, lambda member: member.advance(_days_of(member.model, data), rng))
+
+    def _with(self, data: Daily, change: Callable[[Process], Process]) -> Self:
         fits = {
-            name: Fit(x.process.advance(_days_of(x.model, data), rng), x.method, x.seed, x.options)
+            name: Fit(change(x.process), x.method, x.seed, x.options)
             for name, x in self.outcome.fits.items()
         }
         return replace(self, data=data, outcome=replace(self.outcome, fits=fits))
 
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
         weights = self.model._shares
-        counts = np.diff(np.round(paths * weights.cumsum()), prepend=0).astype(int)
         # Each member has its own stream, so that none depends on the horizon through another.
-        streams = map(np.random.default_rng, rng.integers(2**63, size=len(weights)))
+        own, *streams = rng.spawn(1 + len(weights))
         by_name = {
-            name: predicted(process, future, max(count, min(paths, _LEAST_PATHS)), stream)
-            for (name, process), count, stream in zip(
-                self._processes.items(), counts, streams, strict=True
-            )
+            name: predicted(process, future, paths, stream)
+            for (name, process), stream in zip(self._processes.items(), streams, strict=True)
         }
         members = list(by_name.values())
+        chosen = own.permutation(
+            np.searchsorted(weights.cumsum(), (np.arange(paths) + 0.5) / paths)
+        )
 
-        def joined(arrays: Sequence[Any]) -> Any:
+        def joined(arrays: Sequence[Array | None]) -> Any:
             if any(x is None for x in arrays):
                 return None
-            pairs = zip(arrays, counts, strict=True)
-            return np.hstack([x.take(evenly(x.shape[1], n), axis=1) for x, n in pairs if n])
+            return np.take_along_axis(np.array(arrays), chosen[None, None], axis=0)[0]
 
         mean = expected_mean = None
         if any(x.mean is not None for x in members):
@@ -119,7 +125,7 @@ class PoolProcess(Process):
         days = self.fitted
         if not days.needs.measure:
             return None
-        factor = measure_factor(days)
+        factor = steady_factor(days)
         return self.model._shares @ [
             x.measure
             if x.measure is not None and process.data.needs.measure_name == days.needs.measure_name
@@ -138,6 +144,9 @@ class PoolProcess(Process):
         mean, variance, log_density, pit = np.stack(steps, axis=1)
         log_density = special.logsumexp(log_density + np.log(weights)[:, None], axis=0)
         return OneStep(weights @ mean, weights @ variance, log_density, weights @ pit)
+
+    def conflicts(self) -> list[str]:
+        return attributed({name: x.conflicts() for name, x in self._processes.items()})
 
     def staleness(self) -> list[str]:
         return list(dict.fromkeys(note for x in self._processes.values() for note in x.staleness()))
@@ -284,17 +293,16 @@ def _fit_members(
     for name, member in model._members.items():
         choice = (methods or {}).get(name)
         given = dict(choice) if isinstance(choice, Mapping) else {"method": choice}
-        settled[name] = settle(member, given.pop("method", None) or usual(member), given)
+        settled[name] = *settle(member, given.pop("method", None) or usual(member), given), given
     fits = {}
-    for (name, member), (method, options) in zip(
+    for (name, member), (method, options, given) in zip(
         model._members.items(), settled.values(), strict=True
     ):
         if cores is not None and "cores" in options:
             options["cores"] = cores
         refuse_data(member, days := _days_of(member, data))
-        fits[name] = estimate(
-            member, days, method, run._replace(title=f"{name} by {method}"), options
-        )
+        titled = run._replace(title=f"{name} by {method}")
+        fits[name] = persevere(member, days, method, titled, options, given)
     return Members.of(fits)
 
 
@@ -310,7 +318,9 @@ def _days_of(member: Model, data: Daily) -> Daily:
     if needs.measure:
         needs = replace(needs, measure_name=needs.measure_name or data.needs.measure_name)
     names = ["returns", needs.measure_name, *needs.extra, *(x.column for x in needs.regressors)]
-    return Daily(data.index, {x: data.columns[x] for x in names if x in data.columns}, needs)
+    return replace(
+        data, columns={x: data.columns[x] for x in names if x in data.columns}, needs=needs
+    )
 
 
 def _weights(given: Any, names: list[str]) -> Mapping[str, float]:

@@ -18,6 +18,8 @@ class Moments(NamedTuple):
     ----------
     days, mean, variance, log_variance, log_mean_square
         Of the returns.
+    log_typical_square
+        Twice the log of their mean absolute value: a level that one crash does not set.
     log_measure_mean, log_measure_sd
         Of the log of the realized measure.
     log_measure_start, log_measure_noise
@@ -43,6 +45,7 @@ class Moments(NamedTuple):
     regressors: Mapping[str, tuple[Any, Any]] = {}
     has_returns: bool = True
     dated: bool = True
+    log_typical_square: Any = 0.0
 
     @classmethod
     def of(cls, data: Daily) -> "Moments":
@@ -68,6 +71,7 @@ class Moments(NamedTuple):
             mean, variance = data.returns.mean(), data.returns.var()
             figures |= {"mean": mean, "variance": variance, "log_variance": np.log(variance)}
             figures["log_mean_square"] = np.log(variance + mean**2)
+            figures["log_typical_square"] = 2 * np.log(np.abs(data.returns).mean())
         if data.needs.measure:
             measured = ~np.isnan(data.measure)
             logs = np.log(data.measure[measured])

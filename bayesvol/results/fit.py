@@ -1,5 +1,6 @@
 """A fitted model: its estimates, diagnostics, volatility, forecasts and updates."""
 
+import zlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -74,6 +75,11 @@ class Fit(Displayed):
     def data(self) -> pd.DataFrame:
         """The cleaned columns that the model read, with any days added by `update`."""
         return self._process.data.frame()
+
+    @property
+    def units(self) -> str | None:
+        """The units of the returns: ``"percent"``, ``"decimal"``, or None if they are not known."""
+        return self._process.data.units
 
     @property
     def sampled(self) -> bool:
@@ -341,6 +347,7 @@ class Fit(Displayed):
         paths: int = DEFAULT_PATHS,
         regressors: Any = None,
         dates: Any = None,
+        event_dates: Any = None,
     ) -> Forecast:
         """Forecast the days after the data.
 
@@ -356,12 +363,19 @@ class Fit(Displayed):
             A frame of the regressors' values, a row for each day after the data, or ``"last"`` to
             hold the latest. A regressor with a lag of k days needs ``horizon - k`` rows.
         dates
-            The dates of the days, for a model with calendar effects. By default they are those of
-            ``regressors``, or else they follow the data's own week.
+            The dates of the days, or an exchange such as ``"NYSE"`` for its next trading days. By
+            default they are those of ``regressors``, or else they follow the data's own week.
+        event_dates
+            For a model with ``events``, the days whose returns will carry scheduled news.
 
         Returns
         -------
         Forecast
+
+        Raises
+        ------
+        DataError
+            If the fit failed to converge, or its variance explodes or collapses.
 
         Examples
         --------
@@ -371,7 +385,7 @@ class Fit(Displayed):
         [3.5, 3.4, 3.4]
         """
         rng = random_stream(self, "forecast", seed)
-        forecast = Forecast(self._process, horizon, paths, rng, regressors, dates)
+        forecast = Forecast(self._process, horizon, paths, rng, regressors, dates, event_dates)
         for problem in forecast.problems:
             warn(problem, ForecastWarning)
         return forecast
@@ -439,5 +453,9 @@ class Fit(Displayed):
 
 def random_stream(fit: Fit, purpose: str, seed: int | None = None) -> np.random.Generator:
     """The random numbers for one use of a fit, from ``seed`` or else from the fit's own."""
-    # The length keeps one seed, reused every evening, from repeating the same shocks.
-    return stream(fit.seed if seed is None else resolve_seed(seed), purpose, len(fit.process.data))
+    # One seed must not repeat its shocks on another evening, or for another asset. The pattern of
+    # rises and falls tells series apart, and is the same in any units.
+    data = fit.process.data
+    rises = np.diff(next(iter(data.columns.values()))[-256:]) > 0
+    seed = fit.seed if seed is None else resolve_seed(seed)
+    return stream(seed, purpose, len(data), zlib.crc32(rises.tobytes()))

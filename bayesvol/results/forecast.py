@@ -1,20 +1,20 @@
 """The forecast of a fit: variances, intervals, paths, value at risk and expected shortfall."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.daily import Daily
-from bayesvol.data.future import Future, future_of
+from bayesvol.data.future import future_of
 from bayesvol.data.index import label
 from bayesvol.data.period import DAY, Period
 from bayesvol.errors import DataError, check_count, check_number
-from bayesvol.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
+from bayesvol.limits import MOST_HORIZON, check_size
+from bayesvol.parts.laws import ScaledSkewStudent
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Band, Process
+from bayesvol.results.soundness import predicted
 from bayesvol.wording import option
 
 if TYPE_CHECKING:
@@ -37,15 +37,18 @@ class Forecast(Displayed):
         rng: np.random.Generator,
         regressors: Any = None,
         dates: Any = None,
+        event_dates: Any = None,
     ) -> None:
         horizon = check_count("horizon", horizon)
         paths = check_count("paths", paths, least=100)
         check_size("The horizon", horizon, MOST_HORIZON, bytes_each=32 * paths)
-        future = future_of(process.data, horizon, regressors, dates)
+        data = process.data
+        future = future_of(data, horizon, regressors, dates, event_dates, direct=process.direct)
         self._prediction = predicted(process, future, paths, rng)
         self._model = process.model
-        self._period = process.data.period
-        self._origin = process.data.index[-1]
+        self._period = data.period
+        self._origin = data.index[-1]
+        self._dates = future.days(data)
         self._steps = pd.RangeIndex(1, horizon + 1, name="step")
 
     @property
@@ -59,8 +62,27 @@ class Forecast(Displayed):
         return len(self._steps)
 
     @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The date of each step; None if the data's rows are numbered, or shorter than a day."""
+        return self._dates
+
+    @property
+    def annual_volatility(self) -> pd.Series:
+        """The volatility from the origin to each step, in the returns' units a year.
+
+        A year has as many rows as the data's: 252 days, or 365 if the market never closes.
+        """
+        if self._period.per_year is None:
+            raise DataError(
+                f"The rows are {self._period.plural}, and how many a year has is not known. "
+                "Multiply the mean of variance by that number, and take the root."
+            )
+        mean = self.variance.cumsum() / self._steps
+        return (mean * self._period.per_year).pow(0.5).rename("annual_volatility")
+
+    @property
     def problems(self) -> tuple[str, ...]:
-        """Why the forecast should not be used; empty if nothing is wrong."""
+        """What is doubtful about the forecast; empty if nothing is."""
         return self._prediction.problems
 
     @property
@@ -158,16 +180,11 @@ class Forecast(Displayed):
         title = f"Forecast of {self._model!r} after {label(self.origin)}"
         if self._period != DAY:
             title += f", in {self._period.plural}"
-        return View(title, self.summary(), list(self.problems))
-
-
-def predicted(process: Process, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
-    """A process's prediction, with an explosion among its problems."""
-    check_size("horizon × paths", future.horizon * paths, MOST_PATH_VALUES, bytes_each=32)
-    with np.errstate(over="ignore", invalid="ignore"):
-        prediction = process.predict(future, paths, rng)
-    explosion = _explosion(prediction, process.data)
-    return replace(prediction, problems=(*prediction.problems, *explosion))
+        notes = list(self.problems)
+        if isinstance(law := self._prediction.errors, ScaledSkewStudent):
+            shapes = ", ".join(f"{name} {value:.3g}" for name, value in law.shapes.items())
+            notes.append(f"Shocks follow a skewed t that was fitted to the residuals: {shapes}.")
+        return View(title, self.summary(), notes)
 
 
 def step_of(forecast: Forecast) -> Period:
@@ -195,20 +212,3 @@ def check_level(level: float) -> float:
             option("level") + f" is the tail probability, below 0.5, such as 0.01.{hint}"
         )
     return level
-
-
-def _explosion(prediction: Prediction, data: Daily) -> list[str]:
-    sizes = data.returns**2 if data.has_returns else data.measure
-    day = int(np.nanargmax(sizes))
-    exploded = ~(prediction.expected <= 10 * sizes[day])
-    if not exploded.any():
-        return []
-    step, what = int(np.argmax(exploded)), "squared return" if data.has_returns else "measure"
-    remedies = ["t errors"] * (data.has_returns and not prediction.errors.declared)
-    remedies += [f"a horizon of at most {step}"] * (step > 0) + ["another model"]
-    return [
-        f"The forecast explodes: the variance at step {step + 1} is "
-        f"{prediction.expected[step]:.3g}, over 10 times the largest {what} "
-        f"({sizes[day]:.3g}, on {label(data.index[day])}). An extreme day, or persistence near "
-        f"one, is being compounded. Check that day, and prefer {' or '.join(remedies)}."
-    ]

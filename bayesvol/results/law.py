@@ -122,7 +122,7 @@ class ReturnLaw(Mixture):
         return self.errors.log_density((value - self.mean) / self._sd) - np.log(self._sd)
 
     def at_and_below(self, value: float) -> Array:
-        alike = len(self._sd) > _KNOTS and not any(map(np.ndim, self.errors.shapes.values()))
+        alike = len(self._sd) > _KNOTS and not self.errors.varies
         if alike and (found := self.roughly(value))[1] > _LEAST_TABULATED:
             return found
         z, sd = (value - self.mean) / self._sd, self._sd

@@ -34,6 +34,7 @@ class Members(Optimum):
             loglikelihood=None,
             observations=0,
             at_bound=tuple(f"{name}.{x}" for name, names in bounded.items() for x in names),
+            gave_up=any(x.gave_up for x in outcomes.values()),
             fits=fits,
         )
 

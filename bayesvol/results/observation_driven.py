@@ -7,7 +7,7 @@ import numpy as np
 from bayesvol._kernel import Array
 from bayesvol.parts.laws import ErrorLaw
 from bayesvol.results.law import ReturnLaw
-from bayesvol.results.process import Band, Draws, OneStep, Process, counted_terms
+from bayesvol.results.process import Band, Draws, OneStep, Process, counted_terms, fitted_property
 
 
 class ObservationDriven(Process):
@@ -50,6 +50,12 @@ class ObservationDriven(Process):
             Each of its shape parameters has a value for each draw.
         """
         return self.parts.errors.at(params)
+
+    @fitted_property
+    def standardized(self) -> Array:
+        """Each fitted return, less its mean, over its volatility at the point estimates."""
+        point, process = {name: np.array([x]) for name, x in self.point.items()}, self.as_fitted()
+        return (self.fitted.returns - process.means(point)[0]) / process.variances(point)[0] ** 0.5
 
     def few_draws(self) -> Draws:
         """Thin `params` to at most 1,000 draws, and fewer for a long sample, to save time.

@@ -14,6 +14,8 @@ from bayesvol._kernel import Array
 from bayesvol.diagnostics import core, summary
 from bayesvol.wording import option
 
+_FAILED_R_HAT, _FAILED_ESS, _FAILED_DIVERGENCES = 1.05, 100, 0.01
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chains:
@@ -37,6 +39,8 @@ class Chains:
         The number of warm-up draws in each chain.
     seconds
         The time spent on warm-up and sampling, summed over the chains, without compilation.
+    gave_up
+        Whether a run of default length failed even when made longer. It then gives no forecast.
     """
 
     params: dict[str, Array]
@@ -47,6 +51,7 @@ class Chains:
     tuning: dict[str, Array] = field(default_factory=dict)
     tune: int
     seconds: float
+    gave_up: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -120,9 +125,16 @@ class Chains:
         sizes = {name: core.effective_draws(x) for name, x in self.params.items()}
         slow = [name for name, size in sizes.items() if not size >= summary.LEAST_ESS / 4]
         return self._divergences() + [
-            f"The chains mix slowly: {name} has {np.nan_to_num(sizes[name]):.0f} effective draws."
+            f"The chains mix slowly: {name} has {int(np.nan_to_num(sizes[name]))} effective draws."
             for name in slow[:1]
         ]
+
+    @property
+    def failed(self) -> bool:
+        """Whether the `problems` go beyond Monte Carlo error, so that the draws may be wrong."""
+        mixing = self._mixing
+        sound = (mixing["r_hat"].fillna(1) < _FAILED_R_HAT) & (mixing["ess_bulk"] > _FAILED_ESS)
+        return not sound.all() or np.mean(self.stats.get("diverging", 0)) > _FAILED_DIVERGENCES
 
     def _divergences(self) -> list[str]:
         count = int(np.sum(self.stats.get("diverging", 0)))
@@ -154,6 +166,8 @@ class Optimum:
         Other figures of the estimator, such as ``adjusted_r_squared``.
     failures
         Why the estimates cannot be trusted, each with what to try.
+    gave_up
+        Whether the search failed even after restarts. It then gives no forecast.
     """
 
     params: dict[str, float]
@@ -163,6 +177,7 @@ class Optimum:
     at_bound: tuple[str, ...] = ()
     statistics: dict[str, float] = field(default_factory=dict)
     failures: tuple[str, ...] = ()
+    gave_up: bool = False
 
     def point(self) -> dict[str, float]:
         """The estimates.

@@ -1,6 +1,6 @@
 """What a fitted model says of the days after its data."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -70,10 +70,6 @@ class Prediction:
         mean = np.zeros_like(variance) if self.mean is None else self.mean[step]
         if cumulative:
             mean = mean + self.returns[:step].sum(axis=0)
-        # A shape that all paths share is kept once, which spares special functions of it.
-        shapes = {
-            name: x if np.ptp(x) else np.ravel(x)[0] for name, x in self.errors.shapes.items()
-        }
-        varies = np.ptp(mean) or np.ptp(variance) or any(map(np.ndim, shapes.values()))
-        paths = slice(None if varies else 1)
-        return ReturnLaw(mean[paths], variance[paths], replace(self.errors, **shapes))
+        errors = self.errors.shared()  # which spares special functions of each path's shape
+        paths = slice(None if np.ptp(mean) or np.ptp(variance) or errors.varies else 1)
+        return ReturnLaw(mean[paths], variance[paths], errors)

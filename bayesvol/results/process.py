@@ -15,13 +15,16 @@ import numpy as np
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
+from bayesvol.data.sample import is_stale
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.errors import DataError
+from bayesvol.parts.laws import ErrorLaw, ScaledSkewStudent, fit_law
 from bayesvol.parts.parameters import Values
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.table import ParameterTable
 from bayesvol.results.outcome import Optimum, Outcome
 from bayesvol.results.prediction import Prediction
+from bayesvol.results.seeds import stream
 from bayesvol.results.thinning import evenly
 from bayesvol.wording import marked, option
 
@@ -118,6 +121,8 @@ class Process(ABC):
         What a user should try if an optimiser fails.
     simulated_likelihood
         Whether `estimate_pointwise` is a costly simulation, which is then run for fewer draws.
+    direct
+        Whether `predict` can do without the future values of regressors that have a lag.
     """
 
     model: "Model"
@@ -130,6 +135,7 @@ class Process(ABC):
         "Check the data for an extreme value, or try more days or another method."
     )
     simulated_likelihood: ClassVar[bool] = False
+    direct: ClassVar[bool] = False
 
     @classmethod
     def unfitted(cls, model: "Model", data: Daily) -> Self:
@@ -179,6 +185,26 @@ class Process(ABC):
     def draws(self) -> int:
         """How many values each of `params` has."""
         return len(next(iter(self.params.values()), [0]))
+
+    def as_fitted(self) -> Self:
+        """The process as it was before any update."""
+        return self if self.data is self.fitted else replace(self, data=self.fitted, carried={})
+
+    @fitted_property
+    def standardized(self) -> Array:
+        """Each fitted return, less its mean, over its volatility as predicted the day before."""
+        step = self.as_fitted().one_step(stream(0, "standardized"))
+        return (self.fitted.returns - step.mean) / np.sqrt(step.variance)
+
+    @fitted_property
+    def fitted_law(self) -> ErrorLaw | None:
+        """The law of future shocks, fitted to `standardized`; None if the user chose the errors."""
+        return None if self.model.errors_chosen else self._fit_law(ScaledSkewStudent)
+
+    def _fit_law(self, law: type[ErrorLaw]) -> ErrorLaw:
+        """A stale price says nothing of the tails, yet many of them would push nu to its bound."""
+        usable = np.isfinite(self.standardized) & ~is_stale(self.fitted.returns)
+        return fit_law(law, self.standardized[usable])
 
     def spread(self, count: int) -> Draws:
         """Take a given number of parameter draws, thinning or repeating `params` evenly.
@@ -459,7 +485,7 @@ class Process(ABC):
             rows = self.data.period.count(added)
             reason = f"{rows} have been added to the {self.fitted_days} that were fitted"
         elif size is not None and size < min(_STALE_DRAWS, self.draws / 10):
-            reason = f"the new days leave only {size:.0f} of the posterior draws in play"
+            reason = f"the new days leave only {int(size)} of the posterior draws in play"
         else:
             return []
         advice = marked("Refit with `fit.model.fit(fit.data)`.")
@@ -549,6 +575,6 @@ def pooled(terms: Any) -> Any:
     """Log densities with days last, as an array or a tensor, for ArviZ.
 
     Its ``loo`` refuses a term that is the same at every draw. So each gives a hundred-millionth
-    of itself to a pool that all days share equally, which leaves their sum as it was.
+    of itself to be shared equally among the days, which leaves their sum as it was.
     """
     return (1 - 1e-8) * terms + 1e-8 * terms.mean(axis=-1, keepdims=True)

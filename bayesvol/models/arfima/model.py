@@ -44,7 +44,7 @@ class ARFIMA(MeasureModel, BayesianModel):
         The measure's column; by default ``rv``, or the only candidate.
     ar, ma : {0, 1}
         The number of autoregressive and of moving-average terms.
-    errors : {"t", "normal", "skew-t"}
+    errors : {"skew-t", "t", "normal"}
         The law of the returns over their predicted volatility, which is fitted afterwards.
     variance_regressors : sequence of str, or mapping of str to int
         Columns that add to the level mu, with a lag of one day or the one given.

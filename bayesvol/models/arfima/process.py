@@ -20,6 +20,7 @@ from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.parts.parameters import Values
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Draws, Gradient, counted_terms
+from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
 
 
@@ -85,10 +86,8 @@ class ARFIMAProcess(MeasureProcess):
             responses[draw] = sigma[draw] * response[:horizon]
         # The mean over draws of a lognormal's mean, exp(mean + variance / 2).
         measure = np.exp(means + np.cumsum(responses**2, axis=1) / 2).mean(axis=0)
-        shocks = self.shocks(horizon, paths, rng)
-        on_eve = _on_eve(
-            means + sigma**2 / 2, responses, evenly(len(sigma), paths), shocks.of_measure
-        )
+        shocks = Shocks(self.law, future, paths, rng)
+        on_eve = _on_eve(means + sigma**2 / 2, responses, evenly(len(sigma), paths), shocks.noise())
         return self.prediction(measure, np.exp(on_eve), shocks)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.models.garch.recursion import Recursion
@@ -39,10 +40,15 @@ class GarchModel(ReturnModel, BayesianModel):
         """`parts`, for a model whose parameters on the data at hand are ``names``."""
         return self.parts()
 
+    def _known(self, data: Daily, fitted: Daily) -> dict[str, Array]:
+        """Further arrays by day, which the recursion's kernels take after their usual inputs."""
+        return {}
+
     def declare_graph(self, graph: "Graph", data: Daily) -> None:
         """Declare the priors, the returns and any equation of the measure."""
         from bayesvol.models.garch.graph import declare
 
         params = graph.parameters()
         coefficients = self._coefficients(params, graph.moments)
-        declare(graph, data, self._parts_with(params), params, self._recursion, coefficients)
+        parts, known = self._parts_with(params), self._known(data, data)
+        declare(graph, data, parts, params, self._recursion, coefficients, known)

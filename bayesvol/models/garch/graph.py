@@ -5,13 +5,14 @@ draws come from the same recursion, run forwards on fresh shocks that the column
 predictive sample is a whole new history and not a string of one-day forecasts.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
 from bayesvol.inference.kernel_op import KernelOp
@@ -30,6 +31,7 @@ def declare(
     params: Values,
     recursion: Recursion,
     coefficients: tuple,
+    by_day: Mapping[str, Array],
 ) -> None:
     assert parts.errors.kernels is not None
     log_density = KernelOp(parts.errors.kernels.terms, (1,), parts.errors.kernels.pullback, 2)
@@ -37,6 +39,7 @@ def declare(
 
     y = graph.data("returns_data", data.returns, "date")
     weights = graph.data("counted", counted(data.returns).astype(float), "date")
+    known = [graph.data(f"{name}_day", values, "date") for name, values in by_day.items()]
     mean = pt.zeros_like(y) + graph.regression(parts.mean, params, data)
     drift = pt.zeros_like(y) + graph.regression(parts.drift, params, data)
     vector, shapes = _vector(coefficients), _vector(parts.errors.at(params).shapes.values())
@@ -53,7 +56,7 @@ def declare(
     if "sigma_u" in params:
         noise = params["sigma_u"] * pm.Normal.dist(shape=y.shape)
     shocks = _shocks(parts.errors.at(params), y)
-    e, drawn_x, _ = KernelOp(recursion.generate, (1, 1, 1))(vector, shocks, drift, x, noise)
+    e, drawn_x, _ = KernelOp(recursion.generate, (1, 1, 1))(vector, shocks, drift, x, noise, *known)
     drawn_y = mean + e
     if parts.mean.ar1:  # on the drawn returns, in place of the data's
         ar1, lagged = params[parts.mean.ar1], graph.model[f"{parts.mean.ar1}_data"]
@@ -67,19 +70,27 @@ def declare(
         x: Tensor,
         shapes: Tensor,
         weights: Tensor,
+        *known: Tensor,
     ) -> Tensor:
-        h, eps, _ = run_filter(vector, y - mean, drift, x)
+        h, eps, _ = run_filter(vector, y - mean, drift, x, *known)
         return graph.pointwise(weights * (log_density(shapes, eps) - h / 2))
 
     def of_measure(
-        x: Tensor, e: Tensor, vector: Tensor, drift: Tensor, at: Tensor, sigma_u: Tensor
+        x: Tensor,
+        e: Tensor,
+        vector: Tensor,
+        drift: Tensor,
+        at: Tensor,
+        sigma_u: Tensor,
+        *known: Tensor,
     ) -> Tensor:
-        u = run_filter(vector, e, drift, blank[at].set(x))[2][at]
+        u = run_filter(vector, e, drift, blank[at].set(x), *known)[2][at]
         return graph.pointwise(normal_log_density(u / sigma_u) - pt.log(sigma_u))
 
-    _observe("returns", y, "date", drawn_y, of_returns, [mean, vector, drift, x, shapes, weights])
+    given = [mean, vector, drift, x, shapes, weights, *known]
+    _observe("returns", y, "date", drawn_y, of_returns, given)
     if "sigma_u" in params:
-        given = [y - mean, vector, drift, positions, params["sigma_u"]]
+        given = [y - mean, vector, drift, positions, params["sigma_u"], *known]
         _observe("log_measure", measures, "measured_date", drawn_x[positions], of_measure, given)
 
 

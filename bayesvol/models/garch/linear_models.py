@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.errors import DataError, check_choice, check_number, warn
+from bayesvol.errors import DataError, check_choice, check_number
 from bayesvol.models.garch.base import GarchModel
 from bayesvol.models.garch.linear_process import LinearProcess
 from bayesvol.models.garch.linear_recursion import LINEAR, Coefficients, persistence
@@ -69,7 +69,7 @@ class LinearModel(GarchModel):
             return 2 * values["theta_share"] - values["alpha"]
 
         return [
-            _scale("omega", moments.variance, 0.05, search=(1e-6, np.inf)),
+            _scale("omega", moments.variance, 0.05, search=(1e-6, np.inf), closed=True),
             share("alpha", 0.068 if self.leverage else 0.17, derive=alpha),
             *[share("theta", 0.102, support=ANY, closed=False, derive=theta)] * self.leverage,
             share("beta", 0.68),
@@ -219,7 +219,7 @@ class GARCHX(Realized, LinearModel):
             As for any model.
         measure_ratio
             That multiple, such as ``fit.statistics["measure_ratio"]``. The parameters do not
-            settle it, so leaving it out warns.
+            settle it, so it must be given.
 
         Returns
         -------
@@ -230,9 +230,9 @@ class GARCHX(Realized, LinearModel):
         if measure_ratio is not None:
             checked["measure_ratio"] = check_number("measure_ratio", measure_ratio, above=0)
         elif checked["gamma"]:
-            warn(
+            raise DataError(
                 "GARCHX's parameters lack the ratio of the measure to the variance, which sets the "
-                "level of both, so a ratio of up to one was assumed. To simulate a fitted model, "
-                "pass measure_ratio=fit.statistics['measure_ratio']."
+                "level of both.",
+                hint="Pass `measure_ratio=`; a fit has its own in `fit.statistics`.",
             )
         return self._simulation(checked, n, seed, regressors)

@@ -9,6 +9,7 @@ from bayesvol.models.garch.process import GarchProcess
 from bayesvol.models.garch.recursion import averaged, pick
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Draws
+from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
 
 _INTEGRATED = 0.999
@@ -58,20 +59,20 @@ class LinearProcess(GarchProcess):
             expected[k] = (c.omega + kept * expected[k - 1] if k else c.first) + drift[k]
 
         rows = evenly(len(kept), paths)
-        by_path, errors = pick(c, rows), self.errors(params)[rows]
-        variance, mixed, e = np.empty((3, future.horizon, paths))
-        v = by_path.first
+        by_path = pick(c, rows)
+        shocks = Shocks(self.fitted_law or self.errors(params)[rows], future, paths, rng)
+        # The variance moves as the estimated model says, so its paths keep the mean above.
+        movers = shocks.normals if self.fitted_law else shocks.values
+        variance, v = np.empty((future.horizon, paths)), by_path.first
         for k in range(future.horizon):
             v = variance[k] = v + drift[k][rows] if self.parts.drift.names else v
-            shocks, mixing = errors.draw_with_variance(paths, rng)
-            e[k], mixed[k] = np.sqrt(v) * shocks, np.nan if mixing is None else v * mixing
-            v = step(by_path, v, e[k], by_path.ratio * v, 0.0)
+            v = step(by_path, v, np.sqrt(v) * movers[k], by_path.ratio * v, 0.0)
         prediction = Prediction(
             expected.mean(axis=1),
             variance,
-            e,
-            errors,
-            mixed_variance=None if mixing is None else mixed,
+            np.sqrt(variance) * shocks.values,
+            shocks.law,
+            mixed_variance=shocks.mixed_variance(variance),
             measure=np.mean(c.ratio * expected, axis=1) if self.data.needs.measure else None,
         )
         return self.with_mean(

@@ -13,12 +13,15 @@ from bayesvol.models.garch.recursion import averaged, counted, pick
 from bayesvol.parts.laws import Gaussian
 from bayesvol.results.outcome import Optimum
 from bayesvol.results.prediction import Prediction
+from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
 from bayesvol.wording import option
 
 _COLUMN = np.s_[:, None]
 _FARTHEST = 600.0
-"""A log variance beyond this is cut off, so that even a forecast that is flagged stays finite."""
+"""A log variance beyond this is cut off, so that every path stays finite."""
+_LARGEST_SHOCK = 6.0
+"""Resampled shocks are cut off here, or the square of one crash would set every later variance."""
 
 
 class LogProcess(GarchProcess):
@@ -41,69 +44,53 @@ class LogProcess(GarchProcess):
         return np.exp(step(c, (c.intercept + drift) / (1 - c.persistence), shocks, 0.0, drift))
 
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
-        """Normal shocks come from their law, and others from the fit's own residuals.
+        """The variance responds to normal shocks or, under other errors, to the fitted days' own.
 
         A t law has no finite E exp(tau2 eps²), and so no expected variance beyond one step.
         """
         params, horizon = self.few_draws(), future.horizon
-        c, errors, drift = (
-            self.coefficients(params),
-            self.errors(params),
-            self.drifts(params, future).T,
-        )
+        c, errors = self.coefficients(params), self.errors(params)
+        drift = self.drifts(params, future).T
         h, eps, u = self.filtered(params)
         tomorrow = step(c, h[:, -1], eps[:, -1], u[:, -1], drift[0])
-        pool = np.flatnonzero(counted(self.fitted.returns))
-        if self.data.needs.measure:
-            pool = pool[~np.isnan(self.fitted.measure[pool])]
-        eps, u = eps.take(pool, axis=1), u.take(pool, axis=1)
+        days = np.flatnonzero(counted(self.fitted.returns))
 
-        shocks: _NormalShocks | _ResampledShocks
-        if normal := isinstance(errors, Gaussian):
-            shocks = _NormalShocks(c, params.get("sigma_u", np.zeros(len(h))))
+        future_news: _NormalNews | _ResampledNews
+        if isinstance(errors, Gaussian):
+            future_news = _NormalNews(c, params.get("sigma_u", np.zeros(len(h))))
         else:
-            shocks = _ResampledShocks(c, eps, u)
-        expect = partial(_expected_exp, c, tomorrow, shocks.cumulant, drift)
+            future_news = _ResampledNews(c, eps.take(days, axis=1), u.take(days, axis=1))
+        expect = partial(_expected_exp, c, tomorrow, future_news.cumulant, drift)
         expected, measure = expect(np.ones(len(h))), None
         if self.data.needs.measure:
             # A day's own shocks are independent of its h, and their mean is that of the fit.
-            own = np.mean(self.data.measure[pool] * np.exp(-c.phi[_COLUMN] * h[:, pool]), axis=1)
+            days = days[~np.isnan(self.fitted.measure[days])]
+            own = np.mean(self.data.measure[days] * np.exp(-c.phi[_COLUMN] * h[:, days]), axis=1)
             measure = np.mean(own * (expected if (c.phi == 1).all() else expect(c.phi)), axis=1)
 
         rows = evenly(len(h), paths)
-        variance, returns = np.empty((2, horizon, paths))
-        intercept, persistence, today = c.intercept[rows], c.persistence[rows], tomorrow[rows]
-        for k in range(horizon):
-            if k and self.parts.drift.names:
-                today += drift[k][rows]
-            returns[k], impulse = shocks.draw(rows, rng)
-            variance[k] = today
-            today = intercept + persistence * today + impulse
+        shocks = Shocks(self.fitted_law or errors[rows], future, paths, rng)
+        variance = np.empty((horizon, paths))
+        variance[0] = tomorrow[rows]
+        if horizon > 1:
+            intercept, persistence = c.intercept[rows], c.persistence[rows]
+            impulses = future_news.of(shocks, rows)
+            for k in range(1, horizon):
+                variance[k] = intercept + persistence * variance[k - 1] + impulses[k - 1]
+                if self.parts.drift.names:
+                    variance[k] += drift[k][rows]
         np.exp(variance.clip(-_FARTHEST, _FARTHEST, out=variance), out=variance)
-        returns *= np.sqrt(variance)
         prediction = Prediction(
             expected.mean(axis=1),
             variance,
-            returns,
-            errors[rows],
-            mixed_variance=variance if normal else None,
+            np.sqrt(variance) * shocks.values,
+            shocks.law,
+            mixed_variance=shocks.mixed_variance(variance),
             measure=measure,
-            problems=_collapse(expected.mean(axis=1), np.exp(h[:, pool].mean(axis=0).min())),
         )
         return self.with_mean(
             prediction, {x: params[x][rows] for x in self.parts.mean.names}, future
         )
-
-
-def _collapse(expected: Array, least: float) -> tuple[str, ...]:
-    """The mirror image of an explosion, which `Forecast` looks for in every model."""
-    if not expected.min() < least / 10:
-        return ()
-    return (
-        f"The forecast collapses: the variance at step {expected.argmin() + 1} is "
-        f"{expected.min():.3g}, under a tenth of the smallest that was fitted ({least:.3g}). An "
-        "extreme day has met a negative coefficient. Check that day, or use another model.",
-    )
 
 
 def _expected_exp(
@@ -119,7 +106,9 @@ def _expected_exp(
     return np.exp(logs.clip(-_FARTHEST, _FARTHEST))
 
 
-class _NormalShocks:
+class _NormalNews:
+    """The news of a future day comes from normal eps and u."""
+
     def __init__(self, c: Coefficients, sigma_u: Array) -> None:
         self.c, self.sigma_u = c, sigma_u
 
@@ -130,24 +119,21 @@ class _NormalShocks:
             squares = (s * c.tau1) ** 2 / room + (s * c.gamma * self.sigma_u) ** 2
             return np.where(room > 0, (squares - np.log(room)) / 2 - s * c.tau2, np.inf)
 
-    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        """By path: the return over its volatility, and the news that moves the variance."""
-        eps, z = rng.standard_normal((2, len(rows)))
-        return eps, news(
-            pick(self.c, rows if len(self.sigma_u) > 1 else 0), eps, self.sigma_u[rows] * z
-        )
+    def of(self, shocks: Shocks, rows: np.ndarray) -> Array:
+        """By (step, path), the news that comes with each shock. ``rows`` has each path's draw."""
+        u = self.sigma_u[rows] * shocks.noise() if self.sigma_u.any() else 0.0
+        return news(pick(self.c, rows if len(self.sigma_u) > 1 else 0), shocks.normals, u)
 
 
-class _ResampledShocks:
+class _ResampledNews:
+    """The news of a future day is that of the fitted day whose shock has the same rank."""
+
     def __init__(self, c: Coefficients, eps: Array, u: Array) -> None:
-        self.news = news(pick(c, _COLUMN), eps, u)
-        # Or the sample's mean return would build up, over a long horizon, as a drift.
-        self.standardized = (eps - eps.mean(axis=1)[_COLUMN]) / eps.std(axis=1)[_COLUMN]
+        self.news = news(pick(c, _COLUMN), eps.clip(-_LARGEST_SHOCK, _LARGEST_SHOCK), u)
+        self.eps = eps.mean(axis=0)
 
     def cumulant(self, s: Array) -> Array:
         return np.log(np.exp(s[_COLUMN] * self.news).sum(axis=1) / self.news.shape[1])
 
-    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        days = self.news.shape[1]
-        cells = rows * days + rng.integers(days, size=len(rows))
-        return self.standardized.take(cells), self.news.take(cells)
+    def of(self, shocks: Shocks, rows: np.ndarray) -> Array:
+        return self.news.take(rows * len(self.eps) + shocks.days_like(self.eps))

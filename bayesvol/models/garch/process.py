@@ -29,6 +29,10 @@ class GarchProcess(ObservationDriven):
     def x(self) -> Array:
         return self.model._recursion.measures(self.data)
 
+    @cached_property
+    def known(self) -> tuple[Array, ...]:
+        return tuple(self.model._known(self.data, self.fitted).values())
+
     def coefficients(self, params: Draws) -> Any:
         """The recursion's coefficients, each an array by draw."""
         coefficients = self.model._coefficients(params, self.table.moments)
@@ -40,7 +44,7 @@ class GarchProcess(ObservationDriven):
         residuals, drifts = self.data.returns - self.means(params), self.drifts(params)
         paths = np.empty((3, *residuals.shape))
         for draw, inputs in enumerate(zip(vectors, residuals, drifts, strict=True)):
-            paths[:, draw] = self.model._recursion.filter_days(*inputs, self.x)
+            paths[:, draw] = self.model._recursion.filter_days(*inputs, self.x, *self.known)
         return paths
 
     def variances(self, params: Draws) -> Array:
@@ -81,7 +85,7 @@ class GarchProcess(ObservationDriven):
             sigma_u, shapes, vector = values[0], values[edges[2] : edges[3]], values[edges[3] :]
             e = y - of_mean @ values[1 : edges[1]] if of_mean.size else y
             added = of_drift @ values[edges[1] : edges[2]] if of_drift.size else zeros
-            h, eps, u = path = recursion.filter_days(vector, e, added, x)
+            h, eps, u = path = recursion.filter_days(vector, e, added, x, *self.known)
             terms = log_density(shapes, eps)
             d_shapes, d_eps = log_density_pullback(shapes, eps, terms, weights)
             value, d_u, d_sigma_u = terms @ weights + h @ d_h, zeros, 0.0
@@ -90,7 +94,7 @@ class GarchProcess(ObservationDriven):
                 value += measured * (normal_log_density(0.0) - np.log(sigma_u)) - squares / 2
                 d_u, d_sigma_u = u / -(sigma_u**2), (squares - measured) / sigma_u
             d_vector, d_e, d_added = recursion.filter_pullback(
-                vector, e, added, x, *path, d_h, d_eps, d_u
+                vector, e, added, x, *self.known, *path, d_h, d_eps, d_u
             )
             linear = [-d_e @ of_mean, d_added @ of_drift] if edges[2] > 1 else []
             return value, np.concatenate([(d_sigma_u,), *linear, d_shapes, d_vector])

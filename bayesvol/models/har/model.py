@@ -48,7 +48,7 @@ class HAR(HARDesign):
         ``"log"``, or ``"sqrt"`` or ``"level"`` in place of every log, that of jumps too.
     average_logs : bool
         Average the logs, rather than take the log of each average.
-    errors : {"t", "normal", "skew-t"}
+    errors : {"skew-t", "t", "normal"}
         The law of the returns over their predicted volatility, which is fitted afterwards.
     variance_regressors : sequence of str, or mapping of str to int
         Columns that add to the regression, with a lag of one day or the one given.

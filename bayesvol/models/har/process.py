@@ -1,7 +1,7 @@
 """A fitted HAR: a direct regression for each step, and paths around them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,13 +9,21 @@ import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.data.future import Future
+from bayesvol.errors import DataError
 from bayesvol.models.har.design import SPARE_ROWS, TRANSFORMS, HARDesign
 from bayesvol.models.har.ols import Line, least_squares
-from bayesvol.models.measure import MeasureProcess, Shocks
+from bayesvol.models.measure import MeasureProcess
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Draws, fitted_property
-from bayesvol.wording import marked
+from bayesvol.results.shocks import Shocks
+
+_ROWS_A_STEP = 4
+"""The errors of step k overlap for k days, so its regression needs this many rows times k."""
+_USUAL = (0.01, 0.99)
+"""A regressor beyond these quantiles magnifies the noise in each step's own coefficient."""
+_REACH = 3
+"""Step k's coefficients are then smoothed over the steps from k / 3 to 3 k."""
 
 
 class Revision(NamedTuple):
@@ -31,10 +39,19 @@ class Revision(NamedTuple):
 class HARProcess(MeasureProcess):
     model: HARDesign
 
+    direct = True
+
     @cached_property
     def own(self) -> Array:
-        """HAR's own regressors, by day and for the day after the data."""
-        return self.model._regressors(self.data, self.fitted)
+        """HAR's own regressors, by day and for the day after the data.
+
+        A fall counts as at most the largest in the regression, since its effect is exponential.
+        """
+        own = self.model._regressors(self.data, self.fitted)
+        if "delta" in self.table:
+            largest = self.carried.get("largest_fall", -self.fitted.returns[:-1].min())
+            own[:, -1] = np.maximum(own[:, -1], -largest)
+        return own
 
     @cached_property
     def drift(self) -> Array:
@@ -62,15 +79,11 @@ class HARProcess(MeasureProcess):
 
     def pointwise(self, params: Draws) -> dict[str, Array]:
         slopes = np.column_stack([x for name, x in params.items() if name != "sigma"])
-        target, sigma = (
-            TRANSFORMS[self.model.transform](self.data.measure),
-            params["sigma"][:, None],
-        )
+        target, sigma = TRANSFORMS[self.model.transform](self.data.measure), params["sigma"]
         errors = target - slopes @ np.hstack([self.own[:-1], self.drift]).T
         errors[:, : max(self.model.lags)] = np.nan
-        return {
-            f"{self.model.transform}_measure": normal_log_density(errors / sigma) - np.log(sigma)
-        }
+        terms = normal_log_density(errors / sigma[:, None]) - np.log(sigma[:, None])
+        return {f"{self.model.transform}_measure": terms}
 
     def statistics(self) -> dict[str, float]:
         persistence = sum(self.point[f"beta_{lag}"] for lag in self.model.lags)
@@ -82,70 +95,109 @@ class HARProcess(MeasureProcess):
             params = params | {"delta": params["delta"] * self.factor**0.5}
         return super().replicate(params, rng)
 
-    def direct(self, horizon: int) -> Iterator[Line]:
-        """Each step's regression on the fitted days, for as long as they give enough rows.
+    @fitted_property
+    def _regressions(self) -> dict[frozenset[str], "Regressions"]:
+        """By the regressors whose future values are not known."""
+        return {}
+
+    @fitted_property
+    def _usual(self) -> Array:
+        """The lower and the upper end of each regressor's usual values."""
+        own = self.own[max(self.model.lags) : self.fitted_days]
+        return np.quantile(own[~np.isnan(own).any(axis=1)], _USUAL, axis=0)
+
+    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        regressions = self._regressions.setdefault(future.held, Regressions(self, future.held))
+        today, drift = self.own[-1], self.parts.drift.design(self.data, self.fitted, future)
+        lines = regressions.lines(future.horizon)
+        if len(lines) > 1 and ((today < self._usual[0]) | (today > self._usual[1])).any():
+            lines = _smoothed(regressions.lines(_REACH * future.horizon), len(lines))
+        steps = list(zip(lines + lines[-1:] * (future.horizon - len(lines)), drift, strict=True))
+        if self.model.transform != "log":
+            negative = [line.coefficients @ [*today, *row] <= 0 for line, row in steps]
+            if any(negative):
+                raise DataError(
+                    f"{self.model!r} forecasts a negative measure at step "
+                    f"{np.argmax(negative) + 1}.",
+                    hint="Use `transform='log'`, whose forecasts are positive.",
+                )
+        measure = np.array([self.expect(line, today, row) for line, row in steps])
+        # Beyond the last regression, today's news fades as one over the step.
+        kept = np.minimum(len(lines) / np.arange(1, future.horizon + 1), 1)
+        measure = measure**kept * np.nanmean(self.fitted.measure) ** (1 - kept)
+        shocks = Shocks(self.law, future, paths, rng)
+        ratios = _ratios(regressions.revisions(future.horizon), shocks)
+        return self.prediction(measure, measure[:, None] * ratios, shocks)
+
+
+@dataclass
+class Regressions:
+    """A fit's regression for each step, on the fitted days. Each is made when first needed."""
+
+    process: HARProcess
+    held: frozenset[str]
+    """The regressors that enter with their value at the origin, as HAR's own do."""
+    _lines: list[Line] = field(default_factory=list)
+    _revisions: dict[int, list[Revision]] = field(default_factory=dict)
+
+    def _drift(self, ahead: int) -> Array:
+        """By (day of the target, regressor), what is known ``ahead`` days before its eve."""
+        drift = self.process.drift[: self.process.fitted_days].copy()
+        for i, term in enumerate(self.process.parts.drift.terms):
+            if term.column in self.held and term.lag:
+                drift[:, i] = np.roll(drift[:, i], max(ahead + 1 - term.lag, 0))
+        return drift
+
+    def lines(self, horizon: int) -> list[Line]:
+        """For as many steps as the days allow.
 
         A fixed coefficient describes the first step; only a zero carries over to the later ones.
         """
-        yield self.first_step
-        kept = np.array([self.table.fixed.get(x) != 0 for x in self.table.names if x != "sigma"])
-        for ahead in range(1, horizon):
-            design, target = self.model._rows(self.own, self.drift, self.fitted, ahead)
-            if len(target) < design.shape[1] + SPARE_ROWS:
-                return
+        process, table = self.process, self.process.table
+        kept = np.array([table.fixed.get(x) != 0 for x in table.names if x != "sigma"])
+        for ahead in range(len(self._lines) + 1, horizon):
+            rows = process.model._rows(process.own, self._drift(ahead), process.fitted, ahead)
+            design, target = rows
+            if len(target) < design.shape[1] + SPARE_ROWS + _ROWS_A_STEP * ahead:
+                break
             coefficients = np.zeros(len(kept))
             coefficients[kept], sigma = least_squares(design[:, kept], target)
-            yield Line(coefficients, sigma)
+            self._lines.append(Line(coefficients, sigma))
+        return [process.first_step, *self._lines][:horizon]
 
-    @fitted_property
-    def _by_horizon(self) -> dict[int, tuple[list[Line], list[Revision]]]:
-        return {}
-
-    def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
-        horizon, drift = future.horizon, self.parts.drift.design(self.data, self.fitted, future)
-        if horizon not in self._by_horizon:
-            steps = list(self.direct(horizon))
-            self._by_horizon[horizon] = steps, list(self.revisions(steps))
-        steps, revisions = self._by_horizon[horizon]
-        lines = list(zip(steps + steps[-1:] * (horizon - len(steps)), drift, strict=True))
-        measure = np.array([self.expect(line, self.own[-1], row) for line, row in lines])
-        shocks = self.shocks(horizon, paths, rng)
-        along_paths = measure[:, None] * _ratios(revisions, shocks)
-        problems: list[str] = []
-        if self.model.transform == "level" and (floored := measure <= self.floor).any():
-            problems.append(
-                f"The forecast of the measure fell below the smallest one fitted at "
-                f"{floored.sum()} step(s), first at step {np.argmax(floored) + 1}, and was floored "
-                f"at it ({self.floor:.3g}). "
-                + marked("`transform='log'` keeps forecasts positive.")
-            )
-        if self.model.transform == "sqrt":
-            roots = np.array([line.coefficients @ [*self.own[-1], *row] for line, row in lines])
-            if (negative := roots < 0).any():
-                problems.append(
-                    f"The forecast of the measure's root is negative at step "
-                    f"{np.argmax(negative) + 1}, so its square means little. "
-                    + marked("Use `transform='log'`.")
-                )
-        if len(steps) < horizon:
-            problems.append(
-                f"{self.fitted_days} days are too few for a direct regression past step "
-                f"{len(steps)}, so later steps repeat that one. Fit more days."
-            )
-        return replace(self.prediction(measure, along_paths, shocks), problems=tuple(problems))
-
-    def revisions(self, steps: list[Line]) -> Iterator[Revision]:
+    def revisions(self, horizon: int) -> list[Revision]:
         """For each step after the first, as they were over the fitted days."""
-        first = max(*self.model.lags, int(np.argmin(np.isnan(self.own).any(axis=1))))
-        own, drift = (x[first : self.fitted_days] for x in (self.own, self.drift))
-        on_eve = self.expect(self.first_step, own, drift)
+        if horizon not in self._revisions:
+            self._revisions[horizon] = list(self._revise(self.lines(horizon)))
+        return self._revisions[horizon]
+
+    def _revise(self, lines: list[Line]) -> Iterator[Revision]:
+        if len(lines) == 1:
+            return
+        process = self.process
+        first = max(*process.model.lags, int(np.argmin(np.isnan(process.own).any(axis=1))))
+        own = process.own[first : process.fitted_days]
+        on_eve = process.expect(lines[0], own, self._drift(0)[first:])
         earlier, leverage = np.zeros(len(on_eve)), 0.0
-        for ahead, line in enumerate(steps[1:], 1):
-            revision = np.log(on_eve[ahead:] / self.expect(line, own[:-ahead], drift[ahead:]))
-            if ahead == 1 and "delta" in self.params:
-                leverage = _correlation(revision, self.standardized[first:-1])
+        for ahead, line in enumerate(lines[1:], 1):
+            at_origin = process.expect(line, own[:-ahead], self._drift(ahead)[first + ahead :])
+            revision = np.log(on_eve[ahead:] / at_origin)
+            if ahead == 1 and "delta" in process.params:
+                leverage = _correlation(revision, process.standardized[first:-1])
             yield Revision(revision.std(), _correlation(revision, earlier[:-1]), leverage)
             earlier = revision
+
+
+def _smoothed(lines: list[Line], horizon: int) -> list[Line]:
+    """After the first step, each coefficient by a local linear regression on the log step."""
+    values = np.array([[*line.coefficients, line.sigma] for line in lines])
+    smoothed = lines[:1]
+    for step in range(2, horizon + 1):
+        distances = np.log(np.arange(1, len(lines) + 1) / step)
+        weights = np.sqrt((1 - (distances / np.log(_REACH)) ** 2).clip(0))
+        at_step = np.polyfit(distances, values, 1, w=weights)[1]
+        smoothed.append(Line(at_step[:-1], at_step[-1]))
+    return smoothed
 
 
 def _ratios(revisions: list[Revision], shocks: Shocks) -> Array:
@@ -154,11 +206,13 @@ def _ratios(revisions: list[Revision], shocks: Shocks) -> Array:
     Direct regressions say nothing of paths, and iterating the first one explodes under leverage
     and t returns. So the log ratio is Gaussian, and steps beyond the revisions repeat the last.
     """
-    fresh, return_normals = shocks.of_measure, shocks.return_scores
-    ratios, state = np.ones_like(fresh), np.zeros(fresh.shape[1])
-    for ahead in range(1, len(ratios) if revisions else 1):
+    ratios, state = np.ones_like(shocks.values), np.zeros(shocks.values.shape[1])
+    if not revisions:
+        return ratios
+    fresh = shocks.noise()
+    for ahead in range(1, len(ratios)):
         spread, correlation, leverage = revisions[min(ahead, len(revisions)) - 1]
-        news = leverage * return_normals[ahead - 1] + np.sqrt(1 - leverage**2) * fresh[ahead]
+        news = leverage * shocks.normals[ahead - 1] + np.sqrt(1 - leverage**2) * fresh[ahead]
         state = correlation * state + np.sqrt(1 - correlation**2) * news
         ratios[ahead] = np.exp(spread * state - spread**2 / 2)
     return ratios

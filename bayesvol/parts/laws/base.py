@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_choice
@@ -13,6 +15,8 @@ from bayesvol.parts.parameters import Parameter, Values
 from bayesvol.wording import marked
 
 _LAWS: dict[str, type["ErrorLaw"]] = {}
+_LOGITS = np.linspace(-24, 24, 4_097)
+"""The log odds at which quantiles are tabulated. A line between two is exact to five digits."""
 
 
 class Kernels(NamedTuple):
@@ -75,6 +79,31 @@ class ErrorLaw(ABC):
     def __getitem__(self, rows: Any) -> Self:
         """Index every field that is an array alike."""
         return type(self)(*(x[rows] if np.ndim(x) else x for x in self.shapes.values()))
+
+    @property
+    def varies(self) -> bool:
+        """Whether any shape is an array."""
+        return any(map(np.ndim, self.shapes.values()))
+
+    def shared(self) -> Self:
+        """The same law, with a number in place of each array whose values are all equal."""
+        return type(self)(*(x if np.ptp(x) else np.ravel(x)[0] for x in self.shapes.values()))
+
+    def quantile(self, probability: Any) -> Array:
+        """The inverse of `cdf`, to about five digits."""
+        logits = special.logit(probability).clip(_LOGITS[0], _LOGITS[-1])
+        table = _quantiles(type(self), *(float(np.mean(x)) for x in self.shapes.values()))
+        places = (logits - _LOGITS[0]) / (_LOGITS[1] - _LOGITS[0])
+        knots = np.minimum(places.astype(np.intp), len(table) - 2)
+        z = table[knots] + (places - knots) * np.diff(table)[knots]
+        for _ in range(50 * self.varies):  # Newton's method, from the mean shape's quantile
+            below = self.cdf(z).clip(1e-300, 1 - 1e-16)
+            slope = np.exp(self.log_density(z)).clip(1e-300) / (below * (1 - below))
+            step = ((logits - special.logit(below)) / slope / (1 + abs(z))).clip(-0.3, 0.3)
+            z = z + step * (1 + abs(z))
+            if np.abs(step).max() < 1e-3:
+                break
+        return z
 
     @abstractmethod
     def log_density(self, z: Any) -> Array:
@@ -203,6 +232,10 @@ class NormalMixture(ErrorLaw):
             Its variance, given each draw.
         """
 
+    @abstractmethod
+    def mixing_given(self, z: Array, rng: np.random.Generator) -> tuple[Any, Array]:
+        """The same two, with the mixing variable drawn given that the shock was z."""
+
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
         return self.draw_with_variance(size, rng)[0]
 
@@ -210,6 +243,15 @@ class NormalMixture(ErrorLaw):
         offset, variance = self.mixing(size, rng)
         shocks = offset + np.sqrt(variance) * rng.standard_normal(size)
         return shocks, variance if self.symmetric else None
+
+
+@lru_cache(maxsize=32)
+def _quantiles(law: type[ErrorLaw], *shapes: float) -> Array:
+    """The quantiles at `_LOGITS`, from the cdf on a grid that is even in asinh(z)."""
+    grid = np.linspace(-12, 12, 4_097)
+    logits = special.logit(law(*shapes).cdf(np.sinh(grid)))
+    usable = np.abs(logits) < 30
+    return np.sinh(np.interp(_LOGITS, logits[usable], grid[usable]))
 
 
 def law_named(name: object, suits: Callable[[type[ErrorLaw]], bool]) -> type[ErrorLaw]:

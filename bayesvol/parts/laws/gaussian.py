@@ -53,6 +53,12 @@ class Gaussian(NormalMixture):
     def partial_mean(self, z: Any) -> Array:
         return -np.exp(self.log_density(z))
 
+    def quantile(self, probability: Any) -> Array:
+        return special.ndtri(probability)
+
+    def mixing_given(self, z: Array, rng: np.random.Generator) -> tuple[Any, Array]:
+        return self.mixing(z.shape, rng)
+
     def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
         return 0.0, np.ones(size)
 

@@ -137,3 +137,18 @@ class GHSkewStudent(NormalMixture):
         beta, scale = beta_and_scale(self.nu, self.skew)
         _, lam = Student(self.nu).mixing(size, rng)
         return scale * beta * (lam - 1), scale**2 * lam
+
+    def mixing_given(self, z: Array, rng: np.random.Generator) -> tuple[Any, Array]:
+        """v = 1 / lam then has a density ∝ v^((nu-1)/2) exp(-chi v / 2 - beta² / (2 v)).
+
+        The last term is concave in log v, so its tangent at the mode gives a gamma envelope.
+        """
+        beta, scale = beta_and_scale(self.nu, self.skew)
+        half, chi = (self.nu + 1) / 2, self.nu - 2 + (z / scale + beta) ** 2
+        mode = (half + np.sqrt(half**2 + chi * beta**2)) / chi
+        tilt, v = beta**2 / (2 * mode), np.zeros(z.shape)
+        while (waiting := v == 0).any():
+            ratio = (2 / chi / mode)[waiting] * rng.standard_gamma((half + tilt)[waiting])
+            excess = tilt[waiting] * (1 / ratio - 1 + np.log(ratio))
+            v[waiting] = mode[waiting] * ratio * ~(rng.exponential(size=len(ratio)) < excess)
+        return scale * beta * (1 / v - 1), scale**2 / v

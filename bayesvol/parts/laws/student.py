@@ -114,3 +114,7 @@ class Student(NormalMixture):
     def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
         """The variance is InvGamma(nu/2, (nu-2)/2)."""
         return 0.0, (self.nu / 2 - 1) / rng.standard_gamma(self.nu / 2, size)
+
+    def mixing_given(self, z: Array, rng: np.random.Generator) -> tuple[Any, Array]:
+        """The variance is then InvGamma((nu+1)/2, (nu-2+z²)/2)."""
+        return 0.0, (self.nu - 2 + z * z) / 2 / rng.standard_gamma((self.nu + 1) / 2, z.shape)

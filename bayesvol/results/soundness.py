@@ -1,0 +1,60 @@
+"""The one gate that every forecast passes: a figure that cannot be true is refused."""
+
+import numpy as np
+
+from bayesvol._kernel import Array
+from bayesvol.data.future import Future
+from bayesvol.data.index import label
+from bayesvol.errors import DataError
+from bayesvol.limits import MOST_PATH_VALUES, check_size
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Process
+from bayesvol.wording import sentences
+
+_ABOVE_WILDEST = 3.0
+"""No expected variance may be this many times the largest that any one day has had."""
+_BELOW_CALMEST, _MONTH = 10.0, 22
+"""Nor this many times lower than the mean of the calmest 22 days."""
+_SERVES = "`ComponentEGARCH`, or with a measure `ComponentREGARCH`, bounds the effect of any day."
+
+
+def predicted(process: Process, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+    """A process's prediction, or a `DataError` if it cannot be trusted."""
+    check_size("horizon × paths", future.horizon * paths, MOST_PATH_VALUES, bytes_each=32)
+    if process.outcome.gave_up:
+        cause = f"{process.model!r} did not converge, even when tried again, so it has no forecast."
+        raise DataError(sentences([cause, *process.outcome.problems()]), hint=_SERVES)
+    with np.errstate(over="ignore", invalid="ignore"):
+        prediction = process.predict(future, paths, rng)
+    _refuse_impossible(prediction.expected, process, future)
+    return prediction
+
+
+def _refuse_impossible(expected: Array, process: Process, future: Future) -> None:
+    data = process.data
+    sizes = data.returns**2 if data.has_returns else data.measure
+    if data.has_returns and data.needs.measure:  # a wild day may close where it opened
+        measured = ~np.isnan(data.measure)
+        scale = sizes[measured].sum() / data.measure[measured].sum()
+        wildest = np.fmax(sizes, scale * data.measure)
+    else:
+        wildest = sizes
+    day, known = int(np.nanargmax(wildest)), sizes[~np.isnan(sizes)]
+    calmest = np.convolve(known, np.full(_MONTH, 1 / _MONTH), "valid").min()
+    # What a user says of the days ahead, such as earnings, may lift one of them further.
+    told = future.events is not None or any(map(len, future.regressors.values()))
+    high = ~(expected <= _ABOVE_WILDEST ** (1 + told) * wildest[day])
+    if not (wrong := high | (expected <= calmest / _BELOW_CALMEST)).any():
+        return
+    step = int(np.argmax(wrong))
+    limit = (
+        f"far above the wildest day so far ({wildest[day]:.3g}, on {label(data.index[day])})"
+        if high[step]
+        else f"far below the calmest month so far ({calmest:.3g})"
+    )
+    raise DataError(
+        f"The forecast of {process.model!r} {'explodes' if high[step] else 'collapses'}: its "
+        f"variance at step {step + 1} is {expected[step]:.3g}, {limit}. The model compounds an "
+        "extreme day, or has no level to return to.",
+        hint=f"A `horizon={step}` or less is sound. " * (step > 0) + _SERVES,
+    )
