@@ -32,6 +32,8 @@ class Regressor(NamedTuple):
     lag: int
     positive: bool = False
     """Whether it must not be negative."""
+    event: bool = False
+    """Whether it marks days of scheduled news: 1 on those, and 0 or blank on the others."""
 
 
 @dataclass(frozen=True)
@@ -180,8 +182,15 @@ def regressor_columns(
     """Pick and check regressors. ``index`` names the rows in messages."""
     truths = {name: float for name, dtype in frame.dtypes.items() if dtype.kind == "b"}
     frame, columns = frame.astype(truths), {}
-    for name, _, positive in regressors:
+    for name, _, positive, event in regressors:
         columns[name] = values = _numbers(frame, name, index)
+        if event:
+            values[np.isnan(values)] = 0
+            if (other := ~np.isin(values, (0, 1))).any():
+                raise DataError(
+                    f"Column {name!r} marks events, so it must be 1, 0 or blank; it is "
+                    f"{values[other][0]:g} on {label(index[np.argmax(other)])}."
+                )
         if (missing := np.isnan(values)).any():
             raise DataError(
                 f"The regressor {name!r} is missing on {missing.sum()} day(s), first on "

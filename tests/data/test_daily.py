@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
+from bayesvol.data.daily import Needs, Regressor, clean
 
 TRUTH = {"mu": 0.2, "phi": 0.95, "sigma": 0.25, "rho": -0.5, "xi": -0.4, "sigma_u": 0.4}
 
@@ -122,6 +123,14 @@ def test_doubtful_new_days_get_a_warning(data, change, message):
     fit = bv.HAR().fit(data[:290])
     with pytest.warns(bv.DataWarning, match=message):
         assert len(fit.update(change(data[290:])).data) == 300
+
+
+def test_a_column_of_events_is_one_or_else_zero_or_blank(data):
+    needs = Needs(regressors=(Regressor("news", 0, event=True),))
+    data.loc["2000-02-01", "news"] = 1.0
+    assert np.array_equal(clean(data, needs)[0].columns["news"], data.index == "2000-02-01")
+    with pytest.raises(bv.DataError, match=r"'news' marks events.* 2 on 2000-02-01"):
+        clean(data * [1, 1, 2], needs)
 
 
 def test_an_update_cannot_insert_a_day(data):
