@@ -21,7 +21,7 @@ import pandas as pd
 
 import bayesvol as bv
 from bayesvol.diagnostics.ranks import bulk_ess
-from bayesvol.models.sv.posterior import days_of
+from bayesvol.models.sv.arrays import days_of
 from bayesvol.models.sv.start import rough_path
 from benchmarks import peers
 from benchmarks.common import data_folder, market, show
@@ -161,7 +161,7 @@ class _AsWritten:
     def declare_graph(self, graph, data):
         from pymc.logprob.transforms import LogTransform
 
-        from bayesvol.models.sv.graph import declare
+        from bayesvol.models.sv.nuts.graph import declare
 
         class VectorLog(LogTransform):
             def log_jac_det(self, value, *inputs):
@@ -169,7 +169,7 @@ class _AsWritten:
 
         declare(self, graph, data, (None, VectorLog()))
         y, has_y, *_ = days_of(self, data)
-        graph.starts["h"], graph.shears = (rough_path(y, has_y, mixed=False), 0.3), {}
+        graph.starts["h"], graph.shears = (rough_path(y, has_y, heavy_tails=False), 0.3), {}
 
 
 class SVAsWritten(_AsWritten, bv.SV):

@@ -1,4 +1,31 @@
-"""Stochastic volatility, with and without a realized measure."""
+"""Stochastic volatility (SV), and realized SV (RSV), which also observes a realized measure.
+
+    y[t]   = mean[t] + shock[t] exp(h[t] / 2)
+    h[t+1] = mu + phi (h[t] - mu) + drift[t+1] + eta[t]      eta ~ N(0, sigma²)
+    x[t]   = xi + h[t] + kappa log lam[t] + u[t]             u ~ N(0, sigma_u²); RSV only
+
+    y, x    The return, and the log of the measure. A day may lack either.
+    h       The log variance. On all days together it is "the path". With two factors, h is the
+            autoregression above plus a "fast" one, which has phi_2, sigma_2 and rho_2.
+    eps     N(0, 1), with the correlation rho to that day's eta. With normal errors it is the shock.
+    lam     The mixing variable of heavy tails: with t errors, shock = sqrt(lam) eps. v is 1 / lam.
+    drift   What the variance regressors add.
+    p       The parameters by name; ``values`` is the same as a vector, each at its "place".
+    z, w    The path, and lam, standardised to be near N(0, 1) in the posterior.
+    u       In `transport`, not the measure's error but the parameters, unconstrained.
+
+Read in this order. A name with `@kernel` or `@vector_kernel` is compiled by numba.
+
+1. The model. `model` has the options, `parts` the parameters that they declare, `equations` the
+   transition, and `mixing` the heavy tails.
+2. What samplers take and give. `arrays` and `priors` put the data and the priors into arrays,
+   `start` guesses where to begin, and `chains` keeps the draws.
+3. `gibbs`, the reference sampler. `gibbs.sampler.sweep` lists its steps.
+4. `approximation`, a Gaussian for the path given the parameters, which every sampler uses.
+5. The fast samplers: `transport`, whose loop is `transport.moves.sweeps`, and `nuts`.
+6. After a fit. `process` forecasts, `filtering` takes in new days and gives the likelihood, and
+   `memory` tests whether one factor is enough. `classical` has the estimators without priors.
+"""
 
 from bayesvol.models.sv.model import RSV, SV
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesvol.data.daily import Daily
-from bayesvol.models.sv.terms import Params, measure_noise
+from bayesvol.models.sv.equations import Params, measure_noise
 from bayesvol.wording import option
 
 _LAGS = np.arange(11, 34)

@@ -14,6 +14,8 @@ from bayesvol.parts.laws.gh_skew_student import beta_and_scale
 
 
 class Mixing(NamedTuple):
+    """The constants of the equation above; ``mean`` is that of lam."""
+
     nu: Any
     k: Any
     beta: Any
@@ -23,7 +25,7 @@ class Mixing(NamedTuple):
 
 @kernel
 def unit_mixing(nu: float, skew: float) -> Mixing:
-    """The model's own, in which lam has mean one and the shock variance one."""
+    """The law on the model's own scale, where lam has mean one and the shock variance one."""
     beta, scale = beta_and_scale(nu, skew) if skew else (0.0, 1.0)
     return Mixing(nu, nu - 2, beta, 1.0, scale)
 
@@ -50,7 +52,7 @@ def level_shift(nu: Any, skew: Any, skewed: bool) -> Any:
 
 @vector_kernel
 def a_and_b(m: Mixing, residual: Any, v: Any) -> tuple[Any, Any]:
-    """Of eps = a exp(-h/2) - b."""
+    """The a and b of eps = a exp(-h/2) - b, for a return less its mean and v = 1 / lam."""
     root = np.sqrt(v)
     return residual * root / m.scale, m.beta * (1 / root - m.mean * root)
 
@@ -67,10 +69,3 @@ def matched_gamma(m: Mixing, chi: Any) -> tuple[Any, Any]:
     half = (m.nu + 1) / 2
     shape = np.sqrt(half**2 + chi * m.beta**2)
     return shape, chi * shape / (half + shape)
-
-
-@kernel
-def log_mismatch(m: Mixing, chi: float, v: float) -> float:
-    """The log of v's density given the shock over `matched_gamma`'s, without their constants."""
-    shape, rate = matched_gamma(m, chi)
-    return ((m.nu + 1) / 2 - shape) * np.log(v) - (chi / 2 - rate) * v - m.beta**2 / (2 * v)

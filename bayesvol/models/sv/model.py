@@ -14,21 +14,17 @@ from bayesvol.limits import MOST_DRAWS, check_size
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.models.methods import NUTS, Method
 from bayesvol.models.options import Realized, ReturnModel
-from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.factors import check_together, one_factor, two_factors
-from bayesvol.models.sv.gibbs import gibbs, single_move
-from bayesvol.models.sv.posterior import days_of, means_of, values_of
+from bayesvol.models.sv import parts as declared
+from bayesvol.models.sv.arrays import days_of, regressor_means, values_of
+from bayesvol.models.sv.filtering import filter as particle_filter
+from bayesvol.models.sv.gibbs.sampler import by_single_moves, gibbs
+from bayesvol.models.sv.parts import LAWS, Features, MeasureEquation
 from bayesvol.models.sv.process import LatentProcess
-from bayesvol.models.sv.transport import transport
-from bayesvol.parts.laws import ErrorLaw, NormalMixture
+from bayesvol.models.sv.transport.sampler import transport
+from bayesvol.parts.laws import ErrorLaw, Gaussian, NormalMixture
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import option
-from bayesvol.parts.parameters import (
-    PERSISTENCE_PRIOR,
-    VARIANCE_PRIOR,
-    Parameter,
-    standard_deviation,
-)
+from bayesvol.parts.parameters import PERSISTENCE_PRIOR, VARIANCE_PRIOR, Parameter
 from bayesvol.priors import Beta, Gamma, Normal
 from bayesvol.results.seeds import resolve_seed, stream
 from bayesvol.wording import marked
@@ -46,24 +42,21 @@ _PUBLISHED_PRIORS = {
     "sigma_u_squared": VARIANCE_PRIOR,
     "nu": Gamma(16, 0.8),
 }
-_PATH = {
-    1: """
+_ONE_FACTOR = """
 h[t+1] = mu + phi (h[t] - mu) + drift[t+1] + eta[t]      h[1] from the stationary law
-""",
-    2: """
+"""
+_TWO_FACTORS = """
 h[t] = mu + a_1[t] + a_2[t]      both factors from the stationary law
 a_1[t+1] = phi a_1[t] + drift[t+1] + eta[t]
 a_2[t+1] = phi_2 a_2[t] + eta_2[t]      eta_2 ~ N(0, sigma_2²),  corr(eps, eta_2) = rho_2
-""",
-}
-"""By the number of factors."""
+"""
 _GIBBS = Method("gibbs", gibbs, cost=100, uses_priors=True)
-_SINGLE_MOVE = Method("single-move", single_move, cost=1_000, uses_priors=True)
+_SINGLE_MOVE = Method("single-move", by_single_moves, cost=1_000, uses_priors=True)
 _TRANSPORT = Method("transport", transport, cost=10, uses_priors=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class _Latent(ReturnModel, BayesianModel):
+class LatentModel(ReturnModel, BayesianModel):
     """What SV and RSV share: the returns, and a latent log variance."""
 
     leverage: bool = option(True, "Whether rho is estimated, or zero.")
@@ -78,24 +71,33 @@ class _Latent(ReturnModel, BayesianModel):
         super().__post_init__()
 
     @property
+    def _features(self) -> Features:
+        law = self.parts().errors
+        heavy_tails = law is not Gaussian
+        return Features(self.leverage, self.factors == 2, heavy_tails, not law.symmetric, None)
+
+    @property
     def equations(self) -> str:  # type: ignore[override]
-        """In plain text."""
-        mixing = "kappa log lam[t] + " * getattr(self, "measure_mixing", False)
-        measure = f"x[t] = xi + h[t] + {mixing}u[t]" * self.needs().measure
-        return f"y[t] = mean[t] + shock[t] exp(h[t] / 2){_PATH[self.factors]}{measure}"
+        """The equations, in plain text."""
+        features = self._features
+        path = _TWO_FACTORS if features.two_factors else _ONE_FACTOR
+        measure = features.measure.text if features.measure else ""
+        return f"y[t] = mean[t] + shock[t] exp(h[t] / 2){path}{measure}"
 
     @staticmethod
     def _suits(law: type[ErrorLaw]) -> bool:
-        return issubclass(law, NormalMixture)
+        return law in LAWS
 
     def declare(self, moments: Moments) -> Sequence[Parameter]:
-        """Declare the path's level, and each factor's persistence, noise and any leverage."""
+        """Declare mu, each factor's persistence, noise and leverage, and any measure."""
         level = moments.log_variance
         mu = Parameter("mu", prior=Normal(level, 2), start=level, origin=level)
-        factors = one_factor() if self.factors == 1 else two_factors(self.fixed or {})
+        features, fixed = self._features, self.fixed or {}
+        factors = declared.two_factors(fixed) if features.two_factors else declared.one_factor()
         return [
             self.parts().drift.centred(mu, lambda values: 1 / (1 - values["phi"])),
             *(p for p in factors if self.leverage or not p.name.startswith("rho")),
+            *(features.measure.declare(moments) if features.measure else ()),
         ]
 
     def estimators(self) -> Sequence[Method]:
@@ -104,10 +106,13 @@ class _Latent(ReturnModel, BayesianModel):
 
     def _lacks(self, method: str) -> list[str]:
         """The options that a method needs, and that this model does not have."""
-        if method != "gibbs":
-            return []
-        skewed = not self.parts().errors.symmetric
-        return ["`errors='normal'` or `errors='t'`"] * skewed + ["`factors=1`"] * (self.factors > 1)
+        features = self._features
+        unmet = {
+            "`errors='normal'` or `errors='t'`": features.skew,
+            "`factors=1`": features.two_factors,
+            "`measure_mixing=False`": features.measure_mixing,
+        }
+        return [needed for needed, lacks in unmet.items() if lacks and method == "gibbs"]
 
     def _refusal(self, method: str) -> str | None:
         if not (needed := " and ".join(self._lacks(method))):
@@ -117,7 +122,7 @@ class _Latent(ReturnModel, BayesianModel):
 
     def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
         checked = super()._check_params(params)
-        check_together(checked)
+        declared.check_together(checked)
         return checked
 
     def notes(self, data: Daily) -> list[str]:
@@ -142,7 +147,7 @@ class _Latent(ReturnModel, BayesianModel):
 
     def declare_graph(self, graph: "Graph", data: Daily) -> None:
         """Declare the priors, the path, the returns and any measure."""
-        from bayesvol.models.sv.graph import declare
+        from bayesvol.models.sv.nuts.graph import declare
 
         declare(self, graph, data)
 
@@ -152,16 +157,17 @@ class _Latent(ReturnModel, BayesianModel):
         """Simulate from the stationary law."""
         from scipy.signal import lfilter
 
-        n, errors, regressors = len(days), self.parts().errors.at(params), self.parts().drift
+        n, features = len(days), self._features
+        errors, regressors = self.parts().errors.at(params), self.parts().drift
         assert isinstance(errors, NormalMixture)
         phi, sigma, rho = params["phi"], params["sigma"], params.get("rho", 0.0)
         eps, other = rng.standard_normal((2, n))
         eta = sigma * (rho * eps + np.sqrt(1 - rho**2) * other)
         first = sigma / np.sqrt(1 - phi**2) * rng.standard_normal()
-        first += phi / (1 - phi) * regressors.at(params, means_of(regressors, days)[None])[0]
+        first += phi / (1 - phi) * regressors.at(params, regressor_means(regressors, days)[None])[0]
         drift = regressors.at(params, regressors.design(days))
         h = params["mu"] + lfilter([1], [1, -phi], np.append(first, eta[:-1]) + drift)
-        if self.factors == 2:
+        if features.two_factors:
             phi, sigma, rho_2 = params["phi_2"], params["sigma_2"], params.get("rho_2", 0.0)
             # What eps has beside the slow factor's shock, and so is independent of it.
             partial, rest = rho_2 / np.sqrt(1 - rho**2), np.sqrt(1 - rho**2) * eps - rho * other
@@ -170,10 +176,8 @@ class _Latent(ReturnModel, BayesianModel):
             h += lfilter([1], [1, -phi], np.append(first, eta[:-1]))
         offset, lam = errors.mixing(n, rng)
         columns = {"returns": (offset + np.sqrt(lam) * eps) * np.exp(h / 2)}
-        if days.needs.measure:
-            x = params["xi"] + h + params["sigma_u"] * rng.standard_normal(n)
-            x += params.get("kappa", 0.0) * np.log(lam)
-            columns[days.needs.measure_name or "rv"] = np.exp(x)
+        if features.measure:
+            columns[days.needs.measure_name or "rv"] = features.measure.draw(params, h, lam, rng)
         return columns | {"true_variance": np.exp(h)}
 
     def loglikelihood(
@@ -213,7 +217,7 @@ class _Latent(ReturnModel, BayesianModel):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SV(_Latent):
+class SV(LatentModel):
     """Stochastic volatility.
 
     ::
@@ -273,7 +277,9 @@ class SV(_Latent):
 
     def estimators(self) -> Sequence[Method]:
         """The exact samplers and, where they apply, the classical estimators."""
-        methods = [*super().estimators(), *[_SINGLE_MOVE] * (not self._lacks("single-move"))]
+        methods = [*super().estimators()]
+        if not self._lacks("single-move"):
+            methods.append(_SINGLE_MOVE)
         if not self._lacks("qml"):
             from bayesvol.models.sv.classical import kalman, moments
 
@@ -282,16 +288,16 @@ class SV(_Latent):
 
     def _lacks(self, method: str) -> list[str]:
         if method == "single-move":
-            return ["`leverage=False`"] * self.leverage + super()._lacks("gibbs")
+            return (["`leverage=False`"] if self.leverage else []) + super()._lacks("gibbs")
         if method not in ("qml", "gmm"):
             return super()._lacks(method)
         plain = {"leverage": False, "errors": "normal", "mean": "zero", "factors": 1}
         needed = [f"`{name}={x!r}`" for name, x in plain.items() if getattr(self, name) != x]
-        return needed + ["no regressors"] * bool(self.needs().regressors)
+        return [*needed, "no regressors"] if self.needs().regressors else needed
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class RSV(Realized, _Latent):
+class RSV(Realized, LatentModel):
     """Realized stochastic volatility: `SV`, and a realized measure whose log is ::
 
         x[t] = xi + h[t] + u[t]          u ~ N(0, sigma_u²), independent of the other shocks
@@ -337,15 +343,9 @@ class RSV(Realized, _Latent):
             raise DataError(marked("`measure_mixing=True` needs `errors='t'`."))
         super().__post_init__()
 
-    def _lacks(self, method: str) -> list[str]:
-        coupled = method == "gibbs" and self.measure_mixing
-        return super()._lacks(method) + ["`measure_mixing=False`"] * coupled
-
-    def declare(self, moments: Moments) -> Sequence[Parameter]:
-        """Declare the measure's bias and noise too."""
-        xi = Parameter("xi", prior=Normal(moments.bias, 2), start=moments.bias, spread=0.2)
-        kappa = [Parameter("kappa", (0.0, 1.0), Beta(2, 2), start=0.5)] * self.measure_mixing
-        return [*super().declare(moments), xi, standard_deviation("sigma_u", start=0.5), *kappa]
+    @property
+    def _features(self) -> Features:
+        return super()._features._replace(measure=MeasureEquation(self.measure_mixing))
 
     def notes(self, data: Daily) -> list[str]:
         """Also a warning if the measure is a daily range."""

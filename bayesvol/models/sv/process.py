@@ -1,10 +1,10 @@
 """A fitted SV or RSV model: its forecasts, its volatility, and its updates."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import special
@@ -12,13 +12,14 @@ from scipy import special
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
-from bayesvol.models.sv import evidence, gibbs, memory
-from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.filter import Step
-from bayesvol.models.sv.particles import Draws, Moments, Particles, after_day
-from bayesvol.models.sv.posterior import days_of, values_of
-from bayesvol.models.sv.terms import Days
-from bayesvol.models.sv.transport import sampler
+from bayesvol.models.sv import memory
+from bayesvol.models.sv.arrays import Days, days_of, values_of
+from bayesvol.models.sv.filtering import filter as particle_filter
+from bayesvol.models.sv.filtering import likelihood
+from bayesvol.models.sv.filtering.filter import FilteredDay
+from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, StateLaw, after_day
+from bayesvol.models.sv.gibbs import sampler as gibbs
+from bayesvol.models.sv.transport import sampler as transport
 from bayesvol.parts.laws import NormalMixture
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
@@ -27,6 +28,9 @@ from bayesvol.results.process import Band, OneStep, Process
 from bayesvol.results.seeds import stream
 from bayesvol.results.thinning import evenly
 
+if TYPE_CHECKING:
+    from bayesvol.models.sv.model import LatentModel
+
 _POINT_PARTICLES = 4_000
 _POSTERIOR_PARTICLES = 20_000
 
@@ -34,6 +38,7 @@ _POSTERIOR_PARTICLES = 20_000
 class LatentProcess(Process):
     """After an update, ``carried`` holds the particles, and the new days' filtered band."""
 
+    model: "LatentModel"
     simulated_likelihood = True
 
     @cached_property
@@ -41,10 +46,10 @@ class LatentProcess(Process):
         return days_of(self.model, self.data, self.fitted)
 
     @cached_property
-    def _draws(self) -> Draws:
-        return Draws.of(values_of(self.parts, self.params), self._days)
+    def _draws(self) -> ParameterDraws:
+        return ParameterDraws.of(values_of(self.parts, self.params), self._days)
 
-    def _filter(self, rng: np.random.Generator) -> Iterable[Step]:
+    def _filter(self, rng: np.random.Generator) -> Iterable[FilteredDay]:
         values = values_of(self.parts, self.point)
         return particle_filter.at_point(values, self._days, _POINT_PARTICLES, rng)
 
@@ -58,9 +63,10 @@ class LatentProcess(Process):
             (last,) = deque(self._filter(stream(0, "last state")), maxlen=1)
             return last.after
         state = {name: values.ravel() for name, values in self.outcome.state.items()}
-        h, fast = state["last_h"], (state["last_fast"], 0.0, 0.0) if "last_fast" in state else ()
+        h = state["last_h"]
+        fast = (state["last_fast"], 0.0, 0.0) if self.model._features.two_factors else ()
         eps, has_y = state.get("last_eps", np.zeros_like(h)), self._days.has_y[-1]
-        return after_day(self._draws, np.arange(len(h)), Moments(h, 0.0, fast), eps, has_y)
+        return after_day(self._draws, np.arange(len(h)), StateLaw(h, 0.0, fast), eps, has_y)
 
     def _some_particles(self, count: int) -> Particles:
         return self._particles.take(evenly(len(self._particles.h), count))
@@ -95,25 +101,24 @@ class LatentProcess(Process):
             errors,
             mixed_variance=mixed if errors.symmetric else None,
             independent=errors.symmetric and not np.any(p.rho) and not np.any(p.rho_2),
-            measure=measure if "xi" in self.params else None,
+            measure=measure,
         )
         of_mean = {name: self.params[name][draw] for name in self.parts.mean.names}
         return self.with_mean(prediction, of_mean, future)
 
-    def _expected(self, future: Future) -> tuple[Array, Array]:
+    def _expected(self, future: Future) -> tuple[Array, Array | None]:
         """The mean variance and measure by step: given a particle, every future h is normal."""
         particles = self._some_particles(min(len(self._particles.h), 50_000))
         p, day = self._draws.at(particles.draw), particles.tomorrow
-        to_measure = np.exp(p.xi + p.sigma_u**2 / 2)
-        if p.kappa.any():  # the mean of lam to that power
-            to_measure *= (p.nu / 2 - 1) ** p.kappa * special.poch(p.nu / 2, -p.kappa)
+        equation = self.model._features.measure
+        to_measure = equation.expected_ratio(p) if equation else 0.0
         variance, measure = np.empty((2, future.horizon))
         for step, drift in enumerate(self._drifts(future, particles.draw)):
             day = day._replace(mean=day.mean + drift)
             each = np.exp(day.mean + day.variance / 2)
             variance[step], measure[step] = each.mean(), np.mean(each * to_measure)
             day = day.next(p)
-        return variance, measure
+        return variance, measure if equation else None
 
     def _paths(self, rng: np.random.Generator) -> dict[str, Array]:
         """By (draw, day), h and any fast factor: of the fitted days, or at a point of all days."""
@@ -121,8 +126,8 @@ class LatentProcess(Process):
             return {name: np.concatenate(x) for name, x in self.outcome.paths.items()}
         values = values_of(self.parts, self.point)
         count = int(np.clip(5_000_000 // len(self.data), 20, 1_000))
-        if {"sigma_2", "kappa"} & {*self.point}:
-            return sampler.smooth(values, self._days, count, rng)
+        if self.model._lacks("gibbs"):
+            return transport.smooth(values, self._days, count, rng)
         return {"h": gibbs.smooth(values, self._days, count, rng)}
 
     def factors(self, rng: np.random.Generator) -> dict[str, Array]:
@@ -153,27 +158,27 @@ class LatentProcess(Process):
             rows.append((centre, np.exp(mean + sd**2 / 2).mean(), law.log_density(y), law.cdf(y)))
         return OneStep(*np.array(rows).T)
 
-    def _enough_particles(self, estimate: Any) -> int:
+    def _enough_particles(self, estimate: Callable[..., Array]) -> int:
         values = values_of(self.parts, self.point)
-        return evidence.enough_particles(estimate, values, self._days, stream(0, "particles"))
+        return likelihood.enough_particles(estimate, values, self._days, stream(0, "particles"))
 
     @cached_property
     def _particles_for_terms(self) -> int:
-        return self._enough_particles(evidence.of_returns)
+        return self._enough_particles(likelihood.of_returns)
 
     @cached_property
     def _particles_for_total(self) -> int:
-        return self._enough_particles(evidence.log_likelihood)
+        return self._enough_particles(likelihood.log_likelihood)
 
     def estimate_pointwise(
         self, params: dict[str, Array], rng: np.random.Generator
     ) -> dict[str, Array]:
-        draws = Draws.of(values_of(self.parts, params), self._days)
-        return evidence.pointwise(draws, self._days, self._particles_for_terms, rng)
+        draws = ParameterDraws.of(values_of(self.parts, params), self._days)
+        return likelihood.pointwise(draws, self._days, self._particles_for_terms, rng)
 
     def estimate_loglikelihood(self, params: dict[str, Array], rng: np.random.Generator) -> Array:
-        draws = Draws.of(values_of(self.parts, params), self._days)
-        return evidence.log_likelihood(draws, self._days, self._particles_for_total, rng)
+        draws = ParameterDraws.of(values_of(self.parts, params), self._days)
+        return likelihood.log_likelihood(draws, self._days, self._particles_for_total, rng)
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
         new_days = days_of(self.model, data, self.fitted).since(len(self.data))
@@ -189,7 +194,8 @@ class LatentProcess(Process):
         return replace(self, data=data, carried=kept | carried)
 
     def conflicts(self) -> list[str]:
-        if "xi" not in self.point or "sigma_2" in self.point or "phi" not in self.table.free:
+        features = self.model._features
+        if not features.measure or features.two_factors or "phi" not in self.table.free:
             return []
         return [] if self.parts.drift.terms else memory.lost(self.point, self.fitted)
 
@@ -204,9 +210,10 @@ class LatentProcess(Process):
 
     def news_impact(self, shocks: Array) -> Array:
         p = self._draws.at(evenly(self.draws, 1_000)[:, None])
-        day = Moments(p.mu, 0.0, (0.0, 0.0, 0.0) * ("sigma_2" in self.point)).next(p, shocks, 1.0)
+        fast = (0.0, 0.0, 0.0) if self.model._features.two_factors else ()
+        day = StateLaw(p.mu, 0.0, fast).next(p, shocks, 1.0)
         return np.exp(day.mean + day.variance / 2).mean(axis=0)
 
 
-def _band_of(step: Step) -> Band:
+def _band_of(step: FilteredDay) -> Band:
     return Band.of(np.exp(step.after.h))

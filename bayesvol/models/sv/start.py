@@ -3,65 +3,55 @@
 import numpy as np
 
 from bayesvol._kernel import Array, uncompiled
-from bayesvol.models.sv import mixing, terms
-from bayesvol.models.sv.expansion import Reference, at_mode
-from bayesvol.models.sv.terms import (
-    KAPPA,
-    MU,
-    NU,
-    PHI,
-    PHI_2,
-    RHO,
-    RHO_2,
-    SIGMA,
-    SIGMA_2,
-    SIGMA_U,
-    SKEW,
-    XI,
-    Days,
-    Params,
-    Table,
-)
+from bayesvol.models.sv import equations as eq
+from bayesvol.models.sv import mixing, priors
+from bayesvol.models.sv.approximation.expansion import Reference, at_mode
+from bayesvol.models.sv.arrays import Days, given_without_lam, params_of
+from bayesvol.models.sv.equations import MU, NU, PHI, RHO, SIGMA, SIGMA_U, SKEW, XI, Params
+from bayesvol.models.sv.priors import PriorTable
 
 _WINDOW = 11
+"""The days in the moving mean of `rough_path`."""
 _TYPICAL = {
     1: Params(mu=0.0, phi=0.93, sigma=0.25, sigma_u=0.5),
     2: Params(mu=0.0, phi=0.99, sigma=0.12, sigma_u=0.4, phi_2=0.6, sigma_2=0.25),
 }
-"""By the number of factors; each correlation as its share of its range."""
+"""Typical of daily returns, by the number of factors. A bounded one is a share of its range."""
 
 
-def local_mean(values: Array, has_y: Array, width: int) -> Array:
+def local_mean(values: Array, present: Array, width: int) -> Array:
+    """A centred moving mean over the days that have a value, interpolated where none is near."""
+
     def window_sum(terms: Array) -> Array:
         return np.convolve(terms, np.ones(width))[width // 2 :][: len(terms)]
 
-    counts = window_sum(has_y)
+    counts = window_sum(present)
     known = np.flatnonzero(counts)
     return np.interp(np.arange(len(values)), known, window_sum(values)[known] / counts[known])
 
 
-def rough_path(residuals: Array, has_y: Array, mixed: bool) -> Array:
+def rough_path(residuals: Array, has_y: Array, heavy_tails: bool) -> Array:
     """The log of a centred moving mean of the squares."""
     squares = residuals**2
-    if mixed:  # an outlier then says little about h
+    if heavy_tails:  # an outlier then says little about h
         squares = np.minimum(squares, (4 * local_mean(np.abs(residuals), has_y, 41)) ** 2)
     return np.log(local_mean(squares, has_y, _WINDOW))
 
 
 def _places(days: Days) -> tuple[np.ndarray, np.ndarray]:
-    """Of the mean's coefficients, and of the variance's."""
-    places = terms.COEFFICIENTS + np.arange(len(days.mean_design) + len(days.variance_design))
+    """The places of the mean's coefficients, and those of the variance's."""
+    places = eq.COEFFICIENTS + np.arange(len(days.mean_design) + len(days.variance_design))
     return places[: len(days.mean_design)], places[len(days.mean_design) :]
 
 
-def _covariance(information: Array, places: np.ndarray, table: Table) -> Array:
-    """Of the coefficients at ``places`` under their priors, with zeros for the fixed ones."""
+def _covariance(information: Array, places: np.ndarray, table: PriorTable) -> Array:
+    """The posterior covariance of the coefficients at ``places``, with zeros for fixed ones."""
     sd = table.free[places] * table.priors[places, 1]
     scales = np.outer(sd, sd)
     return scales * np.linalg.inv(np.eye(len(sd)) + scales * information)
 
 
-def _regress(design: Array, response: Array, places: np.ndarray, table: Table) -> Array:
+def _regress(design: Array, response: Array, places: np.ndarray, table: PriorTable) -> Array:
     """The coefficients' posterior mean, as if the errors had the response's mean square."""
     prior = np.where(table.free[places], table.priors[places, 0], table.values[places])
     weighted = design / np.mean(response**2)
@@ -69,7 +59,7 @@ def _regress(design: Array, response: Array, places: np.ndarray, table: Table) -
     return prior + covariance @ weighted @ (response - prior @ design)
 
 
-def path_slopes(days: Days, table: Table, path: Array) -> Array:
+def path_slopes(days: Days, table: PriorTable, path: Array) -> Array:
     """By place, a free variance coefficient over 1 - phi, were h to follow its regressor."""
     slopes, places = np.zeros(len(table.free)), _places(days)[1]
     if (free := table.free[places]).any():
@@ -78,24 +68,24 @@ def path_slopes(days: Days, table: Table, path: Array) -> Array:
     return slopes
 
 
-def _in_range(values: Array, shares: dict[int, float], table: Table) -> Array:
-    """``values`` with what is fixed, and with the free correlations at their ``shares``."""
+def _in_range(values: Array, shares: dict[int, float], table: PriorTable) -> Array:
+    """``values`` with what is fixed, and with the free bounded ones at their ``shares``."""
     values = np.where(table.free, values, table.values)
     for place, share in shares.items():
         if table.free[place]:
-            middle, half = uncompiled(terms.range_of)(place, values, table)
+            middle, half = uncompiled(priors.range_of)(place, values, table)
             values[place] = middle + half * share
     return values
 
 
-def rough(days: Days, table: Table) -> tuple[Array, Array]:
+def rough(days: Days, table: PriorTable) -> tuple[Array, Array]:
     """Typical values for daily returns, and the `rough_path` at whose level they are."""
     values, (of_mean, of_variance) = np.zeros(len(table.free)), _places(days)
-    values[: terms.COEFFICIENTS] = typical = _TYPICAL[table.factors]
-    values = _in_range(values, {i: typical[i] for i in terms.CORRELATIONS}, table)
+    values[: eq.COEFFICIENTS] = typical = _TYPICAL[table.factors]
+    values = _in_range(values, {i: typical[i] for i in eq.BOUNDED}, table)
     if len(of_mean):
         values[of_mean] = _regress(days.mean_design, days.y, of_mean, table)
-    path = rough_path(days.y - values[of_mean] @ days.mean_design, days.has_y, table.mixed)
+    path = rough_path(days.y - values[of_mean] @ days.mean_design, days.has_y, table.heavy_tails)
     if table.free[XI]:
         values[XI] = np.average(days.x - path, weights=days.has_x)
     if table.free[NU]:
@@ -109,8 +99,8 @@ def rough(days: Days, table: Table) -> tuple[Array, Array]:
     return np.where(table.free, values, table.values), path
 
 
-def lowered(values: Array, table: Table) -> Array:
-    """The same guess, taken to be of a path on the scale of `mixing.orthogonal_mixing`."""
+def lowered(values: Array, table: PriorTable) -> Array:
+    """Move a guess of mu and xi from the scale of `mixing.orthogonal_mixing` to the model's."""
     shift = uncompiled(mixing.level_shift)(values[NU], values[SKEW], values[SKEW] != 0)
     values = values.copy()
     values[MU] -= table.free[MU] * shift
@@ -118,21 +108,22 @@ def lowered(values: Array, table: Table) -> Array:
     return values
 
 
-def rough_mode(days: Days, table: Table) -> tuple[Array, Reference]:
+def rough_mode(days: Days, table: PriorTable) -> tuple[Array, Reference]:
     """`rough` values, and the path's mode for them, with lam by EM at nu = 8."""
     values, path = rough(days, table)
-    p, normal = terms.params_of(values, days.centres, 0.0), terms.unmixed(values, days)
+    p = params_of(values, days.centres, 0.0)
+    normal = given_without_lam(values, days)
     if table.factors == 2:  # one factor that moves as much as both
         p = p._replace(phi=0.9, sigma=np.hypot(p.sigma, p.sigma_2))
     given, k = normal, uncompiled(mixing.orthogonal_mixing)(8, 0).k
     for _ in range(4):
-        if table.mixed:
+        if table.heavy_tails:
             given = normal._replace(a=normal.a * np.sqrt(9 / (k + normal.a**2 * np.exp(-path))))
         path, scale = at_mode(p, given, path, np.empty(0, np.int64))[0]
     return values, Reference(path, scale)
 
 
-def coefficient_covariance(values: Array, days: Days, table: Table, scale: Array) -> Array:
+def coefficient_covariance(values: Array, days: Days, table: PriorTable, scale: Array) -> Array:
     """By pair of places, roughly the coefficients' posterior covariance; ``scale`` is exp(-h/2).
 
     A day shows its h with an error, which makes the errors of the transitions an MA(1).
@@ -152,7 +143,7 @@ def coefficient_covariance(values: Array, days: Days, table: Table, scale: Array
     return covariance
 
 
-def scattered(values: Array, days: Days, table: Table, rng: np.random.Generator) -> Array:
+def scattered(values: Array, days: Days, table: PriorTable, rng: np.random.Generator) -> Array:
     """``values``, moved at random, so that R-hat can tell whether chains forget their starts."""
 
     def noise() -> float:
@@ -160,23 +151,23 @@ def scattered(values: Array, days: Days, table: Table, rng: np.random.Generator)
 
     moved = values.copy()
     moved[MU] += noise()
-    shares = {PHI: np.tanh(np.arctanh(terms.share_of(PHI, values, table)) + noise())}
+    shares = {PHI: np.tanh(np.arctanh(priors.share_of(PHI, values, table)) + noise())}
     moved[SIGMA] *= np.exp(noise())
     shares[RHO] = noise()
     moved[SIGMA_U] *= np.exp(noise())
     moved[NU] = table.least_nu + (values[NU] - table.least_nu) * np.exp(noise())
     if table.free[SKEW]:
         moved[SKEW] = noise()
-    if table.free[KAPPA]:
-        shares[KAPPA] = noise()
+    if table.free[eq.KAPPA]:
+        shares[eq.KAPPA] = noise()
     if table.factors == 2:
-        shares |= {PHI_2: _TYPICAL[2].phi_2 + noise(), RHO_2: noise()}
-        moved[SIGMA_2] *= np.exp(noise())
+        shares |= {eq.PHI_2: _TYPICAL[2].phi_2 + noise(), eq.RHO_2: noise()}
+        moved[eq.SIGMA_2] *= np.exp(noise())
     moved = _in_range(moved, shares, table)
-    if len(values) > terms.COEFFICIENTS:
+    if len(values) > eq.COEFFICIENTS:
         scale = np.full(len(days.y), 1 / days.y.std())
         sd = np.sqrt(np.diag(coefficient_covariance(values, days, table, scale)))
         moved += sd * rng.uniform(-1, 1, len(sd))
-        bounded = terms.COEFFICIENTS + np.flatnonzero(table.priors[terms.COEFFICIENTS :, 2])
+        bounded = eq.COEFFICIENTS + np.flatnonzero(table.priors[eq.COEFFICIENTS :, 2])
         moved[bounded] = np.clip(moved[bounded], -0.99, 0.99)
     return np.where(table.free, moved, values)

@@ -10,12 +10,16 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol._kernel import kernel
-from bayesvol.models.sv import conditionals, gibbs, mixing
-from bayesvol.models.sv.expansion import Reference
-from bayesvol.models.sv.store import Store
-from bayesvol.models.sv.terms import COEFFICIENTS as FIRST
-from bayesvol.models.sv.terms import SCALES, Days, Params, Table
-from bayesvol.models.sv.transport import density, moves, paths, proposal, sampler, target
+from bayesvol.models.sv import approximation, mixing
+from bayesvol.models.sv.approximation.expansion import Reference
+from bayesvol.models.sv.arrays import Days
+from bayesvol.models.sv.chains import DrawStore
+from bayesvol.models.sv.equations import COEFFICIENTS as FIRST
+from bayesvol.models.sv.equations import SCALES, Params
+from bayesvol.models.sv.gibbs import parameters
+from bayesvol.models.sv.gibbs import sampler as gibbs
+from bayesvol.models.sv.priors import PriorTable
+from bayesvol.models.sv.transport import density, moves, proposal, sampler, target
 from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
 from benchmarks.calibration import PRIORS, name_of, variants
 
@@ -43,9 +47,9 @@ CASES["fixed mu"] = CASES["regressors"] | {
     "mean_a": 0.4,
 }
 CASES["fixed sigma"] = CASES["RSV-t"] | {"sigma_squared": 0.3, "xi": -0.4, "nu": 4.0}
-CASES["fixed skew"] = CASES["SV"] | {"nu": 6.0, "skew": -1.5, "rho": -0.8}
 CASES["no leverage"] = CASES["SV-t, no leverage"] | COEFFICIENTS
 SKEWED = {"skewed SV": CASES["SV"] | SKEW, "skewed RSV": CASES["regressors"] | SKEW}
+SKEWED["fixed skew"] = CASES["SV"] | {"nu": 6.0, "skew": -1.5, "rho": -0.8}
 FAST = {
     "phi_2": (Beta(4, 3), stats.beta(4, 3, loc=-1, scale=2)),
     "sigma_2_squared": (InverseGamma(4, 0.5), stats.invgamma(4, scale=0.5)),
@@ -71,7 +75,7 @@ class Joint:
         self.centres = self.means * isinstance(case["mu"], float)
         self.design = OF_VARIANCE[:, : self.count] - self.means
         places = [x[0] if isinstance(x, tuple) else x for x in map(self._given, self.names)]
-        self.table = Table.of(places, 4.0 if "skew" in case else 2.0)
+        self.table = PriorTable.of(places, 4.0 if "skew" in case else 2.0)
 
     def _given(self, name):
         given = (Params._field_defaults | self.case)[name]
@@ -152,7 +156,7 @@ class Joint:
         for _ in range(sweeps):
             (days, lam), store = (
                 self.data(values, h, rng),
-                Store.empty(1, len(values), DAYS, 1, len(h)),
+                DrawStore.empty(1, len(values), DAYS, 1, len(h)),
             )
             sweep(values.copy(), h.copy(), lam, days, store, rng)
             values, h = store.values[0], store.paths[0]
@@ -169,7 +173,7 @@ class Joint:
 def by_gibbs(joint, knots=2, sweeps=gibbs._sweeps):
     def sweep(values, h, lam, days, store, rng):
         setup = gibbs.Setup(days, joint.table, np.zeros(DAYS), knots)
-        sweeps(gibbs.State(values, h[0], lam), setup, rng, (-2, 1), store, np.empty(1))
+        sweeps(gibbs.GibbsState(values, h[0], lam), setup, rng, (-2, 1), store, np.empty(1))
 
     return sweep
 
@@ -177,17 +181,17 @@ def by_gibbs(joint, knots=2, sweeps=gibbs._sweeps):
 @kernel
 def _start_at(u, deviation, goal, skew, fast, rng):
     """The path's z, and w given it. Each step redraws all of w, so twenty forget the start."""
-    frame, w = density.frame_at(u, goal, skew, fast), np.zeros(DAYS)
-    p, path = frame.params, density.path_of(deviation, goal.reference.path)
+    path_map, w = density.path_map_at(u, goal, skew, fast), np.zeros(DAYS)
+    p, path = path_map.params, density.path_of(deviation, goal.reference.path)
     for _ in range(20 if np.isfinite(p.nu) else 0):
         new = HAS_Y * rng.standard_normal(DAYS)
-        before = density.daily(p, frame.given, path, w, skew, fast)
-        after = density.daily(p, frame.given, path, new, skew, fast)
+        before = density.daily_terms(p, path_map.given, path, w, skew, fast)
+        after = density.daily_terms(p, path_map.given, path, new, skew, fast)
         for t in range(DAYS):
             odds = density.log_density(after, p.nu, t, t + 1)
             if np.log(rng.random()) < odds - density.log_density(before, p.nu, t, t + 1):
                 w[t] = new[t]
-    return paths.whiten(frame.gaussian, deviation, fast), w
+    return approximation.whiten(path_map.gaussian, deviation, fast), w
 
 
 def by_transport(joint):
@@ -204,14 +208,14 @@ def by_transport(joint):
     u = target.unconstrain(values.T, around(joint.data(values[:, 0], h[..., 0], rng)[0]))
     powers = 1.0 * np.isin(np.arange(len(free)), SCALES)
     fitted = proposal.fitted(np.flatnonzero(free), powers, u.mean(axis=0), np.cov(u.T), u, 500)
-    tuning, record = moves.Tuning(fitted, 4.0, 4, 0.5, 6.0), moves.Record(*np.zeros((4, DAYS)))
+    tuning, record = moves.Tuning(fitted, 4.0, 4, 0.5, 6.0), moves.SweepRecord(*np.zeros((4, DAYS)))
 
     def sweep(values, path, _lam, days, store, rng):
         goal, p = around(days), Params(*values[:FIRST])
         path[0] += mixing.level_shift(p.nu, p.skew, bool(p.skew)) - goal.reference.path
         u = target.unconstrain(values, goal)
         z, w = _start_at(u, path.ravel(), goal, *flags, rng)
-        state = moves.State(proposal.position_of(u, fitted), z, w)
+        state = moves.TransportState(proposal.position_of(u, fitted), z, w)
         moves.sweeps(state, goal, tuning, *flags, rng, (0, 1), store, record)
 
     return sweep
@@ -248,12 +252,12 @@ def test_a_transport_sweep_does_too(name):
 
 
 def test_the_joint_test_catches_a_broken_conditional(monkeypatch):
-    right = conditionals.draw_sigma_rho
+    right = parameters.draw_sigma_rho
 
     def with_the_shock_a_day_late(values, p, path, table, rng):
         right(values, p, path._replace(eps=np.roll(path.eps, 1) * HAS_Y), table, rng)
 
-    monkeypatch.setattr(conditionals, "draw_sigma_rho", with_the_shock_a_day_late)
+    monkeypatch.setattr(parameters, "draw_sigma_rho", with_the_shock_a_day_late)
     monkeypatch.setattr(gibbs, "sweep", gibbs.sweep.py_func)
     joint = Joint(CASES["SV"])
     scores = joint.z_scores(by_gibbs(joint, sweeps=gibbs._sweeps.py_func), 4_000)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from bayesvol import vector_math
-from bayesvol.models.sv import block_tridiagonal, tridiagonal
-from bayesvol.models.sv.expansion import inverse_volatility
+from bayesvol.models.sv.approximation import block_tridiagonal, tridiagonal
+from bayesvol.models.sv.approximation.expansion import inverse_volatility
 
 
 def test_exp_matches_the_library():
@@ -57,9 +57,9 @@ def test_a_tridiagonal_gaussian_matches_dense_algebra(algebra, width, knots):
     mean = covariance @ (linear[~held] - precision[np.ix_(~held, held)] @ given[held])
 
     quadratic = tridiagonal.Quadratic(diagonal.ravel(), beside.ravel(), by_day.ravel())
-    gaussian = algebra.factor(algebra.pinned(quadratic, knots, given))
+    gaussian = algebra.cholesky(algebra.pinned(quadratic, knots, given))
     exponent = linear @ given - given @ precision @ given / 2
-    assert algebra.terms_at(quadratic, given).sum() == pytest.approx(exponent)
+    assert algebra.log_density_by_day(quadratic, given).sum() == pytest.approx(exponent)
     centre = algebra.colour(gaussian, 0 * given)
     root = np.array([algebra.colour(gaussian, z) - centre for z in np.eye(len(given))[~held]])
     assert_allclose(centre[~held], mean)

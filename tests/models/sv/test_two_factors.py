@@ -7,11 +7,10 @@ from scipy import special, stats
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import bayesvol as bv
-from bayesvol.models.sv import evidence
-from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.particles import Draws
-from bayesvol.models.sv.posterior import values_of
-from bayesvol.models.sv.terms import Days
+from bayesvol.models.sv.arrays import Days, values_of
+from bayesvol.models.sv.filtering import filter as particle_filter
+from bayesvol.models.sv.filtering import likelihood
+from bayesvol.models.sv.filtering.particles import ParameterDraws
 
 RSV = bv.RSV(errors="t", factors=2)
 pytestmark = pytest.mark.filterwarnings("ignore:'rv' is missing:bayesvol.DataWarning")
@@ -45,8 +44,10 @@ def test_with_the_measure_alone_the_filter_is_kalmans(truth, simulated, monkeypa
         abs(np.mean(runs, axis=0) - exact) <= 7 * stats.sem(runs) + 1e-9
     ).all()  # t(9), 180 times
 
-    monkeypatch.setattr(evidence, "rough_path", lambda y, *_, **__: 0 * y)  # it needs returns
-    totals = evidence.log_likelihood(Draws.of(np.tile(values[:, None], 50), days), days, 256, rng)
+    monkeypatch.setattr(likelihood, "rough_path", lambda y, *_, **__: 0 * y)  # it needs returns
+    totals = likelihood.log_likelihood(
+        ParameterDraws.of(np.tile(values[:, None], 50), days), days, 256, rng
+    )
     ratios = np.exp(totals - expected.llf)
     assert ratios.mean() == pytest.approx(1, abs=4 * stats.sem(ratios))
 

@@ -1,10 +1,7 @@
-"""The exact posterior of (u, z, w), each of which is close to normal and independent of the rest.
+"""The exact log posterior of (u, z, w), up to a constant.
 
-    values = constrain(u)
-    path   = reference + colour(gaussian, z)
-
-and w gives lam, given the path, by the map in `symmetric`, `skewed` or `coupled`. Both are on
-the scale of `orthogonal_mixing`, and the values on the model's own.
+It is the sum of two parts. `PathMap.log_density` has all that depends on u alone. `log_density`
+has all that the path and lam enter, from terms by day, so that a block can be accepted by itself.
 """
 
 import math
@@ -14,141 +11,219 @@ import numpy as np
 
 from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import expansion, mixing, terms
+from bayesvol.models.sv import approximation, mixing
+from bayesvol.models.sv.approximation import Flag, expansion
+from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
+from bayesvol.models.sv.arrays import given_without_lam, params_of
+from bayesvol.models.sv.equations import Given, Params, next_mean
 from bayesvol.models.sv.mixing import Mixing
-from bayesvol.models.sv.terms import Given, Params
-from bayesvol.models.sv.transport import coupled, paths, skewed, symmetric
-from bayesvol.models.sv.transport.paths import Flag
+from bayesvol.models.sv.transport import gh_skew, measure_mixing, student
 from bayesvol.models.sv.transport.target import Target, constrain
-from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
 
 
-class Frame(NamedTuple):
-    """All that follows from u."""
+class PathMap(NamedTuple):
+    """The parameters at some u, and the Gaussian that they give for the path."""
 
     values: Array
+    """(place,), on the model's own scale."""
     shift: float
+    """How far the sampler's path lies above the model's h: `mixing.level_shift`."""
     params: Params
-    """On the scale of the path."""
+    """The same parameters on the scale of the sampler's path."""
     given: Given
+    """With lam left out, so that ``a`` is the return less its mean."""
     quadratic: Quadratic
-    gaussian: Gaussian
+    """The approximate log density of the path's deviation from the reference."""
+    gaussian: PathGaussian
+    """The same law, as a map from z to that deviation."""
     log_density: float
-    """The terms that the path does not enter, with the Jacobian of z."""
+    """The log prior of u, the Jacobian of z, and the normalising constants of the model's laws."""
+
+
+class DailyTerms(NamedTuple):
+    """A day adds ``-deviance / 2 + (nu + 1) log(root_v) + log(log_v_slope)`` to the log posterior.
+
+    The arrays are (day,), but with normal errors the last two are empty. The N(0, 1) density of w
+    is divided out: it cancels in a path step, which proposes from it, and joint steps hold w.
+    """
+
+    deviance: Array
+    """Minus twice the exponents of the return, the measure, lam, and the next day's transition."""
+    root_v: Array
+    """sqrt(1 / lam)."""
+    log_v_slope: Array
+    """The derivative of log v in w, which is the Jacobian of w."""
+    last_eps: float
+    """The last day's eps, for forecasts."""
 
 
 @kernel
-def frame_at(u: Array, target: Target, rare: Flag, fast: Flag) -> Frame:
+def evaluate_at(
+    u: Array, z: Array, w: Array, target: Target, skew_or_kappa: Flag, two_factors: Flag
+) -> tuple[PathMap, Array, float, DailyTerms]:
+    """Rebuild the path for parameters u, holding its standardised residuals z and w.
+
+    It gives the map, the path's deviation from the reference, `log_density`, and the terms of that.
+    """
+    path_map = path_map_at(u, target, skew_or_kappa, two_factors)
+    deviation = approximation.colour(path_map.gaussian, z, two_factors)
+    p, path = path_map.params, path_of(deviation, target.reference.path)
+    terms = daily_terms(p, path_map.given, path, w, skew_or_kappa, two_factors)
+    return path_map, deviation, log_density(terms, p.nu, 0, len(w)), terms
+
+
+@kernel
+def probe(
+    us: Array, z: Array, w: Array, target: Target, skew_or_kappa: Flag, two_factors: Flag
+) -> tuple[Array, Array]:
+    """For warm-up: the log posterior at each row of ``us``, and the deviation at the last row."""
+    densities, deviation = np.empty(len(us)), z
+    for i, u in enumerate(us):
+        path_map, deviation, of_days, _ = evaluate_at(u, z, w, target, skew_or_kappa, two_factors)
+        densities[i] = of_days + path_map.log_density
+    return densities, deviation
+
+
+@kernel
+def path_map_at(u: Array, target: Target, skew_or_kappa: Flag, two_factors: Flag) -> PathMap:
+    """Expand the path's density around the reference, for the parameters u."""
     values, shift, log_density = constrain(u, target)
-    p, given = (
-        terms.params_of(values, target.days.centres, shift),
-        terms.unmixed(values, target.days),
-    )
-    (reference, scale), m = target.reference, mixing.orthogonal_mixing(p.nu, p.skew)
-    if rare is not None:
+    p = params_of(values, target.days.centres, shift)
+    given = given_without_lam(values, target.days)
+    m = mixing.orthogonal_mixing(p.nu, p.skew)
+    reference, scale = target.reference
+    if skew_or_kappa is not None:
         if p.kappa:
-            of_returns = coupled.terms(m, p, given, reference, scale)
+            of_returns = measure_mixing.return_terms(m, p, given, reference, scale)
         else:
-            of_returns = skewed.terms(m, given, scale)
+            of_returns = gh_skew.return_terms(m, given, scale)
     elif p.nu == np.inf:
         of_returns = expansion.normal_terms(given, scale)
     else:
-        of_returns = symmetric.terms(m, given, scale)
-    quadratic = paths.assemble(p, given, reference, of_returns, fast)
-    gaussian, days = paths.factor(quadratic, fast), len(reference)
+        of_returns = student.return_terms(m, given, scale)
+    quadratic = approximation.assemble(p, given, reference, of_returns, two_factors)
+    gaussian = approximation.cholesky(quadratic, two_factors)
 
+    days = len(reference)
     log_density += (
-        vector_math.sum_log(gaussian.sd[: len(quadratic.linear)])
-        + np.log1p(-(p.phi**2)) / 2
-        - days * np.log(p.sigma)
-        - target.paired * np.log1p(-(p.rho**2) - p.rho_2**2) / 2
-        - target.measured * np.log(p.sigma_u)
+        vector_math.sum_log(gaussian.sd[: len(quadratic.linear)])  # the Jacobian of z
+        + np.log1p(-(p.phi**2)) / 2  # the first day
+        - days * np.log(p.sigma)  # the transitions
+        - target.paired * np.log1p(-(p.rho**2) - p.rho_2**2) / 2  # each eps, given its eta
+        - target.measured * np.log(p.sigma_u)  # the measures
     )
-    if fast is not None:
+    if two_factors is not None:
         log_density += np.log1p(-(p.phi_2**2)) / 2 - days * np.log(p.sigma_2)
-    if p.nu != np.inf:
+    if p.nu != np.inf:  # each return has a lam
         constant = m.nu / 2 * np.log(m.k / 2) - math.lgamma(m.nu / 2) - np.log(m.scale)
         log_density += (target.paired + given.has_y[-1]) * constant
-    return Frame(values, shift, p, given, quadratic, gaussian, log_density)
+    return PathMap(values, shift, p, given, quadratic, gaussian, log_density)
 
 
 @vector_kernel
 def path_of(deviation: Array, reference: Array) -> Array:
+    """Add the reference to h. That of a fast factor is zero."""
     path = deviation.copy()
     for t in range(len(reference)):
         path[t] += reference[t]
     return path
 
 
-class Daily(NamedTuple):
-    """By day, the density of the path and w is exp(-misfit / 2) root^(nu + 1) slope.
-
-    That is relative to a standard normal w. With normal errors, root and slope are empty.
-    """
-
-    misfit: Array
-    root: Array
-    slope: Array
-    last_eps: float
+@kernel
+def log_density(terms: DailyTerms, nu: float, first: int, stop: int) -> float:
+    """What the days from ``first`` to before ``stop`` add to the log posterior."""
+    total = -vector_math.total(terms.deviance[first:stop]) / 2
+    if len(terms.root_v):
+        total += (nu + 1) * vector_math.sum_log(terms.root_v[first:stop])
+        total += vector_math.sum_log(terms.log_v_slope[first:stop])
+    return total
 
 
 @vector_kernel
-def daily(p: Params, given: Given, path: Array, w: Array, rare: Flag, fast: Flag) -> Daily:
-    (residuals, _, drift, has_y, x, has_x), days = given, len(w)
-    misfit, centre = paths.transitions(p, drift, path, fast)
+def daily_terms(
+    p: Params, given: Given, path: Array, w: Array, skew_or_kappa: Flag, two_factors: Flag
+) -> DailyTerms:
+    """The exact density, as that of the path, times lam's, times the data's given both.
+
+    Given the path, leverage makes a day's eps N(centre, 1 / weight).
+    """
+    residuals, _, drift, has_y, x, has_x = given
+    days = len(w)
+    deviance, centre = _transitions(p, drift, path, two_factors)
     eps, weight = expansion.inverse_volatility(path[:days]), np.empty(days)
     for t in range(days):
-        eps[t], weight[t] = residuals[t] * eps[t], 1 / (1 - p.rho**2 - p.rho_2**2)
-    weight[-1], root, slope = 1.0, w[:0], w[:0]
+        eps[t] = residuals[t] * eps[t]  # the whole shock, until lam is taken out
+        weight[t] = 1 / (1 - p.rho**2 - p.rho_2**2)
+    weight[-1] = 1.0  # the last day has no eta
+    root_v = slope = w[:0]
     if p.nu != np.inf:
         m = mixing.orthogonal_mixing(p.nu, p.skew)
-        root, slope, x = _unmix(m, p, given, path, (eps, centre, weight), w, rare)
+        root_v, slope, x = _take_out_lam(m, p, given, path, (eps, centre, weight), w, skew_or_kappa)
         for t in range(days):
-            misfit[t] += has_y[t] * (m.k * root[t] ** 2 - w[t] ** 2)
-            root[t], slope[t] = root[t] if has_y[t] else 1.0, slope[t] if has_y[t] else 1.0
+            deviance[t] += has_y[t] * (m.k * root_v[t] ** 2 - w[t] ** 2)
+            root_v[t], slope[t] = root_v[t] if has_y[t] else 1.0, slope[t] if has_y[t] else 1.0
     for t in range(days):
-        misfit[t] += has_y[t] * (path[t] + weight[t] * (eps[t] - centre[t]) ** 2)
-        misfit[t] += has_x[t] * (x[t] - p.xi - path[t]) ** 2 / p.sigma_u**2
-    return Daily(misfit, root, slope, has_y[-1] * eps[-1])
+        deviance[t] += has_y[t] * (path[t] + weight[t] * (eps[t] - centre[t]) ** 2)
+        deviance[t] += has_x[t] * (x[t] - p.xi - path[t]) ** 2 / p.sigma_u**2
+    return DailyTerms(deviance, root_v, slope, has_y[-1] * eps[-1])
 
 
 @vector_kernel
-def _unmix(
+def _transitions(p: Params, drift: Array, path: Array, two_factors: Flag) -> tuple[Array, Array]:
+    """By day, (eta / sigma)² summed over the factors, and the mean of eps given those etas.
+
+    Day 0 also takes the square of the first h, standardised by the stationary law.
+    """
+    days = len(drift)
+    h, fast = path[:days], path[days:]
+    squares, centre = np.empty(days), np.empty(days)
+    squares[-1] = centre[-1] = 0.0
+    for t in range(days - 1):
+        eta = h[t + 1] - next_mean(p, h[t], 0.0, drift[t + 1])
+        if two_factors is None:
+            squares[t], centre[t] = (eta / p.sigma) ** 2, p.rho * eta / p.sigma
+        else:
+            of_slow = (eta - fast[t + 1] + p.phi * fast[t]) / p.sigma
+            of_fast = (fast[t + 1] - p.phi_2 * fast[t]) / p.sigma_2
+            squares[t], centre[t] = of_slow**2 + of_fast**2, p.rho * of_slow + p.rho_2 * of_fast
+    first = h[0] - p.mu - drift[0]
+    if two_factors is not None:
+        first -= fast[0]
+        squares[0] += (1 - p.phi_2**2) * (fast[0] / p.sigma_2) ** 2
+    squares[0] += (1 - p.phi**2) * (first / p.sigma) ** 2
+    return squares, centre
+
+
+@vector_kernel
+def _take_out_lam(
     m: Mixing,
     p: Params,
     given: Given,
     path: Array,
     eps: tuple[Array, Array, Array],
     w: Array,
-    rare: Flag,
+    skew_or_kappa: Flag,
 ) -> tuple[Array, Array, Array]:
-    """Turn each shock into its eps, in place. Give the `symmetric.roots`, and x less lam's part."""
+    """Map w to lam, and with it turn each shock into its eps, in place.
+
+    It gives the ``root_v`` and ``log_v_slope`` of `DailyTerms`, and x less kappa log lam.
+    """
     shock, centre, weight = eps
-    if rare is None:
-        root, slope = symmetric.roots(m, shock, centre, weight, w)
+    if skew_or_kappa is None:
+        root_v, slope = student.v_at(m, shock, centre, weight, w)
         for t in range(len(w)):
-            shock[t] *= root[t]
-        return root, slope, given.x
+            shock[t] *= root_v[t]
+        return root_v, slope, given.x
     if p.kappa:
-        x = coupled.gaps(p, given, path)
-        root, slope = coupled.roots(m, p, given, x, eps, w)
+        x = measure_mixing.gaps(p, given, path)
+        root_v, slope = measure_mixing.v_at(m, p, given, x, eps, w)
         for t in range(len(w)):
-            shock[t] *= root[t]
-            x[t] += 2 * p.kappa * vector_math.log(root[t]) + p.xi + path[t]
-        return root, slope, x
+            shock[t] *= root_v[t]
+            x[t] += 2 * p.kappa * vector_math.log(root_v[t]) + p.xi + path[t]
+        return root_v, slope, x
     for t in range(len(w)):
         shock[t] = shock[t] / m.scale + m.beta * m.mean
-    root, slope = skewed.roots(m, shock, centre, weight, w)
+    root_v, slope = gh_skew.v_at(m, shock, centre, weight, w)
     for t in range(len(w)):
-        shock[t] = shock[t] * root[t] - m.beta / root[t]
-    return root, slope, given.x
-
-
-@kernel
-def log_density(days: Daily, nu: float, first: int, stop: int) -> float:
-    """The sum over a range of days."""
-    total = -vector_math.total(days.misfit[first:stop]) / 2
-    if len(days.root):
-        total += (nu + 1) * vector_math.sum_log(days.root[first:stop])
-        total += vector_math.sum_log(days.slope[first:stop])
-    return total
+        shock[t] = shock[t] * root_v[t] - m.beta / root_v[t]
+    return root_v, slope, given.x

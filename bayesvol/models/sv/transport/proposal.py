@@ -11,14 +11,16 @@ import numpy as np
 from bayesvol._kernel import Array, kernel, uncompiled
 
 _CURVE_MEAN, _CURVE_VARIANCE = 1.354, 0.165
-"""Of hypot(1, y), for a standard normal y."""
+"""The moments of hypot(1, y), for a standard normal y."""
 _MOST_BEND = 0.6
+"""Below one, the bent map stays monotone."""
 
 
-class Proposal(NamedTuple):
+class ProposalMap(NamedTuple):
     """Its arrays follow the order of ``places``, and ``x`` is u less its centre, over its sd."""
 
     places: np.ndarray
+    """(free parameter,): the place in u of each coordinate of the position."""
     centre: Array
     sd: Array
     powers: Array
@@ -31,12 +33,13 @@ class Proposal(NamedTuple):
 
 @kernel
 def curve(y: Any) -> Any:
+    """A centred hyperbola: like a square near zero, and linear in the tails."""
     return np.sqrt(1 + y**2) - _CURVE_MEAN
 
 
 @kernel
-def u_at(position: Array, proposal: Proposal, count: int) -> tuple[Array, float]:
-    """A vector of ``count`` places, and the log Jacobian. Both are NaN outside the map's range."""
+def u_at(position: Array, proposal: ProposalMap, count: int) -> tuple[Array, float]:
+    """Map a position to u, of ``count`` places, with the log Jacobian; NaN outside the range."""
     places, centre, sd, powers, rows, bends = proposal
     u, features, jacobian = np.zeros(count), np.empty(2 * len(places) + 1), 1.0
     features[0] = 1.0
@@ -52,7 +55,7 @@ def u_at(position: Array, proposal: Proposal, count: int) -> tuple[Array, float]
     return u, np.log(jacobian)
 
 
-def _features(u: Array, proposal: Proposal) -> Array:
+def _features(u: Array, proposal: ProposalMap) -> Array:
     x, powers = (u[:, proposal.places] - proposal.centre) / proposal.sd, proposal.powers
     x[:, powers != 0] = np.expm1((powers * x)[:, powers != 0]) / powers[powers != 0]
     features = np.ones((len(x), 2 * x.shape[1] + 1))
@@ -60,7 +63,7 @@ def _features(u: Array, proposal: Proposal) -> Array:
     return features
 
 
-def position_of(u: Array, proposal: Proposal) -> Array:
+def position_of(u: Array, proposal: ProposalMap) -> Array:
     """The inverse of `u_at`."""
     bends = proposal.bends
     r = proposal.rows @ _features(u[None], proposal)[0] + bends * _CURVE_MEAN
@@ -69,7 +72,7 @@ def position_of(u: Array, proposal: Proposal) -> Array:
 
 def fitted(
     places: np.ndarray, powers: Array, centre: Array, covariance: Array, u: Array, worth: float
-) -> Proposal:
+) -> ProposalMap:
     """From a normal law, and draws ``u`` that are ``worth`` so many independent ones.
 
     The law counts for more as the regressions grow, and no curve follows from it. All but
@@ -77,7 +80,7 @@ def fitted(
     """
     count, covariance = len(places), covariance[np.ix_(places, places)]
     sd = np.sqrt(np.diag(covariance))
-    blank = Proposal(places, centre[places], sd, powers[places] * sd, np.empty(0), np.empty(0))
+    blank = ProposalMap(places, centre[places], sd, powers[places] * sd, np.empty(0), np.empty(0))
     moments = np.diag([1.0, *[0.0, _CURVE_VARIANCE] * count])
     moments[1::2, 1::2] = covariance / np.outer(sd, sd)
     # A chain sticks in a tail that its proposal understates, so draws beyond 3 sds count for more.

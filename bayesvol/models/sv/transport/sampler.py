@@ -2,35 +2,43 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
+from bayesvol.models.sv import equations as eq
 from bayesvol.models.sv import start as guesses
-from bayesvol.models.sv import terms
-from bayesvol.models.sv.expansion import Reference
-from bayesvol.models.sv.posterior import Posterior
-from bayesvol.models.sv.store import PATHS, Store
-from bayesvol.models.sv.terms import Days, Params, Table
+from bayesvol.models.sv.approximation import Flag
+from bayesvol.models.sv.approximation.expansion import Reference
+from bayesvol.models.sv.arrays import Days, ModelArrays
+from bayesvol.models.sv.chains import PATHS, DrawStore
+from bayesvol.models.sv.equations import Params
+from bayesvol.models.sv.priors import PriorTable
 from bayesvol.models.sv.transport import moves, proposal
-from bayesvol.models.sv.transport.moves import Record, State, Tuning
+from bayesvol.models.sv.transport.density import probe
+from bayesvol.models.sv.transport.moves import SweepRecord, TransportState, Tuning
 from bayesvol.models.sv.transport.target import target_around, unconstrain
 from bayesvol.results.outcome import Chains
 
+if TYPE_CHECKING:
+    from bayesvol.models.sv.model import LatentModel
+
 _COLD_TUNE, _WARM_TUNE = 500, 100
-"""The first is for each factor."""
+"""The default sweeps of warm-up: for each factor, and when starting from an earlier fit."""
 _FIRST_STAGE, _SETTLING = 25, 75
+"""The sweeps in warm-up's shortest stage, and those at its start that only climb to the mode."""
 _PATH_ACCEPTANCE = 0.8
+"""The share of the path's blocks that warm-up aims to have accepted."""
 _MOVES, _ROLLING_MOVES = 1.6, 1.0
-"""Accepted joint steps a sweep. A forecast rests mostly on the path, and so needs fewer."""
+"""The accepted joint steps a sweep to aim for. A forecast rests on the path, and needs fewer."""
 _ROUGH_SD = Params(1.0, 0.1, 0.1, 0.08, 0.05, 0.04, 0.2, 0.01, 0.1, 0.1, 0.08, 0.2)
-"""Of u, given 1,000 days."""
+"""Typical posterior sd of each unconstrained parameter, for 1,000 days, for the first proposal."""
 _ORDER = "sigma_u sigma_2 phi_2 kappa sigma phi rho_2 rho nu skew xi mu".split()  # noqa: SIM905
-"""In the proposal, where each parameter bends with those before it."""
-_compiled: set[tuple[bool | None, ...]] = set()
+"""The parameters' order in the proposal, where each one bends with those before it."""
+_compiled: set[tuple[Flag, ...]] = set()
 """The flags for which this process has loaded the kernels."""
 
 
@@ -40,9 +48,9 @@ class _Learnt:
 
     centre: Array
     covariance: Array
-    """Of u, with zeros for the parameters that are not free."""
-    block_days: Any = 30.0
-    joint_steps: Any = 3
+    """The mean and covariance of u, by place, with zeros for the parameters that are not free."""
+    block_days: float | Array = 30.0
+    joint_steps: float | Array = 3
 
     def absorb(self, u: Array, weight: float) -> None:
         """Move towards the moments of the draws ``u``; ``weight`` draws' worth stays as it was."""
@@ -65,16 +73,18 @@ class _Learnt:
 
 
 def _moves_in(u: Array) -> int:
+    """How many of the draws differ from the one before."""
     return int(np.diff(u, axis=0).any(axis=1).sum())
 
 
 def _stored_places(free: np.ndarray) -> np.ndarray:
-    """The first seven always, as files of format version 1 have them, and later ones if free."""
-    return free | (np.arange(len(free)) < terms.SKEW)
+    """The places whose tuning is stored: always those before skew, and later ones if free."""
+    return free | (np.arange(len(free)) < eq.SKEW)
 
 
-def _flags(table: Table) -> tuple[bool | None, bool | None]:
-    return bool(table.values[[terms.SKEW, terms.KAPPA]].any()) or None, table.factors == 2 or None
+def _flags(table: PriorTable) -> tuple[Flag, Flag]:
+    """``skew_or_kappa`` and ``two_factors``. A skew that is fixed at zero is the plain t."""
+    return bool(table.values[[eq.SKEW, eq.KAPPA]].any()) or None, table.factors == 2 or None
 
 
 def _newton(density: Callable[[Array], Array], count: int) -> tuple[Array, Array]:
@@ -97,15 +107,18 @@ def _newton(density: Callable[[Array], Array], count: int) -> tuple[Array, Array
 class _Sampler:
     """One chain. Between stages it is u, z and w, whatever the tuning and the reference path."""
 
-    def __init__(self, days: Days, table: Table, chain: Chain, earlier: _Learnt | None) -> None:
+    def __init__(
+        self, days: Days, table: PriorTable, chain: Chain, earlier: _Learnt | None
+    ) -> None:
         """Put the reference at the path's mode, for rough parameters or for earlier ones."""
-        self.days, self.table, self.chain, self.flags = days, table, chain, _flags(table)
+        self.days, self.table, self.chain = days, table, chain
+        self.flags = _flags(table)
         self.rough, path = guesses.rough(days, table)
         self.slopes = guesses.path_slopes(days, table, path)
         order = [*map(Params._fields.index, _ORDER), *range(len(_ORDER), len(table.free))]
         self.places = np.array([i for i in order if table.free[i]], np.int64)
         # A measure pins a sum of variances down, so in the squares of the sigmas the ridge is flat.
-        self.powers = 2 * days.has_x.max() * np.isin(np.arange(len(order)), terms.SCALES)
+        self.powers = 2 * days.has_x.max() * np.isin(np.arange(len(order)), eq.SCALES)
 
         values = guesses.lowered(guesses.scattered(self.rough, days, table, chain.rng), table)
         self.z, self.w = np.zeros(table.factors * len(path)), np.zeros(len(path))
@@ -116,9 +129,11 @@ class _Sampler:
         self.z = chain.rng.standard_normal(len(self.z))
         self.w = days.has_y * np.clip(chain.rng.standard_normal(len(path)), -2, 2)
         self.learnt = self._guess(values) if earlier is None else _Learnt(**vars(earlier))
-        self.cold, self.visited = earlier is None, np.empty((0, len(values)))
+        self.cold = earlier is None
+        self.visited = np.empty((0, len(values)))
         """The values that warm-up drew, once it had settled."""
         self.draws = self.visited
+        """The draws of u to which the proposal is fitted."""
 
     def _move_reference(self, path: Array, variance: Array | float) -> None:
         # The best Gaussian fits the posterior mean of exp(-h), not its value at the mean.
@@ -126,29 +141,26 @@ class _Sampler:
         self.target = target_around(reference, self.days, self.table, self.rough, self.slopes)
 
     def _probe(self, u: Array) -> tuple[Array, Array]:
-        return moves.probe(u, self.z, self.w, self.target, *self.flags)
+        return probe(u, self.z, self.w, self.target, *self.flags)
 
     def _guess(self, values: Array) -> _Learnt:
         days, table, scale = self.days, self.table, self.target.reference.scale
         covariance = guesses.coefficient_covariance(values, days, table, scale)
-        sd = table.free[: terms.COEFFICIENTS] * np.array(_ROUGH_SD)
+        sd = table.free[: eq.COEFFICIENTS] * np.array(_ROUGH_SD)
         sd *= min(np.sqrt(1_000 / len(days.y)), 2.0)
         covariance[: len(sd), : len(sd)] = np.diag(sd**2)
         return _Learnt(self.u, covariance)
 
-    def run(self, store: Store, local_share: float) -> Record:
+    def run(self, store: DrawStore, local_share: float) -> SweepRecord:
         """Fill ``store`` with draws."""
         learnt, draws, days = self.learnt, len(store.values), len(self.w)
+        worth = _moves_in(self.draws) / 2
         moments = learnt.centre, learnt.covariance
-        fitted = proposal.fitted(
-            self.places, self.powers, *moments, self.draws, _moves_in(self.draws) / 2
-        )
-        freedom = 4.0 + len(self.places)
-        tuning = Tuning(
-            fitted, float(learnt.block_days), int(learnt.joint_steps), local_share, freedom
-        )
-        state = State(proposal.position_of(self.u, fitted), self.z, self.w)
-        record = Record(np.empty(draws), np.empty(draws), np.zeros(days), np.zeros(days))
+        fitted = proposal.fitted(self.places, self.powers, *moments, self.draws, worth)
+        steps = float(learnt.block_days), int(learnt.joint_steps)
+        tuning = Tuning(fitted, *steps, local_share, freedom=4.0 + len(self.places))
+        state = TransportState(proposal.position_of(self.u, fitted), self.z, self.w)
+        record = SweepRecord(np.empty(draws), np.empty(draws), np.zeros(days), np.zeros(days))
         for batch in self.chain.batches(draws, len(self.z)):
             state = moves.sweeps(
                 state, self.target, tuning, *self.flags, self.chain.rng, batch, store, record
@@ -156,14 +168,15 @@ class _Sampler:
         _, self.z, self.w = state
         return record
 
-    def _store(self, draws: int, path_step: int) -> Store:
-        return Store.empty(draws, len(self.u), len(self.w), path_step, self.table.factors)
+    def _store(self, draws: int, path_step: int) -> DrawStore:
+        return DrawStore.empty(draws, len(self.u), len(self.w), path_step, self.table.factors)
 
     def warm_up(self, tune: int, *, settle: bool = False, moves_wanted: float = _MOVES) -> None:
         """Refit the reference path and the proposal after each of some growing stages."""
         done = 0
         while done < tune:
-            length, settling = max(_FIRST_STAGE, done // 2), settle and done < _SETTLING
+            settling = settle and done < _SETTLING
+            length = max(_FIRST_STAGE, done // 2)
             length = length if done + 2 * length <= tune else tune - done
             if settling:
                 self._follow_curvature()
@@ -202,37 +215,37 @@ class _Sampler:
 
             step, covariance = _newton(density, len(places))
             steps = np.outer([0, 0.1, 0.25, 0.5, 1], step)
-            self.u = learnt.centre = (
-                self.u + steps[np.fmax(density(steps), -np.inf).argmax()] @ root
-            )
+            best = steps[np.fmax(density(steps), -np.inf).argmax()]
+            self.u = learnt.centre = self.u + best @ root
             learnt.covariance = root.T @ covariance @ root
 
-    def _adjust_steps(self, record: Record, wanted: float) -> None:
+    def _adjust_steps(self, record: SweepRecord, wanted: float) -> None:
+        """Choose the blocks' length and the number of joint steps, from their acceptance rates."""
         learnt = self.learnt
         rate = np.clip(record.path_rate.mean(), 0.01, 0.99)
         stretch = np.clip(np.log(_PATH_ACCEPTANCE) / np.log(rate), 0.5, 2.0)
         learnt.block_days = np.clip(learnt.block_days * stretch, 4, 4 * len(self.w))
         learnt.joint_steps = np.clip(np.ceil(wanted / max(record.joint_rate.mean(), 0.1)), 2, 8)
 
-    def sample(self, plan: Plan, posterior: Posterior) -> Trace:
+    def sample(self, plan: Plan, arrays: ModelArrays) -> Trace:
         store = self._store(plan.draws, plan.path_step)
         record = self.run(store, 0.05)
         store = store.first(self.chain.draws)
         self.learnt.absorb(unconstrain(store.values, self.target), weight=200)
         stats = {"acceptance_rate": record.joint_rate, "path_acceptance_rate": record.path_rate}
-        return store.trace(posterior, stats=stats, tuning=self.learnt.stored(self.table.free))
+        return store.trace(arrays, stats=stats, tuning=self.learnt.stored(self.table.free))
 
 
 def smooth(values: Array, days: Days, draws: int, rng: np.random.Generator) -> dict[str, Array]:
     """Draws of h and any fast factor at known values, by (draw, day)."""
-    sampler = _Sampler(days, Table.of(values.tolist(), least_nu=2.0), Chain(0, rng), None)
+    sampler = _Sampler(days, PriorTable.of(values.tolist(), least_nu=2.0), Chain(0, rng), None)
     sampler.warm_up(4 * _FIRST_STAGE)
     sampler.run(store := sampler._store(draws, 1), 0.0)
     return dict(zip(PATHS, store.paths.swapaxes(0, 1), strict=False))
 
 
 def transport(
-    model: Any,
+    model: "LatentModel",
     data: Daily,
     run: Run,
     *,
@@ -244,7 +257,7 @@ def transport(
     start: Chains | None = None,
 ) -> Chains:
     """The `Method`. Starting from an earlier fit of similar data cuts the default warm-up."""
-    days, table, *_ = posterior = Posterior.of(model, data)
+    days, table, *_ = arrays = ModelArrays.of(model, data)
     warm_tune, wanted = (_FIRST_STAGE, _ROLLING_MOVES) if run.rolling else (_WARM_TUNE, _MOVES)
     if tune is None:
         tune = _COLD_TUNE * table.factors if start is None else warm_tune
@@ -261,7 +274,7 @@ def transport(
         # One chain's warm-up can miss a tail of the posterior, in which that chain would stick.
         visited = np.vstack([samplers[number].visited for number in sorted(samplers)])
         samplers[chain.number].learn_from(visited, len(visited))
-        return samplers[chain.number].sample(plan, posterior)
+        return samplers[chain.number].sample(plan, arrays)
 
     def prepare() -> None:
         if _flags(table) not in _compiled:

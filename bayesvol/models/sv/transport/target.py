@@ -5,44 +5,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvol._kernel import Array, kernel, uncompiled
-from bayesvol.models.sv import mixing, terms
-from bayesvol.models.sv.expansion import Reference
-from bayesvol.models.sv.terms import (
-    COEFFICIENTS,
-    CORRELATIONS,
-    MU,
-    NU,
-    PHI,
-    PHI_2,
-    RHO,
-    RHO_2,
-    SCALES,
-    SIGMA,
-    SIGMA_2,
-    SKEW,
-    XI,
-    Days,
-    Table,
-)
+from bayesvol.models.sv import equations as eq
+from bayesvol.models.sv import mixing, priors
+from bayesvol.models.sv.approximation.expansion import Reference
+from bayesvol.models.sv.arrays import Days
+from bayesvol.models.sv.equations import BOUNDED, COEFFICIENTS, MU, NU, PHI, SCALES, SKEW, XI
+from bayesvol.models.sv.priors import PriorTable
 
 
 class Target(NamedTuple):
+    """The data and priors, with the reference path and the sums of it that `constrain` uses."""
+
     days: Days
-    table: Table
+    table: PriorTable
     reference: Reference
     level: float
     """The mean of the reference path."""
     mean_shock: float
-    """On the reference path, were the mean's coefficients zero."""
+    """The mean of the returns' shocks on that path, were the mean's coefficients zero."""
     slopes: Array
-    """By place: of ``mean_shock`` in a mean coefficient, and of a variance one in 1 - phi."""
+    """(place,): of ``mean_shock`` in a mean coefficient, and of a variance one in 1 - phi."""
     paired: float
     """How many transitions follow a return."""
     measured: float
+    """How many days have a measure."""
 
 
 def target_around(
-    reference: Reference, days: Days, table: Table, rough: Array, path_slopes: Array
+    reference: Reference, days: Days, table: PriorTable, rough: Array, path_slopes: Array
 ) -> Target:
     of_mean, slopes = slice(COEFFICIENTS, COEFFICIENTS + len(days.mean_design)), path_slopes.copy()
     slopes[of_mean] = -(days.mean_design * reference.scale).mean(axis=1)
@@ -55,39 +45,44 @@ def target_around(
 @kernel
 def _mu_given(values: Array, shift: Any, target: Target) -> tuple[Any, Any]:
     """Roughly the mean and sd of mu. Standardising by them removes its funnel as phi nears 1."""
-    phi, sigma, rho, mean_shock = values[PHI], values[SIGMA], values[RHO], target.mean_shock
+    phi, sigma, rho, mean_shock = values[PHI], values[eq.SIGMA], values[eq.RHO], target.mean_shock
     for i in range(COEFFICIENTS, COEFFICIENTS + len(target.days.mean_design)):
         mean_shock = mean_shock + target.slopes[i] * values[i]
-    count, priors = len(target.days.y), target.table.priors
+    count, numbers = len(target.days.y), target.table.priors
     weight = (count - 1) * (1 - phi) ** 2 + 1 - phi**2
     estimate = target.level - shift - rho * sigma * mean_shock * count * (1 - phi) / weight
-    fast = values[SIGMA_2] / (1 - values[PHI_2] + 1 / count)
-    estimate = estimate - values[RHO_2] * fast * mean_shock
+    fast = values[eq.SIGMA_2] / (1 - values[eq.PHI_2] + 1 / count)
+    estimate = estimate - values[eq.RHO_2] * fast * mean_shock
     variance = sigma**2 * (1 - rho**2 * (1 - (1 - phi**2) / weight)) / weight
     information = 1 / (variance + (2 + fast**2) / count)
-    precision = information + 1 / priors[MU, 1] ** 2
-    mean = (information * estimate + priors[MU, 0] / priors[MU, 1] ** 2) / precision
+    precision = information + 1 / numbers[MU, 1] ** 2
+    mean = (information * estimate + numbers[MU, 0] / numbers[MU, 1] ** 2) / precision
     return mean, 1 / np.sqrt(precision)
 
 
 @kernel
 def constrain(u: Array, target: Target) -> tuple[Array, float, float]:
-    """The values at ``u``, their `level_shift`, and the log prior of ``u``."""
+    """Give the values at ``u``, their `level_shift`, and the log prior of ``u``.
+
+    A bounded parameter is a tanh of its u, and a scale or nu an exp. The others are shifted or
+    scaled by the parameters that they depend on in the posterior, to undo that dependence.
+    """
     table, centres = target.table, target.days.centres
-    values, free, priors, log_prior = table.values.copy(), table.free, table.priors, 0.0
+    free, numbers = table.free, table.priors
+    values, log_prior = table.values.copy(), 0.0
     for i in range(len(u)):
         if not free[i]:
             continue
-        if i in CORRELATIONS:
-            (middle, half), share = terms.range_of(i, values, table), np.tanh(u[i])
+        if i in BOUNDED:
+            (middle, half), share = priors.range_of(i, values, table), np.tanh(u[i])
             values[i] = middle + half * share
-            log_prior += terms.log_correlation_prior(share, priors[i])
+            log_prior += priors.log_bounded(share, numbers[i])
         elif i in SCALES:
             values[i] = np.exp(u[i])
-            log_prior += terms.log_scale_prior(values[i], priors[i])
+            log_prior += priors.log_scale(values[i], numbers[i])
         elif i == NU:
             values[i] = table.least_nu + np.exp(u[i])
-            log_prior += terms.log_nu_prior(values[i], table)
+            log_prior += priors.log_nu(values[i], table)
         elif i == SKEW:
             # The data tells of the law's skewness, which a given skew makes less as nu rises.
             values[i] = u[i] * values[NU]
@@ -103,7 +98,7 @@ def constrain(u: Array, target: Target) -> tuple[Array, float, float]:
         log_prior += np.log(sd)
     for i in range(len(u)):
         if free[i] and (i in (MU, XI, SKEW) or i >= COEFFICIENTS):
-            log_prior += terms.log_coefficient_prior(values[i], priors[i])
+            log_prior += priors.log_coefficient(values[i], numbers[i])
     return values, shift, log_prior
 
 
@@ -116,8 +111,8 @@ def unconstrain(values: Array, target: Target) -> Array:
     u = values.copy()
     u[MU], u[XI] = (values[MU] - mean) / sd, values[XI] - shift
     for i in np.flatnonzero(table.free).tolist():
-        if i in CORRELATIONS:
-            u[i] = np.arctanh(terms.share_of(i, values, table))
+        if i in BOUNDED:
+            u[i] = np.arctanh(priors.share_of(i, values, table))
         elif i in SCALES:
             u[i] = np.log(values[i])
     u[NU] = np.log(values[NU] - table.least_nu)

@@ -1,18 +1,27 @@
 """The Gibbs sampler's conjugate draws of the mean's and the variance regressors' coefficients."""
 
 import numpy as np
+from numpy.random import Generator
 
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import terms
-from bayesvol.models.sv.conditionals import Generator, Path, accept
-from bayesvol.models.sv.terms import COEFFICIENTS, Days, Params, Table, next_mean, precisions
+from bayesvol.models.sv import priors
+from bayesvol.models.sv.arrays import Days
+from bayesvol.models.sv.equations import COEFFICIENTS, Params, next_mean, precisions
+from bayesvol.models.sv.gibbs.parameters import PathAndEps, accept
+from bayesvol.models.sv.priors import PriorTable
 
 
 @kernel
 def draw_mean(
-    values: Array, p: Params, path: Path, lam: Array, days: Days, table: Table, rng: Generator
+    values: Array,
+    p: Params,
+    path: PathAndEps,
+    lam: Array,
+    days: Days,
+    table: PriorTable,
+    rng: Generator,
 ) -> None:
-    """Given the path, eps is N(rho eta / sigma, 1 - rho²), and on the last day N(0, 1)."""
+    """Weighted regression of the returns: given the path, eps is N(rho eta / sigma, 1 - rho²)."""
     h, eps, drift, _ = path
     errors, weights = np.empty(len(h)), np.empty(len(h))
     for t in range(len(h) if len(days.mean_design) else 0):
@@ -26,8 +35,9 @@ def draw_mean(
 
 @kernel
 def draw_variance(
-    values: Array, p: Params, path: Path, days: Days, table: Table, rng: Generator
+    values: Array, p: Params, path: PathAndEps, days: Days, table: PriorTable, rng: Generator
 ) -> None:
+    """Weighted regression of each day's transition, and of the first h, on the regressors."""
     (h, eps, drift, has_y), (stationary, marginal, conditional) = path, precisions(p)
     errors, weights, design = np.empty(len(h)), np.empty(len(h)), days.variance_design.copy()
     errors[0], weights[0] = h[0] - p.mu - drift[0], stationary
@@ -47,7 +57,7 @@ def _draw_regression(
     design: Array,
     errors: Array,
     weights: Array,
-    table: Table,
+    table: PriorTable,
     rng: Generator,
 ) -> None:
     """Move the free coefficients from the place ``first`` on, given their present ``errors``.
@@ -55,7 +65,7 @@ def _draw_regression(
     Each is integrated out in turn, which is the Cholesky factorisation, and then drawn given the
     later ones. A prior that is not normal takes a Metropolis step.
     """
-    count, free, priors = len(design), table.free[first:], table.priors[first:]
+    count, free, numbers = len(design), table.free[first:], table.priors[first:]
     system = np.empty((count, count + 1))  # the precision's upper half, and the linear term
     for i in range(count):
         for j in range(i, count + 1):
@@ -65,11 +75,11 @@ def _draw_regression(
             for k in range(i):
                 total -= system[k, i] * system[k, j] / system[k, k] if free[k] else 0.0
             system[i, j] = total
-        system[i, i] += 1 / priors[i, 1] ** 2
-        system[i, count] += (priors[i, 0] - values[first + i]) / priors[i, 1] ** 2
+        system[i, i] += 1 / numbers[i, 1] ** 2
+        system[i, count] += (numbers[i, 0] - values[first + i]) / numbers[i, 1] ** 2
 
     def log_weight(value: float, prior: Array) -> float:
-        return terms.log_coefficient_prior(value, prior) - terms.log_normal_prior(value, prior)
+        return priors.log_coefficient(value, prior) - priors.log_normal(value, prior)
 
     steps, log_ratio = np.zeros(count), 0.0
     for i in range(count - 1, -1, -1):
@@ -78,7 +88,7 @@ def _draw_regression(
             for j in range(i + 1, count):
                 linear -= system[i, j] * steps[j]
             steps[i] = linear / system[i, i] + rng.standard_normal() / np.sqrt(system[i, i])
-            log_ratio += log_weight(now + steps[i], priors[i]) - log_weight(now, priors[i])
+            log_ratio += log_weight(now + steps[i], numbers[i]) - log_weight(now, numbers[i])
     if accept(log_ratio, rng):
         for i in range(count):
             values[first + i] += steps[i]

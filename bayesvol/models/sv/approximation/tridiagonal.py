@@ -8,7 +8,7 @@ from bayesvol._kernel import Array, kernel, vector_kernel
 
 
 class Quadratic(NamedTuple):
-    """The log density ``linear · x - x P x / 2``."""
+    """The log density ``linear · x - x P x / 2``, of the precision P. Each array is (day,)."""
 
     diagonal: Array
     beside: Array
@@ -16,8 +16,8 @@ class Quadratic(NamedTuple):
     linear: Array
 
 
-class Gaussian(NamedTuple):
-    """The same law, backwards in time: x[t] = level[t] + slope[t] x[t+1] + sd[t] z[t]."""
+class PathGaussian(NamedTuple):
+    """That law, backwards in time: x[t] = level[t] + slope[t] x[t+1] + sd[t] z[t], z ~ N(0, I)."""
 
     level: Array
     slope: Array
@@ -25,7 +25,7 @@ class Gaussian(NamedTuple):
 
 
 @vector_kernel
-def factor(quadratic: Quadratic) -> Gaussian:
+def cholesky(quadratic: Quadratic) -> PathGaussian:
     """Integrate out each day in turn, which is the Cholesky factorisation.
 
     A day's variance is the ratio of two successive minors of P. Their recursion has no division,
@@ -34,22 +34,23 @@ def factor(quadratic: Quadratic) -> Gaussian:
     diagonal, beside, linear = quadratic
     days = len(diagonal)
     level, slope, sd = np.empty(days), np.empty(days), np.empty(days)
-    minor, earlier, coupling, pull, carried = 1.0, 0.0, 0.0, 0.0, 0.0
+    minor, earlier = 1.0, 0.0
+    coupling = last_linear = last_slope = 0.0
     for first in range(0, days, 8):
         minor, earlier = 1.0, earlier / minor  # before they can overflow
         for t in range(np.uint64(first), np.uint64(min(first + 8, days))):
             minor, earlier = diagonal[t] * minor - coupling**2 * earlier, minor
-            level[t] = pull = linear[t] + carried * pull
+            level[t] = last_linear = linear[t] + last_slope * last_linear
             sd[t], coupling = earlier / minor, beside[t]
-            slope[t] = carried = -coupling * sd[t]
+            slope[t] = last_slope = -coupling * sd[t]
     for t in range(days):
         level[t], sd[t] = level[t] * sd[t], np.sqrt(sd[t])
-    return Gaussian(level, slope, sd)
+    return PathGaussian(level, slope, sd)
 
 
 @vector_kernel
-def colour(gaussian: Gaussian, z: Array) -> Array:
-    """The draw that standard normals ``z`` give."""
+def colour(gaussian: PathGaussian, z: Array) -> Array:
+    """The draw x that standard normals ``z`` give; zeros give the mean."""
     level, slope, sd = gaussian
     x, later = np.empty(len(z)), 0.0
     for t in range(len(z)):
@@ -60,8 +61,8 @@ def colour(gaussian: Gaussian, z: Array) -> Array:
 
 
 @vector_kernel
-def whiten(gaussian: Gaussian, x: Array) -> Array:
-    """The inverse of `colour`."""
+def whiten(gaussian: PathGaussian, x: Array) -> Array:
+    """The standard normals that give ``x``: the inverse of `colour`."""
     level, slope, sd = gaussian
     z = np.empty(len(x))
     for t in range(len(x) - 1):
@@ -72,7 +73,7 @@ def whiten(gaussian: Gaussian, x: Array) -> Array:
 
 @kernel
 def pinned(quadratic: Quadratic, knots: np.ndarray, x: Array) -> Quadratic:
-    """Condition on ``x`` at the knots. The blocks between become independent."""
+    """Condition on ``x`` at the days ``knots``. The blocks between them become independent."""
     diagonal, beside, linear = quadratic[0].copy(), quadratic[1].copy(), quadratic[2].copy()
     for t in knots:
         if t > 0:
@@ -87,8 +88,8 @@ def pinned(quadratic: Quadratic, knots: np.ndarray, x: Array) -> Quadratic:
 
 
 @vector_kernel
-def terms_at(quadratic: Quadratic, x: Array) -> Array:
-    """The log density by day, with each product of neighbours counted for the first."""
+def log_density_by_day(quadratic: Quadratic, x: Array) -> Array:
+    """The terms of the quadratic at ``x``. A product of neighbours counts for the earlier day."""
     (diagonal, beside, linear), terms = quadratic, np.empty(len(x))
     for t in range(len(x)):
         terms[t] = x[t] * (linear[t] - diagonal[t] * x[t] / 2)

@@ -11,10 +11,10 @@ import numpy as np
 
 from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import tridiagonal
-from bayesvol.models.sv.expansion import Reference, expand, return_curvature
-from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
-from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
+from bayesvol.models.sv.approximation import tridiagonal
+from bayesvol.models.sv.approximation.expansion import Reference, expand, return_curvature
+from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
+from bayesvol.models.sv.equations import Given, Params, next_mean, precisions
 
 
 @kernel
@@ -24,9 +24,9 @@ def _params(values: Array) -> Params:
 
 
 @kernel
-def _gaussian(values: Array, path: Array, given: Given) -> Gaussian:
+def _gaussian(values: Array, path: Array, given: Given) -> PathGaussian:
     """``given.a`` is already ``e``, so its scale is one."""
-    return tridiagonal.factor(expand(_params(values), given, Reference(path, given.has_y)))
+    return tridiagonal.cholesky(expand(_params(values), given, Reference(path, given.has_y)))
 
 
 @kernel
@@ -48,29 +48,29 @@ def colour_pullback(z: Array, values: Array, *others: Any) -> tuple[Array, ...]:
     given, (path, deviations, _, d_deviations, d_log_jacobian) = Given(*others[:6]), others[6:]
     gaussian = _gaussian(values, path, given)
     d_z, d_gaussian = _through_colour(gaussian, z, deviations, d_deviations, d_log_jacobian)
-    d_quadratic = _through_factor(gaussian, d_gaussian)
+    d_quadratic = _through_cholesky(gaussian, d_gaussian)
     return (d_z, *_through_expand(_params(values), path, given, d_quadratic))
 
 
 @vector_kernel
 def _through_colour(
-    gaussian: Gaussian, z: Array, deviations: Array, d_deviations: Array, d_log_jacobian: float
-) -> tuple[Array, Gaussian]:
+    gaussian: PathGaussian, z: Array, deviations: Array, d_deviations: Array, d_log_jacobian: float
+) -> tuple[Array, PathGaussian]:
     _, slope, sd = gaussian
-    count, carried = len(z), 0.0
+    count, from_yesterday = len(z), 0.0
     d_z, d_level, d_slope, d_sd = np.empty(count), np.empty(count), np.zeros(count), np.empty(count)
     for t in range(count):
-        d_level[t] = d_deviations[t] + carried
-        carried = slope[t] * d_level[t]
+        d_level[t] = d_deviations[t] + from_yesterday
+        from_yesterday = slope[t] * d_level[t]
     for t in range(count):
         d_z[t], d_sd[t] = d_level[t] * sd[t], d_level[t] * z[t] + d_log_jacobian / sd[t]
     for t in range(count - 1):
         d_slope[t] = d_level[t] * deviations[t + 1]
-    return d_z, Gaussian(d_level, d_slope, d_sd)
+    return d_z, PathGaussian(d_level, d_slope, d_sd)
 
 
 @vector_kernel
-def _through_factor(gaussian: Gaussian, d_gaussian: Gaussian) -> Quadratic:
+def _through_cholesky(gaussian: PathGaussian, d_gaussian: PathGaussian) -> Quadratic:
     (level, slope, sd), (d_level, d_slope, d_sd) = gaussian, d_gaussian
     d_diagonal, d_beside, d_linear = np.empty(len(sd)), np.empty(len(sd)), np.empty(len(sd))
     next_diagonal = next_linear = 0.0
@@ -87,7 +87,7 @@ def _through_factor(gaussian: Gaussian, d_gaussian: Gaussian) -> Quadratic:
 def through_days(
     p: Params, path: Array, given: Given, d_diagonal: Array, d_linear: Array
 ) -> tuple[Array, Array, Array, float]:
-    """In e, b, x and sigma_u, through the terms of the returns and the measure."""
+    """The gradients in e, b, x and sigma_u, through the terms of the returns and the measure."""
     e, b, _, _, x, has_x = given
     d_e, d_b, d_x, d_weight = np.empty(len(e)), np.empty(len(e)), np.empty(len(e)), 0.0
     for t in range(len(e)):

@@ -9,70 +9,75 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvol._kernel import Array, uncompiled
-from bayesvol.models.sv import terms
-from bayesvol.models.sv.terms import COEFFICIENTS, Days, Params
+from bayesvol.models.sv.arrays import Days, params_of
+from bayesvol.models.sv.equations import COEFFICIENTS, XI, Params, next_mean
 
 
-class Draws(NamedTuple):
+class ParameterDraws(NamedTuple):
     """The parameter values over which to filter; each field has the draws on its last axis."""
 
     params: Params
     of_mean: Array
+    """(coefficient, draw), as is ``of_variance``."""
     of_variance: Array
 
     @classmethod
-    def of(cls, values: Array, days: Days) -> "Draws":
+    def of(cls, values: Array, days: Days) -> "ParameterDraws":
         """From values by (place, draw)."""
         middle = COEFFICIENTS + len(days.mean_design)
-        params = uncompiled(terms.params_of)(values, days.centres, 0.0)
+        params = uncompiled(params_of)(values, days.centres, 0.0)
         return cls(params, values[COEFFICIENTS:middle], values[middle:])
 
     def at(self, draw: np.ndarray) -> Params:
         return Params(*(values[draw] for values in self.params))
 
     def transition_at(self, draw: np.ndarray) -> Params:
-        """The same, with at least the fields that `Moments.next` reads."""
+        """The same, with at least the fields that `StateLaw.next` reads."""
         if self.params.sigma_2.any():
             return self.at(draw)
-        return Params(*(values[draw] for values in self.params[: terms.XI]))
+        return Params(*(values[draw] for values in self.params[:XI]))
 
 
-class Moments(NamedTuple):
-    """Of one day's h, and of its fast factor if there is one."""
+class StateLaw(NamedTuple):
+    """By particle, the normal law of one day's h, and of its fast factor if there is one."""
 
     mean: Array
     variance: Any
     fast: Any = ()
-    """Its mean, its covariance with h, and its variance."""
+    """The fast factor's mean, its covariance with h, and its variance."""
 
-    def given(self, h: Array) -> "Moments":
+    def given(self, h: Array) -> "StateLaw":
+        """The law once h is known."""
         if not len(self.fast):
-            return Moments(h, 0.0)
+            return StateLaw(h, 0.0)
         mean, covariance, variance = self.fast
         slope = covariance / self.variance
-        return Moments(h, 0.0, (mean + slope * (h - self.mean), 0.0, variance - slope * covariance))
+        return StateLaw(
+            h, 0.0, (mean + slope * (h - self.mean), 0.0, variance - slope * covariance)
+        )
 
-    def next(self, p: Params, eps: Any = 0.0, known: float = 0.0) -> "Moments":
-        """Tomorrow's but for its drift, with today's ``eps`` if that is ``known``."""
-        mean = uncompiled(terms.next_mean)(p, self.mean, eps, 0.0)
+    def next(self, p: Params, eps: Any = 0.0, known: float = 0.0) -> "StateLaw":
+        """Tomorrow's law, but for its drift. ``known`` is 1 if today's ``eps`` is, and else 0."""
+        mean = uncompiled(next_mean)(p, self.mean, eps, 0.0)
         variance = p.phi**2 * self.variance + p.sigma**2 * (1 - known * p.rho**2)
         if not len(self.fast):
-            return Moments(mean, variance)
-        (fast, covariance, spread), gap, leverage = self.fast, p.phi_2 - p.phi, p.rho_2 * p.sigma_2
+            return StateLaw(mean, variance)
+        fast, covariance, of_fast = self.fast
+        gap, leverage = p.phi_2 - p.phi, p.rho_2 * p.sigma_2
         own, shared = p.sigma_2**2 - known * leverage**2, -known * p.rho * p.sigma * leverage
-        return Moments(
+        return StateLaw(
             mean + gap * fast + leverage * eps,
-            variance + gap * (2 * p.phi * covariance + gap * spread) + 2 * shared + own,
+            variance + gap * (2 * p.phi * covariance + gap * of_fast) + 2 * shared + own,
             (
                 p.phi_2 * fast + leverage * eps,
-                p.phi_2 * (p.phi * covariance + gap * spread) + shared + own,
-                p.phi_2**2 * spread + own,
+                p.phi_2 * (p.phi * covariance + gap * of_fast) + shared + own,
+                p.phi_2**2 * of_fast + own,
             ),
         )
 
 
 class Particles(NamedTuple):
-    """Equally weighted, as of the end of a day."""
+    """Equally weighted particles, as of the end of a day. Each array is (particle,)."""
 
     draw: np.ndarray
     """Which parameter values each belongs to."""
@@ -81,32 +86,31 @@ class Particles(NamedTuple):
     """Given the particle, tomorrow's h is normal, with this mean but for tomorrow's drift."""
     next_sd: Array
     next_fast: Array
-    """`Moments.fast` of tomorrow, by particle. With one factor it has no rows."""
+    """(3, particle): tomorrow's `StateLaw.fast`. With one factor it has no rows."""
 
     @classmethod
-    def of(cls, draw: np.ndarray, h: Array, tomorrow: Moments) -> "Particles":
+    def of(cls, draw: np.ndarray, h: Array, tomorrow: StateLaw) -> "Particles":
         fast = np.reshape(tomorrow.fast, (-1, len(h)))
         return cls(draw, h, tomorrow.mean, np.sqrt(tomorrow.variance), fast)
 
     @property
-    def tomorrow(self) -> Moments:
-        return Moments(self.next_mean, self.next_sd**2, self.next_fast)
+    def tomorrow(self) -> StateLaw:
+        return StateLaw(self.next_mean, self.next_sd**2, self.next_fast)
 
     def take(self, rows: np.ndarray) -> "Particles":
         return Particles(*(values.take(rows, axis=-1) for values in self))
 
 
 def after_day(
-    draws: Draws, draw: np.ndarray, today: Moments, eps: Array, has_y: float
+    draws: ParameterDraws, draw: np.ndarray, today: StateLaw, eps: Array, has_y: float
 ) -> Particles:
     """The particles that a day's known h and return shock lead to."""
     return Particles.of(draw, today.mean, today.next(draws.transition_at(draw), has_y * eps, has_y))
 
 
-def stationary(draws: Draws, draw: np.ndarray) -> Particles:
+def stationary(draws: ParameterDraws, draw: np.ndarray) -> Particles:
     """The particles before the first day."""
     p = draws.at(draw)
     slow, fast = p.sigma**2 / (1 - p.phi**2), p.sigma_2**2 / (1 - p.phi_2**2)
-    return Particles.of(
-        draw, p.mu, Moments(p.mu, slow + fast, (0 * fast, fast, fast) * int(fast.any()))
-    )
+    of_fast = (0 * fast, fast, fast) if fast.any() else ()
+    return Particles.of(draw, p.mu, StateLaw(p.mu, slow + fast, of_fast))

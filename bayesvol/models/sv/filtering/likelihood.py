@@ -7,13 +7,15 @@ likelihood stays unbiased, but together they cover the law far more evenly than 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from bayesvol._kernel import Array, kernel
-from bayesvol.models.sv import filter as particle_filter
-from bayesvol.models.sv.particles import Draws, Particles, stationary
+from bayesvol.models.sv.arrays import Days
+from bayesvol.models.sv.equations import measure_noise
+from bayesvol.models.sv.filtering import filter as particle_filter
+from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, stationary
 from bayesvol.models.sv.start import local_mean, rough_path
-from bayesvol.models.sv.terms import Days, measure_noise
 from bayesvol.results.process import counted_terms
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -23,17 +25,18 @@ _PILOTS, _VARIANCE = 24, 0.4
 
 
 def enough_particles(
-    estimate: Callable[[Draws, Days, int, np.random.Generator], Array],
+    estimate: Callable[[ParameterDraws, Days, int, Generator], Array],
     values: Array,
     days: Days,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> int:
-    """For a good ``estimate`` of a log likelihood near one vector of values."""
-    totals = estimate(Draws.of(np.tile(values[:, None], _PILOTS), days), days, _FEWEST, rng)
+    """How many particles give ``estimate`` a variance of `_VARIANCE` at one vector of values."""
+    pilots = ParameterDraws.of(np.tile(values[:, None], _PILOTS), days)
+    totals = estimate(pilots, days, _FEWEST, rng)
     return int(np.fmin(_FEWEST * max(totals.var(ddof=1) / _VARIANCE, 1), _MOST))
 
 
-def pointwise(draws: Draws, days: Days, count: int, rng: np.random.Generator) -> dict[str, Array]:
+def pointwise(draws: ParameterDraws, days: Days, count: int, rng: Generator) -> dict[str, Array]:
     """By (draw, day): the return's log density, and the log measure's given that return too."""
     of_both, of_return = _run(draws, days, count, rng, None)
     terms = {"returns": counted_terms(of_return, days.has_y > 0)}
@@ -42,25 +45,25 @@ def pointwise(draws: Draws, days: Days, count: int, rng: np.random.Generator) ->
     return terms
 
 
-def of_returns(draws: Draws, days: Days, count: int, rng: np.random.Generator) -> Array:
+def of_returns(draws: ParameterDraws, days: Days, count: int, rng: Generator) -> Array:
     """By draw, the sum of the returns' terms."""
     return _run(draws, days, count, rng, None)[1].sum(axis=1)
 
 
-def log_likelihood(draws: Draws, days: Days, count: int, rng: np.random.Generator) -> Array:
-    """By draw. Particles look ahead to later measures, or few would survive a jump in them."""
+def log_likelihood(draws: ParameterDraws, days: Days, count: int, rng: Generator) -> Array:
+    """The log likelihood by draw. Particles look ahead, or few would survive a jump in x."""
     ahead = _look_ahead(draws, days) if days.has_x.any() else None
     return _run(draws, days, count, rng, ahead)[0].sum(axis=1)
 
 
-def _look_ahead(draws: Draws, days: Days) -> Array:
+def _look_ahead(draws: ParameterDraws, days: Days) -> Array:
     """By day, the (2, draw) J and k of exp(k d - J d² / 2), with d = h - mu.
 
     That is roughly the likelihood of the later measures given h: a Kalman filter, run backwards.
     With two factors it takes the slow one to follow a moving mean of the measure.
     """
     p, ahead = draws.params, np.zeros((len(days.y), 2, len(draws.params.mu)))
-    eps = days.y * np.exp(-rough_path(days.y, days.has_y, mixed=True) / 2)
+    eps = days.y * np.exp(-rough_path(days.y, days.has_y, heavy_tails=True) / 2)
     phi, slow = p.phi_2 if p.sigma_2.any() else p.phi, local_mean(days.x, days.has_x, 21)
     leverage, variance = p.rho * p.sigma + p.rho_2 * p.sigma_2, p.sigma**2 + p.sigma_2**2
     for t in range(len(days.y) - 1, 0, -1):
@@ -78,9 +81,8 @@ def _tilted(particles: Particles, mu: Array, now: Array, before: Array) -> tuple
     (precision, linear), (had_precision, had_linear) = (x[:, particles.draw] for x in (now, before))
     mean, last, variance = particles.next_mean - mu, particles.h - mu, particles.next_sd**2
     damping = 1 + precision * variance
-    gained = (linear * (2 * mean + linear * variance) - precision * mean**2) / damping - np.log(
-        damping
-    )
+    exponent = linear * (2 * mean + linear * variance) - precision * mean**2
+    gained = exponent / damping - np.log(damping)
     lost = last * (2 * had_linear - had_precision * last)
     moved = {
         "next_mean": mu + (mean + linear * variance) / damping,
@@ -90,7 +92,7 @@ def _tilted(particles: Particles, mu: Array, now: Array, before: Array) -> tuple
 
 
 def _run(
-    draws: Draws, days: Days, count: int, rng: np.random.Generator, ahead: Array | None
+    draws: ParameterDraws, days: Days, count: int, rng: Generator, ahead: Array | None
 ) -> tuple[Array, Array]:
     """By (draw, day), the terms of all the day's data and of its return alone.
 

@@ -5,29 +5,36 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from bayesvol._kernel import Array, kernel
 from bayesvol.models.sv import mixing
-from bayesvol.models.sv.particles import Draws, Moments, Particles, after_day, stationary
-from bayesvol.models.sv.terms import Days, Params
+from bayesvol.models.sv.arrays import Days
+from bayesvol.models.sv.equations import Params
+from bayesvol.models.sv.filtering import particles as state
+from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, StateLaw
 from bayesvol.parts.laws.student import log_constant
 
 
-class Step(NamedTuple):
+class FilteredDay(NamedTuple):
+    """The particles before a day's data, with its drift in their mean, and after it."""
+
     before: Particles
-    """With the day's drift in its mean."""
     after: Particles
     log_density: float
-    """Of the day's return and measure, given the days before."""
+    """The log density of the day's return and measure, given the days before."""
 
 
-def at_point(values: Array, days: Days, count: int, rng: np.random.Generator) -> Iterator[Step]:
+def at_point(values: Array, days: Days, count: int, rng: Generator) -> Iterator[FilteredDay]:
     """Filter all days at one vector of values, from the stationary law."""
-    draws = Draws.of(values[:, None].copy(), days)
-    return run(draws, stationary(draws, np.zeros(count, np.int64)), days, rng)
+    draws = ParameterDraws.of(values[:, None].copy(), days)
+    return run(draws, state.stationary(draws, np.zeros(count, np.int64)), days, rng)
 
 
-def run(draws: Draws, particles: Particles, days: Days, rng: np.random.Generator) -> Iterator[Step]:
+def run(
+    draws: ParameterDraws, particles: Particles, days: Days, rng: Generator
+) -> Iterator[FilteredDay]:
+    """Move the particles through the days: draw h, weigh it by the day's data, and resample."""
     for t, (has_y, has_x) in enumerate(zip(days.has_y, days.has_x, strict=True)):
         before, noise = drifted(draws, particles, days, t), rng.standard_normal(len(particles.h))
         h, shock, log_weight = weigh(draws, before, days, t, has_x, noise, rng)
@@ -35,11 +42,11 @@ def run(draws: Draws, particles: Particles, days: Days, rng: np.random.Generator
         weight = np.exp(log_weight - largest)
         kept = resample(weight, rng.random())
         particles = move_on(draws, before, kept, h, shock, has_y, rng)
-        yield Step(before, particles, float(largest + np.log(weight.mean())))
+        yield FilteredDay(before, particles, float(largest + np.log(weight.mean())))
 
 
-def drifted(draws: Draws, particles: Particles, days: Days, t: int) -> Particles:
-    """With what the regressors add to day t."""
+def drifted(draws: ParameterDraws, particles: Particles, days: Days, t: int) -> Particles:
+    """The particles, with what the regressors add to day t in their mean."""
     if not len(days.centres):
         return particles
     drift = days.variance_design[:, t] @ draws.of_variance
@@ -47,37 +54,37 @@ def drifted(draws: Draws, particles: Particles, days: Days, t: int) -> Particles
 
 
 def weigh(
-    draws: Draws,
+    draws: ParameterDraws,
     particles: Particles,
     days: Days,
     t: int,
     has_x: float,
     noise: Array,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> tuple[Array, Array, Array]:
     """Day t's h from standard normal noise, its shock, and the log weight of the day's data."""
     p, has_y = draws.params, days.has_y[t]
     residual = days.y[t] - days.mean_design[:, t] @ draws.of_mean
     if has_y and p.kappa.any():
-        return _weigh_coupled(p, particles, residual, days.x[t], has_x, noise, rng)
+        return _weigh_with_kappa(p, particles, residual, days.x[t], has_x, noise, rng)
     h, log_weight = _propose(p, particles, residual, has_y, days.x[t], has_x, noise)
     shock = residual[particles.draw] * np.exp(-h / 2)
     if has_y and p.skew.any():
-        log_density, shock = _skewed(p, particles.draw, shock, rng)
+        log_density, shock = _log_skewed_densities(p, particles.draw, shock, rng)
         log_weight += log_density
     elif has_y:
-        log_weight += _symmetric(p.nu, _log_constant(p.nu), particles.draw, shock)
+        log_weight += _log_t_densities(p.nu, _log_constant(p.nu), particles.draw, shock)
     return h, shock, log_weight
 
 
-def _weigh_coupled(
+def _weigh_with_kappa(
     p: Params,
     particles: Particles,
     residual: Array,
     x: float,
     has_x: float,
     noise: Array,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> tuple[Array, Array, Array]:
     """`weigh` where lam enters the measure: draw lam first, and give eps in place of the shock."""
     draw, mean = particles.draw, particles.next_mean
@@ -105,20 +112,20 @@ def _gamma_near(
         nu, kappa = p.nu[draw], p.kappa[draw]
         mean, variance = particles.next_mean[i], particles.next_sd[i] ** 2
         seen, surprise = has_x / (variance + p.sigma_u[draw] ** 2), x - p.xi[draw] - mean
-        tie = seen * kappa**2
-        mode = -seen * kappa * surprise / (tie + nu / 2)
+        of_measure = seen * kappa**2
+        mode = -seen * kappa * surprise / (of_measure + nu / 2)
         for _ in range(3):
             slope = seen * (surprise + kappa * mode)
-            pull = np.exp(mode) * (nu - 2 + y[i] ** 2 * np.exp(-mean - variance * slope)) / 2
-            mode += min(((nu + 1) / 2 - pull - kappa * slope) / (pull + tie), 1.0)
-        shape[i] = 0.7 * (min(pull, nu + 1) + tie)
+            curvature = np.exp(mode) * (nu - 2 + y[i] ** 2 * np.exp(-mean - variance * slope)) / 2
+            mode += min(((nu + 1) / 2 - curvature - kappa * slope) / (curvature + of_measure), 1.0)
+        shape[i] = 0.7 * (min(curvature, nu + 1) + of_measure)
         rate[i] = shape[i] * np.exp(-mode)
     return shape, rate
 
 
 @kernel
 def _log_ratios(v: Array, nu: Array, shape: Array, rate: Array) -> Array:
-    """Of each v's density to that of the gamma law that it was drawn from."""
+    """The log of each v's density over that of the gamma law that it was drawn from."""
     result = np.empty(len(v))
     for i in range(len(v)):
         result[i] = _log_gamma(v[i], nu[i] / 2, nu[i] / 2 - 1) - _log_gamma(v[i], shape[i], rate[i])
@@ -126,13 +133,13 @@ def _log_ratios(v: Array, nu: Array, shape: Array, rate: Array) -> Array:
 
 
 def move_on(
-    draws: Draws,
+    draws: ParameterDraws,
     before: Particles,
     kept: np.ndarray,
     h: Array,
     shock: Array,
     has_y: float,
-    rng: np.random.Generator,
+    rng: Generator,
 ) -> Particles:
     """`after_day` from the results of `weigh`, for the particles that are ``kept``."""
     p, draw, shock = draws.params, before.draw[kept], shock[kept]
@@ -141,13 +148,13 @@ def move_on(
     if (p.rho.any() or p.rho_2.any()) and not has_eps:
         nu = p.nu[draw]
         shock = shock * np.sqrt(2 * rng.standard_gamma((nu + 1) / 2) / (nu - 2 + shock**2))
-    today = before.take(kept).tomorrow if len(before.next_fast) else Moments(h, 0.0)
-    return after_day(draws, draw, today.given(h[kept]), shock, has_y)
+    today = before.take(kept).tomorrow if len(before.next_fast) else StateLaw(h, 0.0)
+    return state.after_day(draws, draw, today.given(h[kept]), shock, has_y)
 
 
 @kernel
 def _log_constant(nu: Array) -> Array:
-    """Of the unit-variance t density, or of the normal."""
+    """The log constant of the unit-variance t density, or of the normal."""
     result = np.full(len(nu), -np.log(2 * np.pi) / 2)
     for i in range(len(nu)):
         if np.isfinite(nu[i]):
@@ -156,19 +163,19 @@ def _log_constant(nu: Array) -> Array:
 
 
 @kernel
-def _symmetric(nus: Array, constant: Array, draws: np.ndarray, shock: Array) -> Array:
+def _log_t_densities(nus: Array, constant: Array, draws: np.ndarray, shock: Array) -> Array:
     """Each shock's log density."""
     result = np.empty(len(shock))
     for i, draw in enumerate(draws):
         nu, squared = nus[draw], shock[i] ** 2
-        misfit = (nu + 1) * np.log1p(squared / (nu - 2)) if np.isfinite(nu) else squared
-        result[i] = constant[draw] - misfit / 2
+        penalty = (nu + 1) * np.log1p(squared / (nu - 2)) if np.isfinite(nu) else squared
+        result[i] = constant[draw] - penalty / 2
     return result
 
 
 @kernel
-def _skewed(
-    p: Params, draws: np.ndarray, shock: Array, rng: np.random.Generator
+def _log_skewed_densities(
+    p: Params, draws: np.ndarray, shock: Array, rng: Generator
 ) -> tuple[Array, Array]:
     """Draw lam with each shock in view. Gives the log of an unbiased density, and eps."""
     result, eps = np.empty(len(shock)), np.empty(len(shock))

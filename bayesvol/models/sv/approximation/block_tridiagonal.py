@@ -2,12 +2,13 @@
 
 A 2 × 2 matrix is a tuple of its four entries, row by row. An array holds one matrix, or one pair,
 for each day, end to end. A path ``x`` has its first number for all days, and then its second.
+`plus` and `moved` give a + weight × b, for matrices and for pairs.
 """
 
 import numpy as np
 
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
+from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
 
 Matrix = tuple[float, float, float, float]
 Pair = tuple[float, float]
@@ -73,7 +74,7 @@ def outer(x: Pair, y: Pair) -> Matrix:
 
 
 @vector_kernel
-def factor(quadratic: Quadratic) -> Gaussian:
+def cholesky(quadratic: Quadratic) -> PathGaussian:
     """A day's ``sd`` is a lower triangular root of its covariance, in three rows of all the days.
 
     They hold the two entries on its diagonal, and then the one below.
@@ -82,43 +83,42 @@ def factor(quadratic: Quadratic) -> Gaussian:
     days = len(linear) // 2
     level, slope, sd = np.empty(2 * days), np.empty(4 * days), np.empty(3 * days)
     first, second, below = sd[:days], sd[days : 2 * days], sd[2 * days :]
-    coupling, pulled, reciprocal, mean = ZERO, ZERO, 0.0, (0.0, 0.0)
+    coupling, scaled_coupling, reciprocal, mean = ZERO, ZERO, 0.0, (0.0, 0.0)
     for t in range(days):
         back = transposed(coupling)
-        a, b, _, d = plus(matrix_at(diagonal, t), -reciprocal, times(back, pulled))
+        a, b, _, d = plus(matrix_at(diagonal, t), -reciprocal, times(back, scaled_coupling))
         adjugate, reciprocal = (d, -b, -b, a), 1 / (a * d - b * b)
         mean = applied(adjugate, moved(pair_at(linear, t), -1.0, applied(back, mean)))
         mean, coupling = (reciprocal * mean[0], reciprocal * mean[1]), matrix_at(beside, t)
-        pulled = times(adjugate, coupling)
+        scaled_coupling = times(adjugate, coupling)
         put(level, t, mean)
-        put(slope, t, plus(ZERO, -reciprocal, pulled))
+        put(slope, t, plus(ZERO, -reciprocal, scaled_coupling))
         first[t], second[t], below[t] = d * reciprocal, d, -b
     for t in range(days):
         first[t], second[t] = np.sqrt(first[t]), 1 / np.sqrt(second[t])
         below[t] *= first[t] * second[t] ** 2
-    return Gaussian(level, slope, sd)
+    return PathGaussian(level, slope, sd)
 
 
 @vector_kernel
-def colour(gaussian: Gaussian, z: Array) -> Array:
+def colour(gaussian: PathGaussian, z: Array) -> Array:
     (level, slope, sd), days = gaussian, len(z) // 2
     x, later = np.empty(len(z)), (0.0, 0.0)
     for t in range(days - 1, -1, -1):
         noise = applied((sd[t], 0.0, sd[2 * days + t], sd[days + t]), state_at(z, t))
-        later = moved(
-            moved(pair_at(level, t), 1.0, noise), 1.0, applied(matrix_at(slope, t), later)
-        )
+        own = moved(pair_at(level, t), 1.0, noise)
+        later = moved(own, 1.0, applied(matrix_at(slope, t), later))
         x[t], x[days + t] = later
     return x
 
 
 @vector_kernel
-def whiten(gaussian: Gaussian, x: Array) -> Array:
+def whiten(gaussian: PathGaussian, x: Array) -> Array:
     (level, slope, sd), days = gaussian, len(x) // 2
     z = np.empty(len(x))
     for t in range(days):
-        carried = applied(matrix_at(slope, t), state_at(x, min(t + 1, days - 1)))
-        noise = moved(moved(state_at(x, t), -1.0, pair_at(level, t)), -1.0, carried)
+        from_tomorrow = applied(matrix_at(slope, t), state_at(x, min(t + 1, days - 1)))
+        noise = moved(moved(state_at(x, t), -1.0, pair_at(level, t)), -1.0, from_tomorrow)
         z[t] = noise[0] / sd[t]
         z[days + t] = (noise[1] - sd[2 * days + t] * z[t]) / sd[days + t]
     return z
@@ -129,12 +129,12 @@ def pinned(quadratic: Quadratic, knots: np.ndarray, x: Array) -> Quadratic:
     diagonal, beside, linear = quadratic[0].copy(), quadratic[1].copy(), quadratic[2].copy()
     for t in knots:
         if t > 0:
-            pull = applied(matrix_at(beside, t - 1), state_at(x, t))
-            put(linear, t - 1, moved(pair_at(linear, t - 1), -1.0, pull))
+            from_knot = applied(matrix_at(beside, t - 1), state_at(x, t))
+            put(linear, t - 1, moved(pair_at(linear, t - 1), -1.0, from_knot))
             put(beside, t - 1, ZERO)
         if 2 * t + 2 < len(x):
-            pull = applied(transposed(matrix_at(beside, t)), state_at(x, t))
-            put(linear, t + 1, moved(pair_at(linear, t + 1), -1.0, pull))
+            from_knot = applied(transposed(matrix_at(beside, t)), state_at(x, t))
+            put(linear, t + 1, moved(pair_at(linear, t + 1), -1.0, from_knot))
             put(beside, t, ZERO)
     for t in knots:
         put(diagonal, t, IDENTITY)
@@ -143,10 +143,10 @@ def pinned(quadratic: Quadratic, knots: np.ndarray, x: Array) -> Quadratic:
 
 
 @vector_kernel
-def terms_at(quadratic: Quadratic, x: Array) -> Array:
+def log_density_by_day(quadratic: Quadratic, x: Array) -> Array:
     (diagonal, beside, linear), terms = quadratic, np.empty(len(x) // 2)
     for t in range(len(terms)):
         today, tomorrow = state_at(x, t), state_at(x, min(t + 1, len(terms) - 1))
-        pull = moved(pair_at(linear, t), -0.5, applied(matrix_at(diagonal, t), today))
-        terms[t] = dot(today, moved(pull, -1.0, applied(matrix_at(beside, t), tomorrow)))
+        own = moved(pair_at(linear, t), -0.5, applied(matrix_at(diagonal, t), today))
+        terms[t] = dot(today, moved(own, -1.0, applied(matrix_at(beside, t), tomorrow)))
     return terms

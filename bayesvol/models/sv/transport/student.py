@@ -6,14 +6,14 @@ Both functions only shape proposals, and the density that uses them stays exact.
 import numpy as np
 
 from bayesvol._kernel import Array, vector_kernel
-from bayesvol.models.sv.expansion import Terms
+from bayesvol.models.sv.approximation.expansion import ReturnTerms
+from bayesvol.models.sv.equations import Given
 from bayesvol.models.sv.mixing import Mixing
-from bayesvol.models.sv.terms import Given
 
 
 @vector_kernel
-def terms(m: Mixing, given: Given, scale: Array) -> Terms:
-    """With lam integrated out, from the mean and variance of v given each day's return."""
+def return_terms(m: Mixing, given: Given, scale: Array) -> ReturnTerms:
+    """What each return adds to the Gaussian with lam integrated out, by the moments of its v."""
     residuals, has_y, count = given.a, given.has_y, len(scale)
     slope, curvature = np.empty(count), np.empty(count)
     eps, eps_slope, known = np.empty(count), np.empty(count), np.empty(count)
@@ -26,14 +26,15 @@ def terms(m: Mixing, given: Given, scale: Array) -> Terms:
         e = eps[t]
         eps[t], eps_slope[t] = e * (1 - spread / 8), e * (e**2 * spread / 2 - 1) / 2
         known[t] = has_y[t] * (1 - e**2 * spread / 4)
-    return Terms(slope, curvature, eps, eps_slope, known)
+    return ReturnTerms(slope, curvature, eps, eps_slope, known)
 
 
 @vector_kernel
-def roots(m: Mixing, shock: Array, centre: Array, weight: Array, w: Array) -> tuple[Array, Array]:
-    """By day, sqrt(v) at w and the slope of log v in w, for eps ~ N(centre, 1 / weight).
+def v_at(m: Mixing, shock: Array, centre: Array, weight: Array, w: Array) -> tuple[Array, Array]:
+    """Map w to v, whose law is that given the day's shock, where eps ~ N(centre, 1 / weight).
 
-    The cube root of v is close to normal (Wilson and Hilferty), and its mode solves a quadratic.
+    It gives sqrt(v), and the slope of log v in w. The cube root of v is close to normal (Wilson
+    and Hilferty), and its mode solves a quadratic.
     """
     root, slope = np.empty(len(w)), np.empty(len(w))
     for t in range(len(w)):

@@ -9,7 +9,7 @@ where s[t]² = variance[t] exp(h[t]). A fast factor adds its own rho eta / sigma
 and ``lam`` also take "guides" from the data. Only their transforms read those.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -18,18 +18,22 @@ import pytensor.tensor as pt
 from bayesvol._kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
-from bayesvol.models.base import Model
 from bayesvol.models.sv import mixing
-from bayesvol.models.sv.posterior import Posterior
+from bayesvol.models.sv.arrays import Days, ModelArrays
+from bayesvol.models.sv.equations import Params, next_mean
+from bayesvol.models.sv.nuts.transforms import PathGuide, StandardisedMixing, WhitenedPath
+from bayesvol.models.sv.parts import Features
 from bayesvol.models.sv.start import rough_mode
-from bayesvol.models.sv.terms import Days, Params, next_mean
-from bayesvol.models.sv.whitening import PathGuide, StandardisedMixing, WhitenedPath
 from bayesvol.parts.laws.gh_skew_student import beta_and_scale
 
+if TYPE_CHECKING:
+    from bayesvol.models.sv.model import LatentModel
 
-class _Terms(NamedTuple):
+
+class _Tensors(NamedTuple):
     """The tensors that the path and the returns depend on; None for what the model lacks."""
 
+    features: Features
     p: Params
     mean: Tensor
     drift: Tensor
@@ -37,36 +41,38 @@ class _Terms(NamedTuple):
 
 
 def declare(
-    model: Model, graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None
+    model: "LatentModel", graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None
 ) -> None:
-    """``transforms``, of h and lam, let a benchmark sample them as written."""
-    posterior, table = Posterior.of(model, data), graph.table
-    of_h, of_lam = transforms or (WhitenedPath(posterior.table.factors), StandardisedMixing())
-    days, (start, reference) = posterior.days, rough_mode(posterior.days, posterior.table)
-    terms = _parameters(model, graph, data, posterior.quantities(start))
+    """Fill in the graph. ``transforms``, of h and lam, let a benchmark sample them as written."""
+    arrays, features = ModelArrays.of(model, data), model._features
+    of_h, of_lam = transforms or (WhitenedPath(arrays.table.factors), StandardisedMixing())
+    days = arrays.days
+    start, reference = rough_mode(days, arrays.table)
+    tensors = _parameters(model, graph, data, arrays.quantities(start))
     graph.dimension("return_date", data.index[days.has_y > 0])
 
     shocks = graph.data("guide_shock", days.y * reference.scale, "date")
-    if terms.mean is not None:
-        shocks -= terms.mean * graph.data("guide_scale", days.has_y * reference.scale, "date")
+    if tensors.mean is not None:
+        shocks -= tensors.mean * graph.data("guide_scale", days.has_y * reference.scale, "date")
     rows = graph.data("return_day", np.flatnonzero(days.has_y), "return_date")
-    if "nu" in table and {"skew", "rho", "kappa"} & {*table.names}:  # or else lam integrates out
-        terms = terms._replace(lam=_mixing(graph, terms.p, shocks[rows], of_lam))
-    guide = _guide(graph, days, terms, reference.path, shocks)
-    path = _two_factors if "sigma_2" in table else _one_factor
-    h, fast = path(graph, terms.p, guide, of_h)
+    if features.needs_lam:
+        tensors = tensors._replace(lam=_mixing(graph, tensors, shocks[rows], of_lam))
+    guide = _guide(graph, days, tensors, reference.path, shocks)
+    path = _two_factors if features.two_factors else _one_factor
+    h, fast = path(graph, tensors.p, guide, of_h)
     graph.paths["h"], graph.state["last_h"] = h, h[-1]
 
-    _returns(graph, days, terms, h, fast, rows)
-    if "xi" in table:
+    _returns(graph, days, tensors, h, fast, rows)
+    if features.measure:
         measured = np.flatnonzero(days.has_x)
         graph.dimension("measure_date", data.index[measured])
-        mean = terms.p.xi + h[graph.data("measure_day", measured, "measure_date")]
-        if "kappa" in table:
+        mean = tensors.p.xi + h[graph.data("measure_day", measured, "measure_date")]
+        if features.measure_mixing:
             of_lam = np.searchsorted(np.flatnonzero(days.has_y), measured)
-            mean += terms.p.kappa * pt.log(terms.lam)[graph.data("lam_day", of_lam, "measure_date")]
+            rows = graph.data("lam_day", of_lam, "measure_date")
+            mean += tensors.p.kappa * pt.log(tensors.lam)[rows]
         x = graph.data("log_measure_data", days.x[measured], "measure_date")
-        pm.Normal("log_measure", mean, terms.p.sigma_u, observed=x, dims="measure_date")
+        pm.Normal("log_measure", mean, tensors.p.sigma_u, observed=x, dims="measure_date")
 
 
 def _one_factor(graph: Graph, p: Params, guide: PathGuide, transform: Any) -> tuple[Tensor, None]:
@@ -106,23 +112,27 @@ def _two_factors(graph: Graph, p: Params, guide: PathGuide, transform: Any) -> t
     return h, fast
 
 
-def _parameters(model: Model, graph: Graph, data: Daily, starts: dict[str, float]) -> _Terms:
-    params, (_, mean, drift) = graph.parameters(starts), model.parts()
-    if {"phi", "sigma"} <= set(graph.table.free) and "sigma_2" not in params:
+def _parameters(
+    model: "LatentModel", graph: Graph, data: Daily, starts: dict[str, float]
+) -> _Tensors:
+    params, features = graph.parameters(starts), model._features
+    _, mean, drift = model.parts()
+    if {"phi", "sigma"} <= set(graph.table.free) and not features.two_factors:
         # The data pins the variance of h down, so sigma falls as phi rises from a typical 0.93.
-        graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if "xi" in params else -0.7)
+        graph.shears["sigma_squared"] = ("phi_unit", 3.3, -0.45 if features.measure else -0.7)
     p = Params(**{name: params[name] for name in Params._fields if name in params})
-    terms = _Terms(p, graph.regression(mean, params, data) if mean.names else None, None)
+    of_mean = graph.regression(mean, params, data) if mean.names else None
+    tensors = _Tensors(features, p, of_mean, None)
     if not drift.names:
-        return terms
+        return tensors
     typical = drift.typical(params, graph.moments)
     centred = graph.regression(drift, params, data) - typical
-    return terms._replace(p=p._replace(mu=p.mu + typical / (1 - p.phi)), drift=centred)
+    return tensors._replace(p=p._replace(mu=p.mu + typical / (1 - p.phi)), drift=centred)
 
 
-def _mixing(graph: Graph, p: Params, shocks: Tensor, transform: Any) -> Tensor:
-    gain = pt.constant(1.0, dtype="float64")
-    if "skew" in graph.table:
+def _mixing(graph: Graph, tensors: _Tensors, shocks: Tensor, transform: Any) -> Tensor:
+    p, gain = tensors.p, pt.constant(1.0, dtype="float64")
+    if tensors.features.skew:
         m = uncompiled(mixing.orthogonal_mixing)(p.nu, p.skew)
         shocks = shocks / m.scale + m.beta * m.mean
         gain = pt.sqrt(1 + (m.k + 1 + m.beta**2) * (2 * m.beta / p.nu) ** 2)
@@ -140,36 +150,41 @@ def _mixing(graph: Graph, p: Params, shocks: Tensor, transform: Any) -> Tensor:
     )
 
 
-def _guide(graph: Graph, days: Days, terms: _Terms, path: Array, e: Tensor) -> PathGuide:
+def _guide(graph: Graph, days: Days, tensors: _Tensors, path: Array, e: Tensor) -> PathGuide:
+    """What the path's transform expands around; ``e`` is each return's shock on ``path``."""
+
     def by_date(name: str, values: np.ndarray) -> Tensor:
         return graph.data(f"guide_{name}", values, "date")
 
-    p, level_shift = terms.p, uncompiled(mixing.level_shift)
+    features, p, *_ = tensors
+    level_shift = uncompiled(mixing.level_shift)
     has_y, x, has_x, zeros = (by_date(name, getattr(days, name)) for name in Days._fields[1:5])
     b, shift = zeros, pt.constant(0.0, dtype="float64")
-    if "nu" in graph.table:
+    if features.heavy_tails:
         m, shift = uncompiled(mixing.orthogonal_mixing)(p.nu, p.skew), level_shift(p.nu, 0, False)
-        if terms.lam is None:  # take the mean of 1 / lam
+        if tensors.lam is None:  # take the mean of 1 / lam
             root = pt.sqrt((p.nu + 1) / (m.k + e**2))
         else:
             nearest = np.maximum(np.cumsum(days.has_y).astype(np.int64) - 1, 0)
-            log_lam = pt.log(terms.lam)[by_date("return", nearest)]
+            log_lam = pt.log(tensors.lam)[by_date("return", nearest)]
             root = pt.exp((shift - log_lam) / 2)
-            x = x - p.kappa * log_lam if "kappa" in graph.table else x
+            x = x - p.kappa * log_lam if features.measure_mixing else x
         e = e * root
-        if "skew" in graph.table:
+        if features.skew:
             e, b = e / m.scale, has_y * m.beta * (1 / root - m.mean * root)
             shift = level_shift(p.nu, p.skew, True)
-    fast = [p.phi_2, p.sigma_2, p.rho_2] * ("sigma_2" in graph.table)
+    fast = [p.phi_2, p.sigma_2, p.rho_2] if features.two_factors else []
     values = pt.stack([p.mu + shift, p.phi, p.sigma, p.rho, p.xi - shift, p.sigma_u, *fast])
-    drift = zeros if terms.drift is None else terms.drift
+    drift = zeros if tensors.drift is None else tensors.drift
     return PathGuide(shift, values, e, b, drift, has_y, x, has_x, by_date("path", path))
 
 
 def _returns(
-    graph: Graph, days: Days, terms: _Terms, h: Tensor, fast: Tensor, rows: Tensor
+    graph: Graph, days: Days, tensors: _Tensors, h: Tensor, fast: Tensor, rows: Tensor
 ) -> None:
-    (p, mean, drift, lam), seen, last = terms, np.flatnonzero(days.has_y), len(days.y) - 1
+    """Declare the returns given the path and lam. ``rows`` are the days that have one."""
+    features, p, mean, drift, lam = tensors
+    seen, last = np.flatnonzero(days.has_y), len(days.y) - 1
 
     def by_return(name: str, values: np.ndarray) -> Tensor:
         return graph.data(name, values, "return_date")
@@ -178,10 +193,10 @@ def _returns(
     observed: dict[str, Any] = {"observed": y, "dims": "return_date"}
     mean = 0.0 if mean is None else mean[rows]
     sd = pt.exp((today if lam is None else today + pt.log(lam)) / 2)
-    if "skew" in graph.table:
+    if features.skew:
         beta, scale = beta_and_scale(p.nu, p.skew)
         mean, sd = mean + scale * beta * (lam - 1) * pt.exp(today / 2), scale * sd
-    if "rho" in graph.table:
+    if features.leverage:
         graph.state["last_eps"] = ((y - mean) / sd)[-1]
         # The last day has no eta in the path, so its return keeps its marginal law.
         followed = by_return("has_next_day", 1.0 * (seen < last))
@@ -193,7 +208,7 @@ def _returns(
             mean += sd * followed * (fast[later] - p.phi_2 * fast[rows]) * (p.rho_2 / p.sigma_2)
         mean += sd * followed * eta * (p.rho / p.sigma)
         sd *= 1 + followed * (pt.sqrt(1 - p.rho**2 - p.rho_2**2) - 1)
-    if lam is None and "nu" in graph.table:
+    if lam is None and features.heavy_tails:
         pm.StudentT("returns", nu=p.nu, mu=mean, sigma=sd * pt.sqrt(1 - 2 / p.nu), **observed)
     else:
         pm.Normal("returns", mean, sd, **observed)

@@ -11,7 +11,8 @@ from pymc.logprob.transforms import Transform
 from bayesvol._kernel import uncompiled
 from bayesvol.inference.graph import Tensor
 from bayesvol.inference.kernel_op import KernelOp
-from bayesvol.models.sv import block_path_map, mixing, path_map
+from bayesvol.models.sv import mixing
+from bayesvol.models.sv.nuts import block_gradients, gradients
 
 
 class PathGuide(NamedTuple):
@@ -20,6 +21,7 @@ class PathGuide(NamedTuple):
     shift: Tensor
     """How far the reference lies above the model's h; see `mixing.level_shift`."""
     values: Tensor
+    """This and the rest, which are (day,), are the arguments of `gradients.colour`."""
     e: Tensor
     b: Tensor
     drift: Tensor
@@ -45,7 +47,8 @@ class WhitenedPath(Transform):
     ndim_supp = 1
 
     def __init__(self, factors: int = 1) -> None:
-        kernels, self._factors = path_map if factors == 1 else block_path_map, factors
+        kernels = gradients if factors == 1 else block_gradients
+        self._factors = factors
         self._colour = KernelOp(
             kernels.colour, (0, None), kernels.colour_pullback, differentiable=7
         )

@@ -8,36 +8,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import mixing, terms
-from bayesvol.models.sv.terms import (
-    MU,
-    NU,
-    PHI,
-    RHO,
-    SIGMA,
-    SIGMA_U,
-    XI,
-    Given,
-    Params,
-    Table,
-    next_mean,
-    precisions,
-)
+from bayesvol.models.sv import equations as eq
+from bayesvol.models.sv import priors
+from bayesvol.models.sv.equations import MU, NU, PHI, RHO, SIGMA, SIGMA_U, XI, Given, Params
+from bayesvol.models.sv.priors import PriorTable
 
-Generator = np.random.Generator
 _NUDGE = 1e-3
 """The step of the finite differences in the search for a mode."""
 
 
 @kernel
 def accept(log_ratio: float, rng: Generator) -> bool:
+    """The Metropolis test: true with the probability min(1, exp(log_ratio))."""
     return -rng.standard_exponential() < log_ratio
 
 
-class Path(NamedTuple):
-    """The path, with what the parameters' steps read beside it."""
+class PathAndEps(NamedTuple):
+    """What the transitions' density depends on beside the parameters. Each array is (day,)."""
 
     h: Array
     eps: Array
@@ -46,20 +36,22 @@ class Path(NamedTuple):
 
 
 @vector_kernel
-def draw_phi(values: Array, p: Params, path: Path, table: Table, rng: Generator) -> None:
-    """Regress on yesterday's h, and accept on the prior and the first day."""
-    (h, eps, drift, has_y), (_, marginal, conditional), mu = path, precisions(p), values[MU]
+def draw_phi(values: Array, p: Params, path: PathAndEps, table: PriorTable, rng: Generator) -> None:
+    """Propose from the regression of h on yesterday's; accept on the prior and the first day."""
+    h, eps, drift, has_y = path
+    _, marginal, conditional = eq.precisions(p)
+    mu = values[MU]  # p.mu also has the regressors' mean effect, which depends on phi
     precision, linear = -marginal * (h[0] - mu) ** 2, 0.0
     for t in range(len(h) - 1):
         weighted = (conditional if has_y[t] else marginal) * (h[t] - mu)
         precision += weighted * (h[t] - mu)
-        linear += weighted * (h[t + 1] - next_mean(p, mu, eps[t], drift[t + 1]))
+        linear += weighted * (h[t + 1] - eq.next_mean(p, mu, eps[t], drift[t + 1]))
 
     def log_weight(phi: float) -> float:
         """prior(phi) sqrt(1 - phi²), and what regressors add to the first day's density."""
         first = h[0] - mu - (p.mu - mu) * (1 - p.phi) / (1 - phi) - drift[0]
         added = (1 - phi**2) * marginal * ((h[0] - mu) ** 2 - first**2) / 2
-        return terms.log_correlation_prior(phi, table.priors[PHI]) - np.log1p(-(phi**2)) / 2 + added
+        return priors.log_bounded(phi, table.priors[PHI]) - np.log1p(-(phi**2)) / 2 + added
 
     for _ in range(100):
         phi = linear / precision + rng.standard_normal() / np.sqrt(precision)
@@ -69,7 +61,11 @@ def draw_phi(values: Array, p: Params, path: Path, table: Table, rng: Generator)
 
 
 class _ShockSums(NamedTuple):
-    """Over the transitions that have a return; ``alone`` is Σ eta² of the rest and of h[1]."""
+    """The sufficient statistics of sigma and rho.
+
+    ``paired`` counts the transitions that follow a return, and the three sums of products are over
+    those. ``alone`` is Σ eta² of the other transitions and of the first day.
+    """
 
     days: int
     paired: float
@@ -80,12 +76,12 @@ class _ShockSums(NamedTuple):
 
 
 @vector_kernel
-def _shock_sums(p: Params, path: Path) -> _ShockSums:
+def _shock_sums(p: Params, path: PathAndEps) -> _ShockSums:
     h, eps, drift, has_y = path
     count = eta_eta = eta_eps = eps_eps = 0.0
     alone = (1 - p.phi**2) * (h[0] - p.mu - drift[0]) ** 2
     for t in range(len(h) - 1):
-        eta, paired = h[t + 1] - next_mean(p, h[t], 0.0, drift[t + 1]), has_y[t]
+        eta, paired = h[t + 1] - eq.next_mean(p, h[t], 0.0, drift[t + 1]), has_y[t]
         count += paired
         eta_eta += paired * eta**2
         eta_eps += eta * eps[t]
@@ -95,17 +91,17 @@ def _shock_sums(p: Params, path: Path) -> _ShockSums:
 
 
 @kernel
-def _log_sigma_rho(s: float, r: float, sums: _ShockSums, table: Table) -> float:
-    """The conditional of s = log(sigma) and r = atanh(rho). One that is not free is a dummy."""
+def _log_sigma_rho(s: float, r: float, sums: _ShockSums, table: PriorTable) -> float:
+    """The log conditional of s = log(sigma) and r = atanh(rho); a fixed one is a N(0, 1) dummy."""
     sigma, rho, log_prior = table.values[SIGMA], table.values[RHO], 0.0
     if table.free[SIGMA]:
         sigma = np.exp(s)
-        log_prior += terms.log_scale_prior(sigma, table.priors[SIGMA]) - sums.days * s
+        log_prior += priors.log_scale(sigma, table.priors[SIGMA]) - sums.days * s
     else:
         log_prior -= s**2 / 2
     if table.free[RHO]:
         rho = np.tanh(r)
-        log_prior += terms.log_correlation_prior(rho, table.priors[RHO])
+        log_prior += priors.log_bounded(rho, table.priors[RHO])
     else:
         log_prior -= r**2 / 2
     squares = sums.eta_eta - 2 * rho * sigma * sums.eta_eps + (rho * sigma) ** 2 * sums.eps_eps
@@ -124,8 +120,13 @@ def _newton(below: float, at: float, above: float) -> tuple[float, float]:
 
 
 @kernel
-def draw_sigma_rho(values: Array, p: Params, path: Path, table: Table, rng: Generator) -> None:
-    """Independence Metropolis from the normal approximation at the conditional mode."""
+def draw_sigma_rho(
+    values: Array, p: Params, path: PathAndEps, table: PriorTable, rng: Generator
+) -> None:
+    """Independence Metropolis in (s, r), from the normal approximation at their joint mode.
+
+    ``ss``, ``sr`` and ``rr`` are that normal's precision matrix, by finite differences.
+    """
     sums, free_s, free_r = _shock_sums(p, path), table.free[SIGMA], table.free[RHO]
     s = np.log((sums.eta_eta + sums.alone) / sums.days) / 2 if free_s else 0.0
     r = np.arctanh(0.99 * sums.eta_eps / np.sqrt(sums.eta_eta * sums.eps_eps)) if free_r else 0.0
@@ -159,48 +160,48 @@ def draw_sigma_rho(values: Array, p: Params, path: Path, table: Table, rng: Gene
 
 @kernel
 def _draw_normal(precision: float, linear: float, prior: Array, rng: Generator) -> float:
+    """Draw from a normal prior times the likelihood exp(linear x - precision x² / 2)."""
     mean, sd = prior[0], prior[1]
     precision += 1 / sd**2
     return (linear + mean / sd**2) / precision + rng.standard_normal() / np.sqrt(precision)
 
 
 @vector_kernel
-def draw_mu(values: Array, p: Params, path: Path, table: Table, rng: Generator) -> None:
-    (h, eps, drift, has_y), (precision, marginal, conditional) = path, precisions(p)
+def draw_mu(values: Array, p: Params, path: PathAndEps, table: PriorTable, rng: Generator) -> None:
+    """Draw mu from its normal conditional, given the first day and the transitions."""
+    h, eps, drift, has_y = path
+    precision, marginal, conditional = eq.precisions(p)
     linear = precision * (h[0] - p.mu - drift[0])
     for t in range(len(h) - 1):
         weight = (conditional if has_y[t] else marginal) * (1 - p.phi)
         precision += weight * (1 - p.phi)
-        linear += weight * (h[t + 1] - next_mean(p, h[t], eps[t], drift[t + 1]))
+        linear += weight * (h[t + 1] - eq.next_mean(p, h[t], eps[t], drift[t + 1]))
     values[MU] = _draw_normal(precision, linear + precision * values[MU], table.priors[MU], rng)
 
 
 @kernel
 def draw_lam(lam: Array, p: Params, h: Array, shocks: Array, given: Given, rng: Generator) -> None:
-    """Propose as if without leverage, and accept on h[t+1]. A shock is residual × exp(-h/2)."""
-    m, precision = mixing.unit_mixing(p.nu, p.skew), precisions(p)[2]
-    drift, has_y = given.drift, given.has_y
+    """Propose each lam given its shock alone, and accept on h[t+1], which leverage ties to it.
 
-    def misfit(t: int, v: float) -> float:
-        a, b = mixing.a_and_b(m, shocks[t], v)
-        return precision * (h[t + 1] - next_mean(p, h[t], a - b, drift[t + 1])) ** 2 / 2
+    A shock is the return less its mean, times exp(-h/2). Given that, v = 1 / lam is a gamma.
+    """
+    precision, drift, has_y = eq.precisions(p)[2], given.drift, given.has_y
+
+    def log_transition(t: int, v: float) -> float:
+        mean = eq.next_mean(p, h[t], shocks[t] * np.sqrt(v), drift[t + 1])
+        return -precision * (h[t + 1] - mean) ** 2 / 2
 
     for t in range(len(h)):
-        if not has_y[t]:
-            continue
-        chi, followed = mixing.chi(m, shocks[t]), p.rho != 0 and t + 1 < len(h)
-        shape, rate = mixing.matched_gamma(m, chi) if p.skew else ((p.nu + 1) / 2, chi / 2)
-        old, new = 1 / lam[t], rng.standard_gamma(shape) / rate
-        log_ratio = misfit(t, old) - misfit(t, new) if followed else 0.0
-        if p.skew:
-            log_ratio += mixing.log_mismatch(m, chi, new) - mixing.log_mismatch(m, chi, old)
-        if not (followed or p.skew) or accept(log_ratio, rng):
-            lam[t] = 1 / new
+        if has_y[t]:
+            v = rng.standard_gamma((p.nu + 1) / 2) / ((p.nu - 2 + shocks[t] ** 2) / 2)
+            exact = p.rho == 0 or t + 1 == len(h)
+            if exact or accept(log_transition(t, v) - log_transition(t, 1 / lam[t]), rng):
+                lam[t] = 1 / v
 
 
 @kernel
-def draw_nu(values: Array, lam: Array, has_y: Array, table: Table, rng: Generator) -> None:
-    """Of t errors: independence Metropolis in s = log(nu - least_nu), as for sigma and rho."""
+def draw_nu(values: Array, lam: Array, has_y: Array, table: PriorTable, rng: Generator) -> None:
+    """Independence Metropolis in s = log(nu - least_nu), from the normal at its mode given lam."""
     count = logs = inverses = 0.0
     for t in range(len(lam)):
         if has_y[t]:
@@ -209,7 +210,7 @@ def draw_nu(values: Array, lam: Array, has_y: Array, table: Table, rng: Generato
     def density(s: float) -> float:
         half = (table.least_nu + np.exp(s)) / 2
         constant = half * np.log(half - 1) - math.lgamma(half)
-        prior = terms.log_nu_prior(2 * half, table)
+        prior = priors.log_nu(2 * half, table)
         return prior + count * constant - half * logs - (half - 1) * inverses
 
     s, curvature = 2.0, 1.0
@@ -228,7 +229,8 @@ def draw_nu(values: Array, lam: Array, has_y: Array, table: Table, rng: Generato
 
 
 @vector_kernel
-def draw_xi(values: Array, h: Array, given: Given, table: Table, rng: Generator) -> None:
+def draw_xi(values: Array, h: Array, given: Given, table: PriorTable, rng: Generator) -> None:
+    """Draw xi from its normal conditional, given the gaps x - h."""
     x, has_x, count, gaps = given.x, given.has_x, 0.0, 0.0
     for t in range(len(h)):
         count += has_x[t]
@@ -238,7 +240,8 @@ def draw_xi(values: Array, h: Array, given: Given, table: Table, rng: Generator)
 
 
 @vector_kernel
-def draw_sigma_u(values: Array, h: Array, given: Given, table: Table, rng: Generator) -> None:
+def draw_sigma_u(values: Array, h: Array, given: Given, table: PriorTable, rng: Generator) -> None:
+    """Draw sigma_u² from its inverse gamma conditional, given the measure's errors."""
     x, has_x, xi = given.x, given.has_x, values[XI]
     shape, scale = -table.priors[SIGMA_U, 0], table.priors[SIGMA_U, 1]
     for t in range(len(h)):

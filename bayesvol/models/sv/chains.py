@@ -1,18 +1,20 @@
 """Where a compiled chain puts its draws."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayesvol._kernel import Array, kernel
 from bayesvol.inference.chains import Trace
-from bayesvol.models.sv.posterior import Posterior
-from bayesvol.models.sv.terms import RHO, RHO_2
+from bayesvol.models.sv.arrays import ModelArrays
+from bayesvol.models.sv.equations import RHO, RHO_2
 
 PATHS = ("h", "fast")
 
 
-class Store(NamedTuple):
+class DrawStore(NamedTuple):
+    """Every draw keeps what a forecast needs, and every ``path_step``-th the whole path."""
+
     values: Array
     """(draw, place)."""
     last: Array
@@ -23,32 +25,32 @@ class Store(NamedTuple):
     path_step: int
 
     @classmethod
-    def empty(cls, draws: int, places: int, days: int, path_step: int, factors: int = 1) -> "Store":
+    def empty(cls, draws: int, places: int, days: int, path_step: int, factors: int = 1) -> Self:
         values, last = np.empty((draws, places)), np.empty((draws, factors))
         paths = np.empty((-(-draws // path_step), factors, days))
         return cls(values, last, np.empty(draws), paths, path_step)
 
-    def first(self, draws: int) -> "Store":
+    def first(self, draws: int) -> Self:
         """Views of the draws that were made, which are fewer than planned after Ctrl-C."""
         rows, paths = slice(draws), self.paths[: -(-draws // self.path_step)]
         by_draw = {name: getattr(self, name)[rows] for name in self._fields[:-2]}
         return self._replace(**by_draw, paths=paths)
 
-    def trace(self, posterior: Posterior, **others: dict[str, Array]) -> Trace:
-        """Of the free parameters."""
-        names = PATHS[: posterior.table.factors]
+    def trace(self, arrays: ModelArrays, **others: dict[str, Array]) -> Trace:
+        """The draws by name, as `run_chains` takes them."""
+        names = PATHS[: arrays.table.factors]
         state = {f"last_{name}": self.last[:, k] for k, name in enumerate(names)}
-        if posterior.table.values[[RHO, RHO_2]].any():
+        if arrays.table.values[[RHO, RHO_2]].any():
             state["last_eps"] = self.last_eps
         paths = {name: self.paths[:, k] for k, name in enumerate(names)}
-        return Trace(posterior.params(self.values.T), state, paths, **others)
+        return Trace(arrays.params(self.values.T), state, paths, **others)
 
 
 @kernel
 def keep(
-    store: Store, draw: int, values: Array, path: Array, last_eps: float, shift: float
+    store: DrawStore, draw: int, values: Array, path: Array, last_eps: float, shift: float
 ) -> None:
-    """The path is h, which lies ``shift`` above the model's own, followed by any fast factor."""
+    """Store a draw. ``path`` is h, ``shift`` above the model's own, and then any fast factor."""
     _, factors, days = store.paths.shape
     for i in range(len(values)):
         store.values[draw, i] = values[i]

@@ -1,4 +1,4 @@
-"""The functions of `symmetric` for GH skew t errors.
+"""The functions of `student` for GH skew t errors.
 
 With r the return's shock over the `Mixing`'s scale, q = r + beta mean and v = 1 / lam,
 
@@ -10,13 +10,13 @@ import numpy as np
 from bayesvol import vector_math
 from bayesvol._kernel import Array, vector_kernel
 from bayesvol.models.sv import mixing
-from bayesvol.models.sv.expansion import Terms
+from bayesvol.models.sv.approximation.expansion import ReturnTerms
+from bayesvol.models.sv.equations import Given
 from bayesvol.models.sv.mixing import Mixing
-from bayesvol.models.sv.terms import Given
 
 
 @vector_kernel
-def terms(m: Mixing, given: Given, scale: Array) -> Terms:
+def return_terms(m: Mixing, given: Given, scale: Array) -> ReturnTerms:
     residuals, has_y, count = given.a, given.has_y, len(scale)
     slope, curvature = np.empty(count), np.empty(count)
     eps, eps_slope, known = np.empty(count), np.empty(count), np.empty(count)
@@ -38,11 +38,11 @@ def terms(m: Mixing, given: Given, scale: Array) -> Terms:
         eps[t] = has_y[t] * (e - offset - (e + 3 * offset) * spread[t] / 8)
         eps_slope[t] = r * root * (by_log_v * e * spread[t] - 1) / 2
         known[t] = has_y[t] * (1 - by_log_v**2 * spread[t])
-    return Terms(slope, curvature, eps, eps_slope, known)
+    return ReturnTerms(slope, curvature, eps, eps_slope, known)
 
 
 @vector_kernel
-def roots(m: Mixing, q: Array, centre: Array, weight: Array, w: Array) -> tuple[Array, Array]:
+def v_at(m: Mixing, q: Array, centre: Array, weight: Array, w: Array) -> tuple[Array, Array]:
     """Two Newton steps find the mode of log v. A bend that keeps the map monotone adds skewness."""
     half, beta = (m.nu + 1) / 2, m.beta
     root, slope, change = np.empty(len(w)), np.empty(len(w)), np.empty(len(w))

@@ -1,4 +1,4 @@
-"""`path_map` for two factors. Its ``values`` go on with phi_2, sigma_2 and rho_2."""
+"""`gradients` for two factors. Its ``values`` go on with phi_2, sigma_2 and rho_2."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import block_tridiagonal, two_factors
-from bayesvol.models.sv.block_tridiagonal import (
+from bayesvol.models.sv.approximation import block_expansion, block_tridiagonal
+from bayesvol.models.sv.approximation.block_expansion import Transition
+from bayesvol.models.sv.approximation.block_tridiagonal import (
     ZERO,
     Matrix,
     Pair,
@@ -23,11 +24,10 @@ from bayesvol.models.sv.block_tridiagonal import (
     times,
     transposed,
 )
-from bayesvol.models.sv.expansion import normal_terms
-from bayesvol.models.sv.path_map import through_days
-from bayesvol.models.sv.terms import Given, Params, next_mean
-from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
-from bayesvol.models.sv.two_factors import Transition
+from bayesvol.models.sv.approximation.expansion import normal_terms
+from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
+from bayesvol.models.sv.equations import Given, Params, next_mean
+from bayesvol.models.sv.nuts.gradients import through_days
 
 
 @kernel
@@ -37,9 +37,9 @@ def _params(values: Array) -> Params:
 
 
 @kernel
-def _gaussian(values: Array, path: Array, given: Given) -> Gaussian:
+def _gaussian(values: Array, path: Array, given: Given) -> PathGaussian:
     terms = normal_terms(given, given.has_y)
-    return block_tridiagonal.factor(two_factors.assemble(_params(values), given, path, terms))
+    return block_tridiagonal.cholesky(block_expansion.assemble(_params(values), given, path, terms))
 
 
 @kernel
@@ -63,32 +63,26 @@ def colour_pullback(z: Array, values: Array, *others: Any) -> tuple[Array, ...]:
 
 @vector_kernel
 def _through_gaussian(
-    gaussian: Gaussian, z: Array, x: Array, d_x: Array, d_log_jacobian: float
+    gaussian: PathGaussian, z: Array, x: Array, d_x: Array, d_log_jacobian: float
 ) -> tuple[Array, Quadratic]:
-    """Back through `block_tridiagonal.colour`, and then through `block_tridiagonal.factor`."""
+    """Back through `block_tridiagonal.colour`, and then through `block_tridiagonal.cholesky`."""
     (level, slope, sd), days = gaussian, len(z) // 2
-    d_z, d_level, carried = np.empty(2 * days), np.empty(2 * days), (0.0, 0.0)
+    d_z, d_level, from_yesterday = np.empty(2 * days), np.empty(2 * days), (0.0, 0.0)
     for t in range(days):
-        put(d_level, t, moved(state_at(d_x, t), 1.0, carried))
-        carried = applied(transposed(matrix_at(slope, t)), pair_at(d_level, t))
+        put(d_level, t, moved(state_at(d_x, t), 1.0, from_yesterday))
+        from_yesterday = applied(transposed(matrix_at(slope, t)), pair_at(d_level, t))
 
     d = Quadratic(np.empty(4 * days), np.empty(4 * days), np.empty(2 * days))
     d_diagonal, d_linear = ZERO, (0.0, 0.0)
     for t in range(days - 1, -1, -1):
-        root, link, mean = (
-            (sd[t], 0.0, sd[2 * days + t], sd[days + t]),
-            matrix_at(slope, t),
-            pair_at(level, t),
-        )
+        root = sd[t], 0.0, sd[2 * days + t], sd[days + t]
+        link, mean = matrix_at(slope, t), pair_at(level, t)
         d_z[t], d_z[days + t] = d_noise = applied(transposed(root), pair_at(d_level, t))
-        pulled = applied(root, d_noise)  # the covariance times d_level
-        by_slope, onward = outer(pulled, state_at(x, min(t + 1, days - 1))), times(link, d_diagonal)
-        put(
-            d.beside,
-            t,
-            plus(plus(ZERO, 2.0, onward), -1.0, plus(by_slope, 1.0, outer(mean, d_linear))),
-        )
-        d_linear = moved(pulled, 1.0, applied(link, d_linear))
+        d_mean = applied(root, d_noise)  # the covariance times d_level
+        by_slope, onward = outer(d_mean, state_at(x, min(t + 1, days - 1))), times(link, d_diagonal)
+        crossed = plus(by_slope, 1.0, outer(mean, d_linear))
+        put(d.beside, t, plus(plus(ZERO, 2.0, onward), -1.0, crossed))
+        d_linear = moved(d_mean, 1.0, applied(link, d_linear))
         first, _, below, second = outer(d_noise, state_at(z, t))
         by_root = (first + d_log_jacobian) / 2, 0.0, below, (second + d_log_jacobian) / 2
         own = plus(outer(d_linear, mean), 1.0, times(times(root, by_root), transposed(root)))
@@ -107,15 +101,15 @@ def _through_transition(
     gap, ahead, behind, precision = step
     leaving, crossing = times(behind, today[0]), times(behind, d_beside)
     arriving = plus(times(ahead, tomorrow[0]), -1.0, crossing)
-    pull = moved(applied(behind, today[1]), -1.0, applied(ahead, tomorrow[1]))
+    d_residual = moved(applied(behind, today[1]), -1.0, applied(ahead, tomorrow[1]))
     d_behind = plus(outer(gap, today[1]), -1.0, times(ahead, transposed(d_beside)))
     d_ahead = plus(plus(crossing, 2.0, arriving), -1.0, outer(gap, tomorrow[1]))
     d_precision = plus(times(leaving, transposed(behind)), 1.0, times(arriving, transposed(ahead)))
     return Transition(
-        applied(precision, pull),
+        applied(precision, d_residual),
         times(precision, d_ahead),
         times(precision, plus(d_behind, 2.0, leaving)),
-        plus(d_precision, 1.0, outer(pull, gap)),
+        plus(d_precision, 1.0, outer(d_residual, gap)),
     )
 
 
@@ -125,10 +119,8 @@ def _through_assemble(p: Params, path: Array, given: Given, d: Quadratic) -> tup
     d_e, d_b, d_x, d_sigma_u = through_days(p, path, given, d.diagonal[::4], d.linear[::2])
     d_xi = -vector_math.total(d_x)
 
-    step, today = (
-        two_factors.first_day(p, path, drift),
-        (matrix_at(d.diagonal, 0), pair_at(d.linear, 0)),
-    )
+    step = block_expansion.first_day(p, path, drift)
+    today = matrix_at(d.diagonal, 0), pair_at(d.linear, 0)
     d_gap, d_ahead, _, d_precision = _through_transition(step, (ZERO, (0.0, 0.0)), ZERO, today)
     d_drift = np.empty(len(e))
     d_drift[0] = d_mu = -d_gap[0] / p.sigma
@@ -138,7 +130,7 @@ def _through_assemble(p: Params, path: Array, given: Given, d: Quadratic) -> tup
     rho, d_rho = (p.rho, p.rho_2), (0.0, 0.0)
     for t in range(len(e) - 1):
         surprise = path[t + 1] - next_mean(p, path[t], 0.0, drift[t + 1])
-        step = two_factors.transition(p, surprise, e[t] - b[t], -e[t] / 2, has_y[t])
+        step = block_expansion.transition(p, surprise, e[t] - b[t], -e[t] / 2, has_y[t])
         tomorrow = matrix_at(d.diagonal, t + 1), pair_at(d.linear, t + 1)
         d_step = _through_transition(step, today, matrix_at(d.beside, t), tomorrow)
         (d_gap, d_ahead, d_behind, d_precision), today = d_step, tomorrow

@@ -1,22 +1,24 @@
-"""A Gaussian approximation to the path's posterior, around a reference path.
+"""The Gaussian for one factor: the path's log density, expanded around a reference path.
 
 In the deviation d = h - reference, with e = a exp(-h/2) and e0 its value on the reference, the
 return's term is expanded to second order, and the shock in the transition to first order:
 eps = e0 (1 - d/2) - b.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesvol import vector_math
 from bayesvol._kernel import Array, kernel, vector_kernel
-from bayesvol.models.sv import tridiagonal
-from bayesvol.models.sv.terms import Given, Params, next_mean, precisions
-from bayesvol.models.sv.tridiagonal import Gaussian, Quadratic
+from bayesvol.models.sv.approximation import tridiagonal
+from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
+from bayesvol.models.sv.equations import Given, Params, next_mean, precisions
 
 
 class Reference(NamedTuple):
+    """The path around which the density is expanded. Both arrays are (day,)."""
+
     path: Array
     scale: Array
     """Turns a return into its shock: exp(-path / 2), or a posterior average of it."""
@@ -32,25 +34,28 @@ def inverse_volatility(h: Array) -> Array:
 
 @vector_kernel
 def return_curvature(e0: float, b: float) -> float:
-    """Of (e - b)² / 2 in h. An offset can make it negative, so it has a floor."""
+    """The curvature of (e - b)² / 2 in h, or zero where a skew would make it negative."""
     curvature = e0 * (e0 / 2 - b / 4)
     return 0.0 if curvature < 0 else curvature
 
 
-class Terms(NamedTuple):
-    """By day, what the return adds to the approximation."""
+class ReturnTerms(NamedTuple):
+    """What each return adds to the approximation, at d = 0. Each array is (day,)."""
 
     slope: Array
+    """The first derivative in d of the return's log density."""
     curvature: Array
-    """Of its log density in d, negated."""
+    """Its second derivative, negated."""
     eps: Array
+    """The expected eps, which leverage passes to the next day. ``eps_slope`` is its slope in d."""
     eps_slope: Array
     known: Array
     """The share of the variance of eps that the return reveals, given h."""
 
 
 @vector_kernel
-def normal_terms(given: Given, scale: Array) -> Terms:
+def normal_terms(given: Given, scale: Array) -> ReturnTerms:
+    """The terms for normal errors, or for any errors given lam."""
     a, b, has_y, count = given.a, given.b, given.has_y, len(given.a)
     slope, curvature = np.empty(count), np.empty(count)
     eps, eps_slope = np.empty(count), np.empty(count)
@@ -58,18 +63,18 @@ def normal_terms(given: Given, scale: Array) -> Terms:
         e0 = a[t] * scale[t]
         slope[t], curvature[t] = (e0 * (e0 - b[t]) - has_y[t]) / 2, return_curvature(e0, b[t])
         eps[t], eps_slope[t] = e0 - b[t], -e0 / 2
-    return Terms(slope, curvature, eps, eps_slope, has_y)
+    return ReturnTerms(slope, curvature, eps, eps_slope, has_y)
 
 
 @kernel
 def expand(p: Params, given: Given, reference: Reference) -> Quadratic:
-    """The approximate log density of the deviations."""
+    """The approximate log density of the deviations, given lam."""
     return assemble(p, given, reference.path, normal_terms(given, reference.scale))
 
 
 @vector_kernel
-def assemble(p: Params, given: Given, path: Array, terms: Terms) -> Quadratic:
-    """Add the measure and the transitions to the returns' slope and curvature, in place."""
+def assemble(p: Params, given: Given, path: Array, terms: ReturnTerms) -> Quadratic:
+    """The same from any returns' terms, to which it adds the measure and transitions in place."""
     (linear, diagonal, eps, eps_slope, known), (_, _, drift, _, x, has_x) = terms, given
     precision = np.empty(len(path))
     for t in range(len(path)):
@@ -97,57 +102,23 @@ def assemble(p: Params, given: Given, path: Array, terms: Terms) -> Quadratic:
     return Quadratic(diagonal, beside, linear)
 
 
-@vector_kernel
-def excess(p: Params, given: Given, reference: Reference, h: Array) -> Array:
-    """By day, the exact log density less the approximate one; a transition counts for its start."""
-    a, b, drift, (path, scale) = given.a, given.b, given.drift, reference
-    result, precision = inverse_volatility(h), precisions(p)[2]
-
-    def of_return(e: float, e0: float, b: float, d: float) -> float:
-        approximate = (e0 - b) * (e0 - b - e0 * d) + return_curvature(e0, b) * d**2
-        return (approximate - (e - b) ** 2) / 2
-
-    for t in range(len(h) - 1):
-        e, e0, d = a[t] * result[t], a[t] * scale[t], h[t] - path[t]
-        residual = h[t + 1] - next_mean(p, h[t], e - b[t], drift[t + 1])
-        error = p.rho * p.sigma * (e - e0 * (1 - d / 2))
-        result[t] = of_return(e, e0, b[t], d) + precision * error * (residual + error / 2)
-    result[-1] = of_return(a[-1] * result[-1], a[-1] * scale[-1], b[-1], h[-1] - path[-1])
-    return result
-
-
 @kernel
-def block_span(block: Any, knots: np.ndarray, count: int) -> tuple[int, int]:
+def block_span(block: int | np.integer, knots: np.ndarray, count: int) -> tuple[int, int]:
     """The first day of a block and the day after its last. Block i lies just before knot i."""
     return knots[block - 1] + 1 if block else 0, knots[block] if block < len(knots) else count
 
 
 @kernel
-def by_block(daily: Array, knots: np.ndarray) -> Array:
-    """Each block's sum includes the transitions from and to its knots."""
-    sums = np.empty(len(knots) + 1)
-    for block in range(len(sums)):
-        first, stop = block_span(block, knots, len(daily))
-        sums[block] = vector_math.total(daily[max(first - 1, 0) : stop])
-    return sums
-
-
-@kernel
-def draw_path(gaussian: Gaussian, reference: Reference, z: Array) -> Array:
-    h = tridiagonal.colour(gaussian, z)
-    for t in range(len(h)):
-        h[t] += reference.path[t]
-    return h
-
-
-@kernel
-def at_mode(p: Params, given: Given, start: Array, knots: np.ndarray) -> tuple[Reference, Gaussian]:
-    """Iterate from ``start`` to the mode, holding the knots still, and approximate there."""
+def at_mode(
+    p: Params, given: Given, start: Array, knots: np.ndarray
+) -> tuple[Reference, PathGaussian]:
+    """Find the path's mode by Newton's method, with the knots held, and approximate there."""
     path, zeros = start.copy(), np.zeros(len(start))
     iterations = 0
     while True:
         reference = Reference(path, inverse_volatility(path))
-        gaussian = tridiagonal.factor(tridiagonal.pinned(expand(p, given, reference), knots, zeros))
+        quadratic = tridiagonal.pinned(expand(p, given, reference), knots, zeros)
+        gaussian = tridiagonal.cholesky(quadratic)
         step, far = tridiagonal.colour(gaussian, zeros), 0
         for t in range(len(path)):
             far += abs(step[t]) > 0.02
