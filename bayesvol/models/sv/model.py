@@ -292,7 +292,8 @@ class SV(LatentModel):
         if method not in ("qml", "gmm"):
             return super()._lacks(method)
         plain = {"leverage": False, "errors": "normal", "mean": "zero", "factors": 1}
-        needed = [f"`{name}={x!r}`" for name, x in plain.items() if getattr(self, name) != x]
+        given = vars(self) | {"errors": self.parts().errors.name}
+        needed = [f"`{name}={x!r}`" for name, x in plain.items() if given[name] != x]
         return [*needed, "no regressors"] if self.needs().regressors else needed
 
 
