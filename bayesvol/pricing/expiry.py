@@ -4,13 +4,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, linalg, special
+from scipy import interpolate, linalg
 
 from bayesvol._kernel import Array
 from bayesvol.pricing import black
 from bayesvol.results.prediction import Prediction
 
-_NODES = 200
+_NODES = 100
+_LARGEST_RISE = np.log(6.5)
+"""Of a log price in a day: the largest found in market data. Under a t law E exp(x) is infinite,
+so without a bound one path of a wild asset would set every price."""
 
 
 class Expiry(NamedTuple):
@@ -63,17 +66,17 @@ def simulated(prediction: Prediction, unit: float) -> Iterator[Expiry]:
     sds = unit * np.sqrt(prediction.variance)
     cumulant = _cumulant(shocks[0] / np.sqrt(prediction.variance[0]), sds.min(), sds.max())
     for shock, sd in zip(shocks, sds, strict=True):
-        log_price += unit * shock - cumulant(sd)
+        log_price += np.minimum(unit * shock, _LARGEST_RISE) - cumulant(sd)
         yield Expiry(np.exp(log_price), np.zeros_like(sd))
 
 
 def _cumulant(sample: Array, low: float, high: float) -> Callable[[Array], Array]:
-    """s ↦ log E exp(s z) between two bounds, for the unit-variance law that gave ``sample``.
+    """s ↦ log E exp(s z) between two bounds, with s z capped, for the law that gave ``sample``.
 
-    Its first two moments are known, so the sample's noise enters only at the order of s³.
+    The law's mean is zero. Its variance need not be one, since a fitted law has a scale.
     """
-    z = (sample - sample.mean()) / sample.std()
+    z = sample - sample.mean()
     nodes = np.geomspace(low / 2, high * 2, _NODES)
-    ratios = [special.logsumexp(s * z, b=1 / len(z)) / s**2 for s in nodes]
+    ratios = [np.log1p(np.expm1(np.minimum(s * z, _LARGEST_RISE)).mean()) / s**2 for s in nodes]
     spline = interpolate.CubicSpline(np.log(nodes), ratios)
     return lambda s: s**2 * spline(np.log(s))

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesvol._kernel import Array
-from bayesvol.errors import DataError, check_choice, warn
+from bayesvol.errors import DataError, check_choice
 from bayesvol.pricing import black
 from bayesvol.pricing.terms import finite, positive, yearly_rate
 
@@ -34,7 +34,7 @@ def black_scholes(
     years
         The time to expiry.
     volatility
-        As a decimal a year: 0.2, not 20.
+        As a decimal a year: 0.2, not 20. Values of 5 or more are refused.
     rate, dividend_yield
         The risk-free rate and the asset's yield, as continuously compounded decimals a year.
     kind
@@ -56,9 +56,10 @@ def black_scholes(
     time = positive("years", years, or_zero=True)
     asset, cash = _present_values(spot, strike, time, rate, dividend_yield)
     if (sigma >= _SUSPECT_VOLATILITY).any():
-        warn(
-            f"volatility is a decimal a year, so {sigma.max():g} means {sigma.max():,.0%}. "
-            f"For {sigma.max():g}%, pass {sigma.max() / 100:g}."
+        raise DataError(
+            f"volatility is a decimal a year, so {sigma.max():g} means {sigma.max():,.0%}.",
+            hint=f"For {sigma.max():g}%, pass {sigma.max() / 100:g}. If you do mean it, a tenth of "
+            "the volatility, 100 times the years and a hundredth of each rate give the same price.",
         )
     premium = black.time_value(asset, cash, sigma * np.sqrt(time))
     return _shaped(black.intrinsic(asset, cash, sign) + premium, index, kind)

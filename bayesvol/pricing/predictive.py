@@ -20,10 +20,11 @@ from bayesvol.errors import (
 from bayesvol.pricing import black, expiry
 from bayesvol.pricing.terms import positive, yearly_rate
 from bayesvol.results.fit import Fit
+from bayesvol.wording import option
 
 _UNITS = {"percent": 0.01, "decimal": 1.0}
-_USUAL_DAILY_SD = (0.0004, 0.15)
-_IMPOSSIBLE_DAILY_SD = 0.5
+_CREDIBLE_DAILY_SD = (0.0015, 0.15)
+"""A hundredfold apart, so that returns of any size are credible in only one of the units."""
 _DEFAULT_STRIKES = np.linspace(-2, 2, 17)
 """In standard deviations of the log price, either side of the forward."""
 _LEAST_ERRORS = 3
@@ -35,14 +36,15 @@ def price(
     *,
     spot: float,
     days: int | Sequence[int],
-    units: str,
+    units: str | None = None,
     strike: ArrayLike | None = None,
     rate: float = 0.0,
     dividend_yield: float = 0.0,
-    days_per_year: float = 252,
+    days_per_year: float | None = None,
     paths: int = 50_000,
     seed: int | None = None,
     regressors: Any = None,
+    event_dates: Any = None,
 ) -> pd.DataFrame:
     """Price European calls and puts from a fit's forecast of the returns.
 
@@ -57,16 +59,17 @@ def price(
     days
         The trading days from then to expiry: one number, or several.
     units
-        Whether the fitted returns are in ``"percent"``, as the readers give them, or ``"decimal"``.
+        Whether the fitted returns are in ``"percent"`` or ``"decimal"``. It is needed only if
+        ``fit.units`` is None.
     strike
         One strike or several. By default, 17 span two standard deviations either side of the
         forward price.
     rate, dividend_yield
         The risk-free rate and the asset's yield, as continuously compounded decimals a year.
     days_per_year
-        The trading days in a year. For weekly or other returns, this and ``days`` count those
-        periods, and the default is refused.
-    paths, seed, regressors
+        The trading days in a year: by default 252, or 365 if the data has weekends. For weekly or
+        other returns it must be given, and both this and ``days`` count those periods.
+    paths, seed, regressors, event_dates
         As for `Fit.forecast`.
 
     Returns
@@ -81,20 +84,21 @@ def price(
     Examples
     --------
     >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
-    >>> table = bv.pricing.price(fit, spot=100, days=21, units="percent", strike=[95, 100, 105])
+    >>> table = bv.pricing.price(fit, spot=100, days=21, strike=[95, 100, 105])
     >>> table["call"].round().tolist()
     [6.0, 3.0, 1.0]
     """
     if not isinstance(fit, Fit):
         raise DataError(f"price takes a fit, from model.fit(data); got {type(fit).__name__}.")
     spot = check_number("spot", spot, above=0)
-    days_per_year = check_number("days_per_year", days_per_year, above=0)
     rate, dividend_yield = _rate("rate", rate), _rate("dividend_yield", dividend_yield)
     terms, strikes = _terms(days), None if strike is None else _strikes(strike)
-    _check_period(fit.process.data.period, days_per_year)
+    days_per_year = _rows_per_year(fit.process.data.period, days_per_year)
     unit = _unit(fit, units, days_per_year)
 
-    prediction = fit.forecast(max(terms), seed=seed, paths=paths, regressors=regressors).prediction
+    prediction = fit.forecast(
+        max(terms), seed=seed, paths=paths, regressors=regressors, event_dates=event_dates
+    ).prediction
     if not np.isfinite(prediction.variance).all():
         raise DataError("The simulated variance overflows before expiry. Try fewer days.")
     laws = (expiry.mixed if prediction.independent else expiry.simulated)(prediction, unit)
@@ -162,36 +166,46 @@ def _strikes(strike: ArrayLike) -> Array:
     return strikes
 
 
-def _check_period(period: Period, days_per_year: float) -> None:
+def _rows_per_year(period: Period, given: float | None) -> float:
     """Each step of a forecast is one row of the data, so a year must be counted in those."""
-    if period.per_year is None:
-        fits, count = days_per_year > 366, "=`, the number of them in a year"
-    else:
-        fits = period == DAY or 0.9 < days_per_year / period.per_year < 1.1
-        count = f"={period.per_year:.4g}`"
-    if not fits:
-        raise DataError(
-            f"The fit's returns are {period.adjective}, but option prices count trading days.",
-            hint=f"Fit daily returns, or give `days=` in {period.plural} and pass "
-            f"`days_per_year{count}.",
-        )
+    own = period.per_year
+    if given is not None:
+        given = check_number("days_per_year", given, above=0)
+        if period == DAY or (given > 366 if own is None else 0.9 < given / own < 1.1):
+            return given
+    elif period == DAY and own:
+        return own
+    count = "`, the number of them in a year" if own is None else f"{own:.4g}`"
+    raise DataError(
+        f"The fit's returns are {period.adjective}, but option prices count trading days.",
+        hint=f"Fit daily returns, or give `days=` in {period.plural} and pass "
+        f"`days_per_year={count}.",
+    )
 
 
-def _unit(fit: Fit, units: str, days_per_year: float) -> float:
-    """What one unit of the returns is as a decimal, once their size has borne ``units`` out."""
-    check_choice("units", units, _UNITS)
+def _unit(fit: Fit, given: str | None, rows_per_year: float) -> float:
+    """What one unit of the returns is as a decimal."""
+    check_choice("units", given, (*_UNITS, None))
     if "returns" not in (data := fit.data):
         raise DataError("This model was fitted without returns, so it cannot price options.")
-    sd = _UNITS[units] * data["returns"].std()
-    if fit.process.data.period != DAY:
-        sd *= np.sqrt(days_per_year / TRADING_DAYS)
-    low, high = _USUAL_DAILY_SD
+    if (known := fit.process.data.units) is not None:
+        if given not in (None, known):
+            raise DataError(
+                option("units", given) + f" is wrong: the fit's returns are {known}.",
+                hint="Leave it out.",
+            )
+        return _UNITS[known]
+    if given is None:
+        raise DataError(
+            "The fit does not know the units of its returns.",
+            hint="Pass `units='percent'` or `units='decimal'`.",
+        )
+    sd = _UNITS[given] * data["returns"].std() * np.sqrt(rows_per_year / TRADING_DAYS)
+    low, high = _CREDIBLE_DAILY_SD
     if not low < sd < high:
-        message = f"With units={units!r}, the fitted returns move by {100 * sd:.3g}% a day."
-        if (sd <= low) == (units == "percent"):
-            (other,) = set(_UNITS) - {units}
+        message = f"With units={given!r}, the fitted returns move by {100 * sd:.3g}% a day."
+        if (sd <= low) == (given == "percent"):
+            (other,) = set(_UNITS) - {given}
             message += f" They look like units={other!r}."
-        if sd > _IMPOSSIBLE_DAILY_SD:
-            raise DataError(message)
-        warn(message)
-    return _UNITS[units]
+        raise DataError(message, hint="If that size is right, state the units to `fit` instead.")
+    return _UNITS[given]

@@ -88,6 +88,6 @@ def test_bad_terms_are_refused(change, message):
         black_scholes(**TERMS | {"strike": 100, "volatility": 0.2} | change)
 
 
-def test_a_volatility_in_percent_is_warned_of():
-    with pytest.warns(bv.DataWarning, match="For 20%, pass 0.2"):
+def test_a_volatility_in_percent_is_refused():
+    with pytest.raises(bv.DataError, match=r"For 20%, pass 0.2"):
         black_scholes(**TERMS, strike=100, volatility=20)

@@ -1,7 +1,9 @@
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -23,21 +25,19 @@ def leveraged(data):
     return bv.SV().fit(data, "transport", seed=1)
 
 
-@dataclass
-class Scripted:
-    """A process whose paths come from a function of (shape, rng)."""
-
-    script: object
-    data: object
-    model: object = None
-
-    def predict(self, future, paths, rng):
-        return self.script((future.horizon, paths), rng)
-
-
 @pytest.fixture
 def scripted(leveraged):
-    return lambda script: bv.Fit(Scripted(script, leveraged.process.data), "scripted", 1, {})
+    """Makes a fit whose paths come from a function of (shape, rng)."""
+
+    def make(script):
+        class Scripted(bv.Fit):
+            def forecast(self, horizon, *, seed, paths, **_):
+                rng = np.random.default_rng(seed or 0)
+                return SimpleNamespace(prediction=script((horizon, paths), rng))
+
+        return Scripted(leveraged.process, "scripted", 1, {})
+
+    return make
 
 
 def normal_days(variance, rng, **fields):
@@ -108,8 +108,21 @@ def test_resampled_shocks_match_the_enumerated_tree(scripted):
     within_errors(table, "call", expected)
 
 
-def test_the_price_is_a_martingale_after_calm_and_wild_days_alike():
+def test_very_fat_tails_give_prices_that_agree_across_seeds(scripted):
+    def script(shape, rng):
+        return Prediction(
+            np.full(shape[0], 100.0), np.full(shape, 100.0), 5 * rng.standard_t(2.4, shape)
+        )
+
+    terms = {"spot": 100, "strike": 100, "days": 21, "paths": 20_000}
+    tables = pd.concat(price(scripted(script), **terms, seed=seed) for seed in range(1, 7))
+    assert tables["call"].std() < 2 * tables["std_error"].mean() < 0.05 * tables["call"].mean()
+
+
+@pytest.mark.parametrize("scale", [1, 1.3])
+def test_the_price_is_a_martingale_after_calm_and_wild_days_alike(scale):
     prediction = resampled_days((2, 200_000), np.random.default_rng(1), calm=10.0, wild=80.0)
+    prediction = replace(prediction, returns=scale * prediction.returns)
     first, second = expiry.simulated(prediction, 0.01)
     for days in (prediction.returns[0] < 0, prediction.returns[0] > 0):
         growth = (second.mean / first.mean)[days]
@@ -175,16 +188,28 @@ def test_every_family_prices_without_arbitrage_and_near_its_forecast(data, model
         assert 0.8 < smile["implied_volatility"].iloc[8] / forecast < 1.01
 
 
-def test_units_do_not_change_the_price_and_the_wrong_ones_are_caught(data):
-    percent, decimal = (bv.GARCH().fit(data["returns"] / x, "qml", seed=1) for x in (1, 100))
-    terms = TERMS | {"days": 5, "strike": 101, "paths": 2_000}
-    np.testing.assert_allclose(
-        price(percent, **terms, units="percent"), price(decimal, **terms, units="decimal"), 1e-4
-    )
-    with pytest.raises(bv.DataError, match="look like units='percent'"):
-        price(percent, **terms, units="decimal")
-    with pytest.warns(bv.DataWarning, match="look like units='decimal'"):
-        price(decimal, spot=100, days=5, units="percent")
+def test_units_do_not_change_the_price_and_the_wrong_ones_are_refused(data):
+    terms = TERMS | {"days": 5, "strike": 101, "paths": 20_000}
+    expected = price(bv.GARCH().fit(data, "qml", seed=1), **terms).iloc[0]
+    for scale, right, wrong in (1, "percent", "decimal"), (100, "decimal", "percent"):
+        known = bv.GARCH().fit(data["returns"] / scale, "qml", seed=1)
+        unknown = bv.GARCH().fit(data["returns"].to_numpy() / scale, "qml", seed=1)
+        for table in price(known, **terms), price(unknown, **terms, units=right):
+            assert abs(table["call"].iloc[0] - expected["call"]) < 6 * expected["std_error"]
+        with pytest.raises(bv.DataError, match=f"returns are {right}"):
+            price(known, **terms, units=wrong)
+        with pytest.raises(bv.DataError, match=f"look like units='{right}'"):
+            price(unknown, **terms, units=wrong)
+        with pytest.raises(bv.DataError, match="does not know the units"):
+            price(unknown, **terms)
+
+
+def test_a_year_of_seven_day_data_has_365_days():
+    returns = np.random.default_rng(1).normal(0, 2.5, 1_000)
+    fit = bv.GARCH().fit(pd.Series(returns, pd.date_range("2021", periods=1_000)), "qml", seed=1)
+    table = price(fit, spot=100, strike=100, days=30, units="percent")
+    # The standard deviation of 1,000 days has an error of 2.2%.
+    assert table["implied_volatility"].iloc[0] == pytest.approx(0.025 * 365**0.5, rel=0.07)
 
 
 def test_a_strike_that_no_path_reaches_is_warned_of(leveraged):
