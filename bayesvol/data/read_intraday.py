@@ -18,7 +18,8 @@ from bayesvol.data.files.records import Records, read_records
 from bayesvol.data.files.source import Source
 from bayesvol.data.files.table import FileOptions
 from bayesvol.data.files.zones import Zone, zoned_index
-from bayesvol.errors import DataError, warn
+from bayesvol.errors import DataError
+from bayesvol.measures.columns import check_one_series
 
 
 def read_intraday(
@@ -100,7 +101,12 @@ def read_intraday(
         index, rows = index[order], rows[order]
     rows = np.flatnonzero(priced)[rows]
     values = {name: column[rows] for name, column in values.items()}
-    _check_one_series(values[last])
+    if symbol != "*":
+        check_one_series(
+            values[last],
+            hint="Choose one symbol with `symbol=`, or another column with `price=`. If the rows "
+            "are all one series, pass `symbol='*'`.",
+        )
     frame = pd.DataFrame(values, index=index, copy=False)
     frame.attrs["read"] = {**records.report(columns), "tz": index.tz and str(index.tz)}
     return frame
@@ -164,15 +170,4 @@ def _check_times_of_day(records: Records) -> None:
         raise DataError(
             f"Column {records.table.names[records.keys['date']]!r} has dates but no times of day.",
             hint="Name the column of times with `time=`, or give daily data to `read_daily`.",
-        )
-
-
-def _check_one_series(prices: np.ndarray) -> None:
-    """Symbols in a column of unknown name show as prices that leap back and forth."""
-    sample = prices[:5000][prices[:5000] > 0]
-    if len(sample) > 20 and np.mean(np.abs(np.diff(np.log(sample))) > 0.1) > 0.2:
-        warn(
-            "The prices often leap by over 10% from one row to the next.",
-            hint="If the file holds several symbols, choose one with `symbol=`; if the column is "
-            "the wrong one, pass `price=`.",
         )

@@ -1,6 +1,8 @@
 """Put prices in order, and drop those that cannot be right."""
 
 import functools
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.errors import DataError, must, warn
 from bayesvol.measures.clock import Clock, Integers, time_zone
-from bayesvol.measures.columns import split
+from bayesvol.measures.columns import check_one_series, split
 
 # A bad print leaves the path and comes straight back, by more than both of these.
 _SMALLEST_SPIKE = 0.0025
@@ -17,6 +19,8 @@ _TIMES_USUAL_MOVE = 12.0
 _NEIGHBOURS = 25
 # Where no reversal can be seen, or a wick may be real, only a gross error counts.
 _GROSS_SPIKE = 0.1
+# Several prices in a row are wrong if they leave and rejoin the path in single leaps this large.
+_GROSS_RUN = 0.25
 _NOT_A_TIME = np.iinfo(np.int64).min
 _MOST_LISTED = 100
 
@@ -49,6 +53,12 @@ def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, 
     lacks_stamps = prices.times[0] == _NOT_A_TIME
     if lacks_stamps or any(_count_unusable(values) for values in columns.values()):
         prices, dropped["missing"], dropped["not_positive"] = _without_unusable(prices)
+    if drop_bad_prints:
+        check_one_series(
+            prices.columns["close"],
+            hint="Give the rows of one symbol, as the reader does with `symbol=`. If the leaps are "
+            "real, pass `drop_bad_prints=False`.",
+        )
     if has_repeats:
         is_last = np.ones(len(prices.times), dtype=bool)
         np.not_equal(prices.times[:-1], prices.times[1:], out=is_last[:-1])
@@ -139,7 +149,25 @@ def _bad_prints(prices: Prices) -> Integers:
         _spikes(read_only(values), _SMALLEST_SPIKE if name == "close" else _GROSS_SPIKE)
         for name, values in prices.columns.items()
     ]
-    return np.unique(np.concatenate(rows))
+    return np.unique(np.concatenate([*rows, *_wrong_runs(prices)]))
+
+
+def _wrong_runs(prices: Prices) -> Iterator[Integers]:
+    """The rows from a gross leap to one that undoes it within hours."""
+    close = read_only(prices.columns["close"])
+    if not _count_moves(close, _GROSS_RUN):
+        return
+    moves = np.diff(np.log(close))
+    leaps = np.flatnonzero(np.abs(moves) > np.log1p(_GROSS_RUN)) + 1
+    resumed = 0
+    for out, back in pairwise(leaps):
+        size = abs(moves[out - 1])
+        undone = abs(moves[out - 1] + moves[back - 1]) < size / 10
+        soon = prices.times[back] - prices.times[out] < prices.clock.day // 4
+        alone = size > _TIMES_USUAL_MOVE * _usual_move(close, out, size)
+        if out > resumed and undone and soon and alone:
+            resumed = back
+            yield np.arange(out, back)
 
 
 @vector_kernel

@@ -13,6 +13,7 @@ from bayesvol.measures.frames import as_pandas
 _BAR = ("open", "high", "low", "close")
 _STAMP_NAMES = ("timestamp", "datetime", "time", "date")
 _SYMBOL_NAMES = ("symbol", "ticker")
+_CLOSEST_SYMBOLS = 0.0025  # in log price; anything nearer may be the bid and the ask
 
 
 def split(prices: Any, tz: dt.tzinfo | None) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
@@ -34,6 +35,34 @@ def split(prices: Any, tz: dt.tzinfo | None) -> tuple[pd.DatetimeIndex, dict[str
             raise DataError(f"Column {name!r} holds several symbols; pass the rows of one.")
     stamps = _in_zone(_stamps(frame), tz)
     return stamps, {role: _numbers(frame[name]) for role, name in _price_columns(frame).items()}
+
+
+def check_one_series(prices: Array, *, hint: str) -> None:
+    """Refuse prices that keep leaping between levels, as those of interleaved symbols do.
+
+    In stretches of 100 rows it looks for a gap between the sorted prices that is far wider than
+    the others and is crossed again and again. A jump crosses once, and a coarse tick is not wider.
+    """
+    size = min(len(prices), 100)
+    starts = np.unique(np.linspace(0, len(prices) - size, 40).astype(int))
+    mixed = []
+    for stretch in (prices[start : start + size] for start in starts):
+        logs = np.log(stretch[(stretch > 0) & (stretch < np.inf)])
+        levels = np.unique(logs)
+        if len(gaps := np.diff(levels)) < 3:
+            continue
+        crossings = np.count_nonzero(np.diff(logs > levels[gaps.argmax()]))
+        apart = gaps.max() > max(_CLOSEST_SYMBOLS, 20 * np.median(gaps)) and crossings >= 6
+        scattered = len(levels) > 20 and np.mean(np.abs(np.diff(logs)) > 0.25) > 0.3
+        if apart or scattered:
+            mixed.append(np.exp(levels[gaps.argmax() :][:2]))
+    if len(mixed) > len(starts) / 4:
+        low, high = mixed[0]
+        raise DataError(
+            f"The prices leap back and forth, as between {low:g} and {high:g}, so they are not "
+            "those of one asset.",
+            hint=hint,
+        )
 
 
 def _price_columns(frame: pd.DataFrame) -> dict[str, str]:

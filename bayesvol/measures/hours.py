@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvol._kernel import kernel
-from bayesvol.errors import must, warn
+from bayesvol.errors import DataError, must
 from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Clock, Integers
 
@@ -186,9 +186,8 @@ def guess_stamps(bars: Prices, bar: int, hours: Hours | None) -> str:
         flat = bars.columns["high"] == bars.columns["low"]
         at_start, at_end = (int(flat[rows].mean() > 0.5) for rows in (closing, opening))
     if at_start == at_end:
-        warn(
-            "Cannot tell whether the bars are stamped at their start or their end, and took the "
-            "start.",
+        raise DataError(
+            "Cannot tell whether the bars are stamped at their start or their end.",
             hint="Pass `stamps='start'` or `stamps='end'`.",
         )
-    return "start" if at_start >= at_end else "end"
+    return "start" if at_start > at_end else "end"

@@ -11,24 +11,29 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_choice, check_number, must, several, warn
-from bayesvol.measures.cleaning import Prices, clean
+from bayesvol.measures.cleaning import Prices, clean, read_only
 from bayesvol.measures.clock import Duration, Sessions, TimeOfDay
 from bayesvol.measures.days import Sampling, measure_days, total_variance
+from bayesvol.measures.filled import filled_rows
 from bayesvol.measures.hours import (
+    Spacing,
     find_activity,
     find_hours,
     find_spacing,
     given_hours,
     guess_stamps,
 )
+from bayesvol.measures.provenance import record
 from bayesvol.measures.segments import (
     Market,
     Segments,
     dates_left_out,
     find_segments,
     short_days,
-    zone_with_summer_time,
+    without_unfinished_day,
 )
+from bayesvol.measures.splits import Splits, undo_splits
+from bayesvol.measures.wrong_clock import check_clock
 from bayesvol.wording import option
 
 # For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
@@ -52,6 +57,7 @@ def realized_measures(
     jump_estimator: Literal["bv", "medrv"] = "bv",
     jump_level: float = 0.05,
     theta: float = 0.8,
+    splits: Splits | None = None,
 ) -> pd.DataFrame:
     """Daily returns and realized measures from ticks or OHLC bars.
 
@@ -77,13 +83,16 @@ def realized_measures(
         A longer time without a price is a halt, which no return spans. By default gaps from
         15 minutes are halts, or longer ones where prices are sparse.
     drop_bad_prints
-        Whether to drop a lone price far from those on both sides of it.
+        Whether to drop a lone price, or a short run, far from the prices on both sides, and to
+        refuse prices that keep leaping between two levels.
     subsample
         Make ``rv`` the mean over grids shifted by this step, such as ``"1min"``.
     jump_estimator, jump_level
         The jump-robust variance that RV is tested against, and the one-sided level.
     theta
         The pre-averaging window is ceil(theta √n) of the day's n finest returns.
+    splits
+        Splits that the prices are not adjusted for, as for `read_daily`: ``{"2020-08-31": 4}``.
 
     Returns
     -------
@@ -106,45 +115,35 @@ def realized_measures(
     check_choice("jump_estimator", jump_estimator, _JUMP_TESTS)
     critical = -NormalDist().inv_cdf(check_number("jump_level", jump_level, above=0, below=0.5))
     theta = check_number("theta", theta, above=0, below=100)
-    cleaned, report = clean(prices, tz, drop_bad_prints)
-    cleaned, market, timing = _read_market(cleaned, sessions, cutoff, stamps, max_gap)
+    cleaned, market, report = _read_market(
+        prices, sessions, tz, cutoff, stamps, max_gap, drop_bad_prints
+    )
     sampling = _sampling(market, interval, subsample, theta)
     segments, left_out = find_segments(market, sampling.interval)
     _warn_of_left_out(left_out, market, segments)
+    segments, left_out["unfinished_day"] = _finished_days(market, segments)
 
     days = measure_days(cleaned, segments, sampling)
-    if days["stale"].sum() > days["n"].sum() / 2:
-        warn(
-            "In most intervals the price does not change, which pulls bv, medrv and tq down and "
-            "makes the jump test reject too often. Use a longer interval or, if prices were "
-            "filled forward while the market was shut, pass sessions."
-        )
+    _blank_stale_days(days)
     jump_z = _jump_statistic(days, jump_estimator)
     rv = days["subsampled" if sampling.subsample else "rv"]
     jump = np.where(jump_z > critical, np.maximum(rv - days[jump_estimator], 0), 0.0)
     closing = segments.take(segments.day_bounds()[1:] - 1)
-    table = pd.DataFrame(
-        {
-            "returns": 100
-            * np.diff(np.log(cleaned.columns["close"][closing.last]), prepend=np.nan),
-            "rv": rv,
-            **{
-                name: days[name]
-                for name in ("bv", "tq", "medrv", "rk", "tsrv", "preaveraged", "rr")
-            },
-            "jump_z": jump_z,
-            "jump": jump,
-            "continuous": rv - jump,
-            "n": days["n"],
-            "short": short_days(segments, market.hours),
-        },
-        index=market.clock.dates(closing.day),
+    dates, closes = market.clock.dates(closing.day), cleaned.columns["close"][closing.last]
+    returns = undo_splits(dates, 100 * np.diff(np.log(closes), prepend=np.nan), rv, splits)
+    table = pd.DataFrame({"returns": returns, "rv": rv}, dates).assign(
+        **{name: days[name] for name in ("bv", "tq", "medrv", "rk", "tsrv", "preaveraged", "rr")},
+        jump_z=jump_z,
+        jump=jump,
+        continuous=rv - jump,
+        n=days["n"],
+        short=short_days(market, segments),
     )
     _warn_of_extremes(table)
     report["dropped"] |= left_out
     interval = market.clock.spell_duration(sampling.interval)
-    table.attrs["measures"] = {"interval": interval, **timing, **report}
-    return table
+    table.attrs["measures"] = {"interval": interval, **report}
+    return record(table, float(closes[-1]))
 
 
 def volatility_signature(
@@ -177,8 +176,9 @@ def volatility_signature(
     pandas.Series
         In percent squared, with the intervals as a TimedeltaIndex.
     """
-    cleaned, _ = clean(prices, tz, drop_bad_prints)
-    cleaned, market, _ = _read_market(cleaned, sessions, cutoff, stamps, max_gap)
+    cleaned, market, _ = _read_market(
+        prices, sessions, tz, cutoff, stamps, max_gap, drop_bad_prints
+    )
     if intervals is None:
         finest = market.spacing.step if market.spacing.regular else 1
         usual = [seconds * market.clock.second for seconds in _SIGNATURE_SECONDS]
@@ -197,9 +197,16 @@ def volatility_signature(
 
 
 def _read_market(
-    prices: Prices, sessions: Any, cutoff: Any, stamps: Any, max_gap: Any
+    data: pd.Series | pd.DataFrame,
+    sessions: Sessions | None,
+    tz: str | dt.tzinfo | None,
+    cutoff: TimeOfDay | None,
+    stamps: str | None,
+    max_gap: Duration | None,
+    drop_bad_prints: bool,
 ) -> tuple[Prices, Market, dict[str, Any]]:
-    """Settle the timing: the prices with bars stamped at their end, the market, and a report."""
+    """The clean prices with bars stamped at their end, the market's timing, and a report."""
+    prices, cleaning = clean(data, tz, drop_bad_prints)
     clock, spacing = prices.clock, find_spacing(prices.times)
     if spacing.step > clock.day // 2:
         raise DataError(
@@ -223,6 +230,7 @@ def _read_market(
         )
     guessed = ["sessions"] * (sessions is None) + ["stamps"] * (prices.are_bars and stamps is None)
     hours = None if sessions is None else given_hours(sessions, clock)
+    prices, cleaning["dropped"]["filled"] = _without_filled(prices, spacing)
     bar = spacing.step if prices.are_bars else 0
     if bar:
         stamps = stamps or guess_stamps(prices, bar, hours)
@@ -244,7 +252,53 @@ def _read_market(
         "stamps": stamps,
         "guessed": guessed,
     }
-    return prices, Market(prices.times, clock, hours, spacing, activity, bar, longest), report
+    market = Market(prices.times, clock, hours, spacing, activity, bar, longest)
+    if hours.given:
+        check_clock(market, prices.columns["close"], zone_given=tz is not None)
+    return prices, market, report | cleaning
+
+
+def _without_filled(prices: Prices, spacing: Spacing) -> tuple[Prices, int]:
+    if not spacing.regular:
+        return prices, 0
+    close = read_only(prices.columns["close"])
+    filled = filled_rows(prices.times, close, spacing.step, prices.clock)
+    if not (count := int(np.count_nonzero(filled))):
+        return prices, 0
+    if len(filled) - count <= 2:
+        raise DataError("The prices never move, or move along one straight line.")
+    first = prices.clock.index(prices.times[[filled.argmax()]])[0]
+    warn(
+        f"Dropped {count:,} price(s) that stand still or on a straight line for hours, as if "
+        f"filled in while the market was shut; the first is at {first}."
+    )
+    return prices.take(~filled), count
+
+
+def _finished_days(market: Market, segments: Segments) -> tuple[Segments, int]:
+    finished = without_unfinished_day(market, segments)
+    if len(finished.day) == len(segments.day):
+        return segments, 0
+    day, end = market.clock.dates(segments.day[-1:])[0], market.times[segments.last[-1:]]
+    warn(
+        f"The prices of {day:%Y-%m-%d} stop at {market.clock.index(end)[0]:%H:%M}, before the "
+        "usual close, so that day has no row yet. If it was a half day, it gets one as soon as a "
+        "later day has prices."
+    )
+    return finished, segments.rows_covered() - finished.rows_covered()
+
+
+def _blank_stale_days(days: dict[str, Array]) -> None:
+    """Products and medians of neighbouring returns vanish where most of the returns are zero."""
+    stale = (2 * days["stale"] > days["n"]) & ~np.isnan(days["bv"])
+    if stale.any():
+        for name in ("bv", "tq", "medrv", "medrq"):
+            days[name][stale] = np.nan
+        warn(
+            f"On {stale.sum():,} day(s) the price does not change in most intervals, so bv, medrv, "
+            "tq and the jump test are missing there.",
+            hint="A longer `interval=` may give them.",
+        )
 
 
 def _grid_step(market: Market, name: str, value: object) -> int:
@@ -278,20 +332,7 @@ def _sampling(market: Market, interval: object, subsample: object, theta: float)
 
 
 def _warn_of_left_out(left_out: dict[str, int], market: Market, segments: Segments) -> None:
-    if left_out["outside_sessions"] > len(market.times) / 2:
-        warn(
-            "Most prices lie outside sessions, which are read on the clock of the timestamps "
-            f"({market.clock.tz or 'no zone'}).",
-            hint="If that is not the market's clock, pass `tz=`.",
-        )
-    elif left_out["outside_sessions"] and (zone := zone_with_summer_time(market)):
-        warn(
-            f"{left_out['outside_sessions'] / len(market.times):.0%} of the prices lie outside "
-            f"sessions and were left out. Those were read in {market.clock.tz}, which has no "
-            "summer time, so for part of the year they are an hour off the market's own.",
-            hint=f"If the market changes its clocks, pass `tz={zone!r}`.",
-        )
-    elif left_out["outside_sessions"] and len(dates := dates_left_out(market, segments)):
+    if left_out["outside_sessions"] and len(dates := dates_left_out(market, segments)):
         warn(
             f"{len(dates):,} date(s) have no trading within sessions, so no row; the first is "
             f"{dates[0]:%Y-%m-%d}."
@@ -304,15 +345,16 @@ def _warn_of_left_out(left_out: dict[str, int], market: Market, segments: Segmen
 
 
 def _warn_of_extremes(table: pd.DataFrame) -> None:
-    """Point at what cleaning single prints cannot mend: runs of wrong prices, and splits."""
+    """Point at days that may be real, or may be wrong prices or a split smaller than 2-for-1."""
     rv, squares = table["rv"].to_numpy(), table["returns"].to_numpy() ** 2
     usual = np.median(rv) if len(rv) > 2 else 0.0  # in fewer days the fault would be the median
     extreme = np.fmax(rv, squares) > max(_EXTREME_MOVE**2, _EXTREME_TIMES_USUAL * usual)
     if extreme.any():
         warn(
             f"On {extreme.sum():,} day(s) the price moves by more than {_EXTREME_MOVE}%, far "
-            f"beyond the other days; the first is {table.index[extreme][0]:%Y-%m-%d}. Look for "
-            "a run of wrong prices or an unadjusted split."
+            f"beyond the other days; the first is {table.index[extreme][0]:%Y-%m-%d}. If that "
+            "was no real move, look for wrong prices or an unadjusted split.",
+            hint="`splits=` takes a split out.",
         )
 
 

@@ -5,18 +5,18 @@ No return spans two segments. Everything here works on minutes and days, never o
 
 import math
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesvol.errors import DataError
-from bayesvol.measures.clock import MARKET_ZONES, Clock, Integers
+from bayesvol.measures.clock import Clock, Integers
 from bayesvol.measures.hours import SHORTEST_BREAK, Activity, Hours, Spacing, pause_middles
 
 _SHORTEST_HALT, _SURELY_A_HALT = 15, 240  # minutes
 _FULL_DAY = 0.9  # of the usual trading time
+_RECENT_DAYS = 10
 
 
 class Market(NamedTuple):
@@ -128,10 +128,26 @@ def _breaks(
     window = np.searchsorted(windows.first, rows, side="right") - 1
     inside = (window >= 0) & (rows < windows.last[window])
     stops = gaps >= halts[window]
+    if market.max_gap is None and (inside & stops).any():
+        stops &= gaps >= _longest_lulls(market)[np.flatnonzero(long)]
     if not market.hours.given:
         middles = clock.instants(days, pause_middles(market.hours, clock))
         stops |= np.isin(rows, np.searchsorted(market.times, middles) - 1) & (gaps > shortest_pause)
     return rows[inside & stops], window[inside & stops]
+
+
+def _longest_lulls(market: Market) -> Integers:
+    """For each minute with prices, the longest gap before it that is usual at that time of day.
+
+    Gaps are about exponential, so one of 14 times their upper quartile has a chance of 4e-9.
+    """
+    clock, gaps, (step, regular) = market.clock, market.activity.gaps, market.spacing
+    half_hours = market.activity.wall % clock.day // (30 * clock.minute)
+    longest = _SURELY_A_HALT * clock.minute
+    quartiles = pd.Series(gaps).where(gaps < longest).groupby(half_hours).quantile(0.75)
+    usual = quartiles.fillna(longest).reindex(half_hours).to_numpy()
+    usual = np.maximum(usual, np.roll(usual, 1))  # at either end of the gap
+    return np.minimum(14 * usual * (usual > regular * step), longest).astype(np.int64)
 
 
 def _with_edges(
@@ -160,37 +176,6 @@ def _with_edges(
     return pieces._replace(open=open_, close=np.clip(close, open_ + 1, pieces.close))
 
 
-def zone_with_summer_time(market: Market) -> str | None:
-    """The zone that was probably meant by a fixed offset, such as EST, beside given sessions.
-
-    It has that offset in winter or in summer, and the other on some of these days. It must also
-    go by the same abbreviation, or else put more of the minutes with prices into the sessions.
-    """
-    clock, hours, times = market.clock, market.hours, market.activity.times
-    if clock.tz is None or not hours.given:
-        return None
-
-    def seasons(zone: object) -> set[tuple[object, object]]:
-        year = clock.index(times[:1])[0].year
-        stamps = (pd.Timestamp(year, month, 15).tz_localize(zone) for month in (1, 7))
-        return {(stamp.utcoffset(), stamp.tzname()) for stamp in stamps}
-
-    def inside(wall: Integers) -> float:
-        since_open = (wall[:, None] - hours.opens) % clock.day
-        return float((since_open <= hours.closes - hours.opens).any(axis=1).mean())
-
-    (offset, name), *changes = seasons(clock.tz)
-    for zone in () if changes else MARKET_ZONES:
-        names = dict(seasons(zone))
-        if offset in names:
-            wall = Clock(clock.unit, ZoneInfo(zone)).wall(times)
-            same_name = names[offset] == name and str(name).isalpha()
-            gain = inside(wall) - inside(market.activity.wall)
-            if (wall != market.activity.wall).any() and gain > (-0.01 if same_name else 0.01):
-                return zone
-    return None
-
-
 def dates_left_out(market: Market, segments: Segments) -> pd.DatetimeIndex:
     """The calendar dates that have prices, but none in any segment."""
     rows, dates = market.activity.rows, market.activity.wall // market.clock.day
@@ -199,19 +184,49 @@ def dates_left_out(market: Market, segments: Segments) -> pd.DatetimeIndex:
     return market.clock.dates(np.setdiff1d(pd.unique(dates), pd.unique(dates[used])))
 
 
-def short_days(segments: Segments, hours: Hours) -> NDArray[np.bool_]:
+def without_unfinished_day(market: Market, segments: Segments) -> Segments:
+    """Leave out the last day if it stops before the recent days closed, and is shorter."""
+    starts = segments.day_bounds()[-_RECENT_DAYS - 2 :]
+    if len(starts) < 3:
+        return segments
+    first, last = segments.take(starts[:-1]), segments.take(starts[1:] - 1)
+    closes = market.clock.wall(last.close) - last.day * market.clock.day
+    lengths = last.close - first.open
+    # One of the recent days may be a half day. Fridays, if they close early, are more.
+    early = np.quantile(closes[:-1], 0.1, method="higher") - 5 * market.clock.minute
+    if closes[-1] < early and lengths[-1] < np.median(lengths[:-1]):
+        return segments.take(slice(starts[-2]))
+    return segments
+
+
+def short_days(market: Market, segments: Segments) -> NDArray[np.bool_]:
     """Flag the days that were halted, or traded for much less than the usual time."""
-    starts = segments.day_bounds()
-    traded = np.add.reduceat(segments.close - segments.open, starts[:-1])
+    clock, hours, starts = market.clock, market.hours, segments.day_bounds()
     parts = np.diff(starts)
     if hours.given:
-        usual_time = np.full(len(traded), (hours.closes - hours.opens).sum())
-        usual_parts = np.full(len(traded), len(hours.opens))
+        traded = np.add.reduceat(segments.close - segments.open, starts[:-1])
+        usual_time, usual_parts = (hours.closes - hours.opens).sum(), len(hours.opens)
     else:
         # Exchanges change their hours, so compare each day with those around it.
         def around(values: Integers, tie: str) -> Integers:
             window = pd.Series(values).rolling(41, center=True, min_periods=1)
             return window.quantile(0.5, interpolation=tie).to_numpy()
 
+        traded = np.add.reduceat(_busy_time(market, segments), starts[:-1])
         usual_time, usual_parts = around(traded, "higher"), around(parts, "lower")
-    return (traded < _FULL_DAY * usual_time) | ((parts > usual_parts) & (traded < usual_time))
+    halted = (parts > usual_parts) & (traded < usual_time - clock.minute)
+    return (traded < _FULL_DAY * usual_time) | halted
+
+
+def _busy_time(market: Market, segments: Segments) -> Integers:
+    """Each segment's length, without the half hours that trade a third as often as the busiest."""
+    clock, half_hour = market.clock, 30 * market.clock.minute
+    wall = market.activity.wall
+    # A print at the bell says nothing of the half hour after it.
+    minutes = pd.Series(wall[wall % half_hour >= clock.minute] // half_hour).value_counts()
+    usual = minutes.groupby(minutes.index % 48).median().reindex(range(48))
+    thin_so_far = np.append(0, np.tile(usual < usual.max() / 3, 3).cumsum()) * half_hour
+    edges = np.arange(len(thin_so_far)) * half_hour
+    start, length = clock.wall(segments.open) % clock.day, segments.close - segments.open
+    lost = np.diff(np.interp([start, start + length], edges, thin_so_far), axis=0)[0]
+    return length - lost.round().astype(np.int64)

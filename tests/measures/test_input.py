@@ -35,6 +35,7 @@ def test_the_table_goes_straight_into_a_model():
     assert json.loads(json.dumps(daily.attrs)) == daily.attrs
     days, notes = clean(daily, Needs(measure=True, extra=tuple(VARIANCES)))
     assert (len(days), days.needs.measure_name, notes) == (299, "rv", [])
+    assert days.units == "percent"
     assert 0 < np.count_nonzero(days.columns["jump"]) < 100
 
 
@@ -148,25 +149,37 @@ def test_dropping_rows_does_not_write_to_the_input(prices):
     assert_series_equal(repeated, before)
 
 
-@pytest.mark.parametrize("rows", [slice(30, 33), slice(1802, None)], ids=["run", "split"])
-def test_what_cannot_be_mended_is_pointed_at(prices, rows):
+def test_a_run_of_wrong_prices_is_dropped(prices):
     wrong = prices.copy()
-    wrong.iloc[rows] /= 2
-    with pytest.warns(DataWarning, match="run of wrong prices or an unadjusted split"):
+    wrong.iloc[30:33] /= 2
+    with pytest.warns(DataWarning, match="3 bad print"):
+        assert_frame_equal(
+            realized_measures(wrong), realized_measures(prices.drop(prices.index[30:33]))
+        )
+
+
+def test_an_unadjusted_split_is_refused_until_it_is_stated(prices):
+    split = prices.where(prices.index < "2020-01-08", prices / 4)
+    with pytest.raises(DataError, match=r"splits=.'2020-01-08': 4"):
+        realized_measures(split)
+    assert_frame_equal(
+        realized_measures(split, splits={"2020-01-08": 4}), realized_measures(prices)
+    )
+
+
+def test_what_cannot_be_mended_is_pointed_at(prices):
+    wrong = prices.copy()
+    wrong.iloc[1802:] /= 1.5
+    with pytest.warns(DataWarning, match="unadjusted split"):
         realized_measures(wrong)
 
 
-def test_prices_filled_through_the_night_give_a_warning(prices):
-    filled = prices.asfreq("10s").ffill()
-    with pytest.warns(DataWarning, match="filled forward"):
-        realized_measures(filled)
-
-
-def test_a_constant_price_has_no_variance_and_no_jump(prices):
-    with pytest.warns(DataWarning, match="does not change"):
-        daily = realized_measures(prices * 0 + 50)
-    assert (daily[VARIANCES] == 0).all(axis=None)
-    assert daily["jump_z"].isna().all()
+@pytest.mark.parametrize("ratio", [1.02, 1.1, 30])
+@pytest.mark.parametrize("share", [0.1, 1])
+def test_two_symbols_in_one_series_are_refused(prices, ratio, share):
+    other = (ratio * prices).sample(frac=share, random_state=1).shift(freq=f"{int(share < 1)}s")
+    with pytest.raises(DataError, match="symbol="):
+        realized_measures(pd.concat([prices, other]).round(2))
 
 
 def test_too_few_prices_give_missing_measures(prices):
@@ -187,6 +200,7 @@ def test_a_high_below_the_close_is_widened(bars):
     [
         (lambda p: p.to_numpy(), "Series or DataFrame"),
         (lambda p: p[:0], "empty"),
+        (lambda p: p * 0 + 50, "never move"),
         (lambda p: p[:1], "2 or more"),
         (lambda p: p * np.nan, "2 or more"),
         (lambda p: p.reset_index(drop=True), "DatetimeIndex"),

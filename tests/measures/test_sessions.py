@@ -25,7 +25,8 @@ def without(prices, start, end):
 
 
 def round_the_clock(start, days, tz=None):
-    index = pd.date_range(start, periods=1440 * days + 1, freq="min", tz=tz)
+    end = pd.Timestamp(start) + pd.Timedelta(days=days)
+    index = pd.date_range(start, end, freq="min", tz=tz)
     return pd.Series(np.exp(np.random.default_rng(1).normal(0, 3e-4, len(index)).cumsum()), index)
 
 
@@ -58,7 +59,7 @@ def test_any_market_in_utc_keeps_its_dates_and_its_lunch(tz):
     "tz", ["US/Eastern", ZoneInfo("America/New_York"), "dateutil/America/New_York"], ids=str
 )
 def test_the_spelling_of_a_zone_changes_nothing(tz):
-    utc = round_the_clock("2024-03-08", 4, "UTC")
+    utc = round_the_clock("2024-03-08", 4, "America/New_York").tz_convert("UTC")
     expected = realized_measures(utc, tz="America/New_York")
     assert_frame_equal(realized_measures(utc, tz=tz), expected)
     assert_frame_equal(realized_measures(utc.tz_convert(tz)), expected)
@@ -153,7 +154,7 @@ def test_a_day_with_one_price_is_reported(prices):
 def test_sessions_on_the_wrong_clock_point_to_tz(prices):
     with pytest.raises(DataError, match="tz="):
         realized_measures(prices.shift(freq="-8h"), sessions=LUNCH)
-    with pytest.warns(DataWarning, match="tz="):
+    with pytest.raises(DataError, match="tz="):
         realized_measures(prices.shift(freq="-4h"), sessions=LUNCH)
 
 
@@ -177,9 +178,9 @@ def test_a_lone_print_at_the_bell_settles_the_stamps(side, stamps):
     assert realized_measures(bars).attrs["measures"]["stamps"] == stamps
 
 
-def test_stamps_that_cannot_be_told_give_a_warning():
+def test_stamps_that_cannot_be_told_are_asked_for():
     ticks = simulate_intraday(3, seed=1, step="10s", sessions="09:02-14:57").prices
-    with pytest.warns(DataWarning, match="stamps='start' or stamps='end'"):
+    with pytest.raises(DataError, match="stamps='start' or stamps='end'"):
         realized_measures(ticks[ticks.index.time < dt.time(14, 57)].resample("1min").ohlc())
 
 
@@ -193,14 +194,108 @@ def test_a_zone_without_summer_time_is_caught_in_summer(tz):
         for start in ("2024-07-08", "2024-01-08")
     )
     # The first hour of 6.5.
-    with pytest.warns(DataWarning, match="15% of the prices .*tz='America/New_York'"):
+    with pytest.raises(DataError, match=r"15% of the trading .*tz='America/New_York'"):
         realized_measures(summer, tz=tz, **hours)
     assert realized_measures(winter, tz=tz, sessions="10:30-16:00")["n"].tolist() == [66] * 5
 
 
 def test_only_the_name_of_a_zone_tells_round_the_clock():
     prices = round_the_clock("2024-07-08", 4, "UTC")[600:-100]
-    with pytest.warns(DataWarning, match="America/New_York"):
+    with pytest.raises(DataError, match="America/New_York"):
         realized_measures(prices, tz="EST", sessions="03:00-19:00")
     for tz in ("UTC", "Asia/Tokyo", "America/New_York"):
-        assert realized_measures(prices, tz=tz, sessions="03:00-21:00")["n"].max() == 216
+        days = prices.tz_convert(tz)["2024-07-09":"2024-07-10"]
+        assert realized_measures(days, tz=tz, sessions="03:00-21:00")["n"].max() == 216
+
+
+NEW_YORK = {"sessions": "09:30-16:00", "tz": "America/New_York"}
+
+
+def with_extended_hours(prices, share):
+    """Add calm trading from 04:00 to 20:00, in a share of the minutes."""
+    rng = np.random.default_rng(1)
+    around = prices.asfreq("min").between_time("04:00", "20:00")
+    level = around.ffill().where(around.index.hour >= 12, around.bfill())
+    traded = around.index.normalize().isin(prices.index.normalize())
+    extra = (level * rng.normal(1, 5e-5, len(level)))[traded & (rng.random(len(level)) < share)]
+    return prices.combine_first(extra)
+
+
+@pytest.mark.filterwarnings("ignore:Left out .* no other near enough")
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.5, 0.8])
+def test_thin_extended_hours_make_no_day_short_and_hide_no_halt(share):
+    prices = simulate_intraday(60, seed=1, sessions="09:30-16:00", noise=0).prices
+    prices = without(with_extended_hours(prices, share), "2020-01-08 11:01", "2020-01-08 11:19")
+    daily = realized_measures(prices["2020-01-07":"2020-03-26"])
+    assert daily.index[daily["short"]].tolist() == [pd.Timestamp("2020-01-08")]
+
+
+@pytest.mark.parametrize("extended", [0, 0.3, 1])
+def test_sessions_of_new_york_on_a_clock_in_utc_are_refused(extended):
+    regular = simulate_intraday(30, seed=1, **NEW_YORK).prices
+    local = with_extended_hours(regular, extended)
+    expected = realized_measures(regular)
+    for stamped in (local.tz_convert("UTC"), local.tz_convert(None)):
+        with pytest.raises(DataError, match="tz="):
+            realized_measures(stamped, sessions="09:30-16:00")
+    assert_frame_equal(realized_measures(local.tz_convert("UTC"), **NEW_YORK), expected)
+    assert_frame_equal(realized_measures(local.tz_localize(None), sessions="09:30-16:00"), expected)
+
+
+def test_sessions_that_are_an_hour_off_only_in_summer_are_refused():
+    london = simulate_intraday(120, seed=1, step="5min", sessions="08:00-16:30", tz="Europe/London")
+    with pytest.raises(DataError, match="part of sessions has none"):
+        realized_measures(london.prices.tz_convert(None), sessions="08:00-16:30")
+
+
+@FOUND_OR_GIVEN
+@pytest.mark.parametrize("end", ["09:20", "11:30", "14:40"])
+def test_a_day_that_is_not_over_is_held_back(prices, sessions, end):
+    with pytest.warns(DataWarning, match=f"2020-01-17 stop at {end}"):
+        daily = realized_measures(prices[: f"2020-01-17 {end}"], sessions=sessions)
+    assert_frame_equal(daily, realized_measures(prices)[:-1])
+
+
+def test_a_week_that_ends_early_on_fridays_is_over():
+    prices = round_the_clock("2024-01-01", 19)
+    prices = prices[24 * prices.index.day_of_week + prices.index.hour < 4 * 24 + 22]
+    assert realized_measures(prices).index[-1] == pd.Timestamp("2024-01-19")
+
+
+FILLINGS = {
+    "forward": lambda p: p.asfreq("min").ffill(),
+    "backward": lambda p: p.asfreq("min").bfill(),
+    "line": lambda p: p.asfreq("min").interpolate(),
+    "line in logs": lambda p: np.exp(np.log(p).asfreq("min").interpolate()),
+    "days only": lambda p: p.asfreq("min").ffill().between_time("09:00", "15:00"),
+}
+
+
+@FOUND_OR_GIVEN
+@pytest.mark.parametrize("filling", FILLINGS)
+def test_filled_nights_lunches_and_weekends_get_no_rows(prices, filling, sessions):
+    with pytest.warns(DataWarning, match="filled in while the market was shut"):
+        daily = realized_measures(FILLINGS[filling](prices), sessions=sessions)
+    assert_frame_equal(daily, realized_measures(prices))
+
+
+@pytest.mark.parametrize("filling", ["forward", "line"])
+def test_filled_prices_that_were_rounded_to_the_tick(filling):
+    prices = simulate_intraday(30, seed=1, sessions="09:30-16:00").prices.round(2)
+    with pytest.warns(DataWarning, match="filled in"):
+        daily = realized_measures(FILLINGS[filling](prices).round(2))
+    expected = realized_measures(prices)
+    assert daily.index.equals(expected.index)
+    # A real move of one tick at either end of a night looks like part of it.
+    np.testing.assert_allclose(daily["returns"], expected["returns"], atol=0.025)
+    np.testing.assert_allclose(daily["rv"], expected["rv"], rtol=0.03)
+
+
+def test_thin_trading_is_not_taken_for_filling():
+    prices = simulate_intraday(30, seed=1, sessions="09:30-16:00", overnight=0).prices
+    thin = prices.where(np.random.default_rng(1).random(len(prices)) < 0.02).ffill().dropna()
+    with pytest.warns(DataWarning, match="bv, medrv, tq and the jump test are missing"):
+        daily = realized_measures(thin)
+    assert (len(daily), daily.attrs["measures"]["dropped"]["filled"]) == (30, 0)
+    assert daily["jump_z"].isna().all()
+    assert daily["continuous"].equals(daily["rv"])

@@ -9,7 +9,7 @@ import typer
 import bayesvol as bv
 from bayesvol.cli.flags import Format, Group, OutputFormat, listed, topic
 from bayesvol.cli.output import show
-from bayesvol.cli.reading import IntradayReading
+from bayesvol.cli.reading import IntradayReading, SplitFlags, split_flags
 
 EXAMPLES = """\b
 Examples:
@@ -24,7 +24,7 @@ _flag = topic("Measuring")
 
 @dataclass(frozen=True, kw_only=True)
 class Measuring(Group):
-    """The options of `bayesvol.realized_measures`, but for ``tz``, which the reader applies."""
+    """The options of `bayesvol.realized_measures`, but for ``tz``, which is among the reader's."""
 
     interval: Annotated[str | None, _flag("TIME", "The grid's step; 5min by default.")] = None
     sessions: Annotated[list[str] | None, _flag("HOURS", "Trading hours: 09:30-16:00.")] = None
@@ -38,6 +38,7 @@ class Measuring(Group):
     jump_estimator: Annotated[str | None, _flag("bv|medrv", "What rv is tested against.")] = None
     jump_level: Annotated[float | None, _flag("P", "Of the jump test; 0.05 by default.")] = None
     theta: Annotated[float | None, _flag("X", "Scales the pre-averaging window.")] = None
+    splits: SplitFlags = None
 
 
 def run(
@@ -52,8 +53,9 @@ def run(
     """Turn intraday prices into daily returns and realized measures."""
     options = measuring.given()
     options["sessions"] = listed(measuring.sessions, "--sessions") or None
+    options["splits"] = split_flags(measuring.splits)
     prices = reading.read(file)
-    table = bv.realized_measures(prices, **options)
+    table = bv.realized_measures(prices, tz=reading.tz, **options)
     found = table.attrs["measures"]
     show(
         table,

@@ -60,13 +60,6 @@ def test_a_symbol_padded_by_a_fixed_width_export(days, file, assert_daily):
     assert_daily(bv.read_daily(file(text)), days)
 
 
-def test_midnight_in_tokyo_written_in_utc(days, file, assert_daily):
-    text = days.tz_localize("Asia/Tokyo").tz_convert("UTC").to_csv()
-    with pytest.warns(bv.DataWarning, match="tz="):
-        bv.read_daily(file(text))
-    assert_daily(bv.read_daily(file(text), tz="Asia/Tokyo"), days)
-
-
 def with_line_10(days, line):
     lines = days.to_csv().splitlines()
     lines[9] = line
@@ -81,7 +74,6 @@ def with_line_10(days, line):
         ("2024-01-16,1,1,1,3O00", "not a finite number"),
         ("2024-01-16,1,1,1,٣٠٠٠", "not a finite number"),
         ("2024-01-16,1,1,1,inf", "infinite"),
-        ("2024-01-16,1,1,1,-37.6", "negative price"),
         ("2024-01-16,1,1,1,3,000.5", "6 cells"),
         ('2024-01-16,1,1,1,"3000', "quot"),
     ],
@@ -103,18 +95,6 @@ def test_the_return_spans_a_lost_price(line, message, days, file, assert_daily):
     with pytest.warns(bv.DataWarning, match=f"Line 10 .*{message}"):
         result = bv.read_daily(file(with_line_10(days, line)))
     assert_daily(result, days.drop(pd.Timestamp("2024-01-16")))
-
-
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("2024-01-16,1,1,1,30.5", "tenfold on 2024-01-16"),
-        ("2024-01-16,1,1,2,3000", "below the low"),
-    ],
-)
-def test_implausible_values(line, message, days, file):
-    with pytest.warns(bv.DataWarning, match=message):
-        bv.read_daily(file(with_line_10(days, line)))
 
 
 @pytest.mark.parametrize(

@@ -144,6 +144,6 @@ def test_each_reader_points_to_the_other(days, minutes, file):
 
 def test_symbols_under_an_unknown_name(minutes, file):
     text = pd.concat([minutes.assign(which="A"), (2 * minutes).assign(which="B")]).to_csv()
-    with pytest.warns(bv.DataWarning, match="symbol="):
+    with pytest.raises(bv.DataError, match="symbol="):
         bv.read_intraday(file(text))
     assert list(bv.read_intraday(file(text), symbol="A").close) == list(minutes.close)
