@@ -1,4 +1,9 @@
-"""Add newly arrived days to the days that a fit has seen."""
+"""Add newly arrived days to the days that a fit has seen.
+
+The result is what one table of all the days would have held. Where the new data cannot show that,
+it is refused. Days that it shares with the fit settle most doubts: they show its units, and that
+no day is missing in between.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,50 +11,142 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.daily import Daily, clean
-from bayesvol.data.index import in_zone_of, label
+from bayesvol._kernel import Array
+from bayesvol.data.daily import Daily, as_frame, clean
+from bayesvol.data.index import as_days, in_zone_of, label
+from bayesvol.data.period import DAY, period_of, trading_weekdays
 from bayesvol.data.sample import unadjusted_splits
 from bayesvol.errors import DataError
 from bayesvol.measures.frames import as_pandas
+from bayesvol.measures.provenance import PERCENT_IN, FirstPrice, first_price
 
+_ROUNDING = 0.02
+"""Two downloads of a value agree to within this share of its size, or of a usual one."""
+_CLOSE_ROUNDING = 1e-4
+"""Likewise for two closes, as a log ratio."""
+_LARGEST_BRIDGE = 0.2
+"""A larger log move from the fit's last close to a new file's first may be a split: 5-for-4."""
+_HOLIDAYS = 2
+"""Any exchange may shut for this many trading days in a row, as many do at Easter."""
+_LONGEST_CLOSURE = 10
+"""In trading days. Golden Week of 2019 shut Tokyo for 6."""
 _RESCALED = 30.0
-"""New days whose typical size is off by this factor have probably changed units."""
+"""Returns of this many times the usual size, or that fraction of it, may be in other units."""
+_MANY = 10
+"""So many days are never all tiny by chance."""
+_QUARTICITIES = ("rq", "tq")
+_OVERLAP = "Let the new data start a few days before the fit's last day."
 
 
-def extend(seen: Daily, new_data: Any) -> tuple[Daily, list[str]]:
-    """Append the days of ``new_data`` that come after ``seen``; repeated days must match."""
-    new_data = as_pandas(new_data)
-    new, _ = clean(new_data, seen.needs)
+def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Daily, list[str]]:
+    """All the days, and the warnings that are due. ``seen`` itself means that nothing is new.
+
+    ``new_data`` may revise days that earlier updates brought, but not the first ``fitted``.
+    """
+    fitted = len(seen) if fitted is None else fitted
+    new, first_day = _new_days(seen, as_pandas(new_data))
     if len(new) == 0:
         return seen, ["The new data has no day with a return, so nothing was added."]
-    if new.has_returns < seen.has_returns:
-        raise DataError("The fit has returns, so the new days need a column 'returns' too.")
-    unlabelled = not isinstance(new_data, pd.Series | pd.DataFrame)
-    new = replace(new, index=_comparable(new.index, seen.index, unlabelled))
-
     if new.index[-1] < seen.index[0]:
         raise DataError(
             f"The new data ends on {label(new.index[-1])}, before the fit starts on "
             f"{label(seen.index[0])}. An update only adds later days; refit to use earlier ones."
         )
-    later = new.index > seen.index[-1]
-    _check_repeats(seen, new.take(~later & (new.index >= seen.index[0])))
-    if not later.any():
+    if len(new) >= 4 and new.period != seen.period:
+        raise _other_period(seen, f"The new rows are {new.period.plural}")
+
+    new = _in_units(new, seen.units)
+    revised = _first_revision(seen, new, first_day, fitted)
+    kept = seen if revised is None else seen.take(seen.index < revised)
+    added = new.take(new.index > kept.index[-1])
+    if len(added) == 0:
         return seen, []
-    added = new.take(later)
-    columns = {
-        name: np.concatenate([values, added.columns[name]]) for name, values in seen.columns.items()
-    }
-    notes = _missing_notes(added, seen) + _gap_notes(seen, added) + _size_notes(seen, added)
-    whole = replace(seen, index=seen.index.append(added.index), columns=columns)
-    if len(added) >= 10 and added.period != seen.period:
-        notes.append(
-            f"The new rows are {added.period.plural}, but the fit's are {seen.period.plural}."
+    shared = new.index.isin(kept.index).any()
+    _check_steps(kept, added.index, joined=revised is not None or first_day <= kept.index[-1])
+    _check_sizes(kept, added, shared)
+    whole = replace(
+        _appended(kept, added),
+        units=seen.units or (new.units if shared else None),
+        last_close=added.last_close,
+    )
+    notes = [
+        f"{name!r} is missing or zero on {missing} of the new days; they stay, without a measure."
+        for name in seen.columns
+        if (missing := np.isnan(added.columns[name]).sum())
+    ]
+    if revised is not None:
+        notes.append(f"The new data replaces what an earlier update gave from {label(revised)} on.")
+    if added.units is None:  # a reader has looked for splits, and may have been told of them
+        notes += unadjusted_splits(whole, first=len(kept))
+    return whole, notes
+
+
+def _new_days(seen: Daily, new_data: Any) -> tuple[Daily, Any]:
+    """The days in the fit's time zone, and the first row's label, which may lack a return."""
+    new, _ = clean(new_data, seen.needs)
+    if new.has_returns < seen.has_returns:
+        raise DataError("The fit has returns, so the new days need a column 'returns' too.")
+    if seen.has_returns and (price := first_price(new_data)) is not None:
+        return _from_first_price(seen, new, price)
+    if len(new) == 0:
+        return new, None
+    unlabelled = not isinstance(new_data, pd.Series | pd.DataFrame)
+    index = _comparable(new.index, seen.index, unlabelled)
+    rows = _comparable(as_days(as_frame(new_data, seen.needs).index), seen.index, unlabelled)
+    if seen.index[-1] < rows.min() < index[0]:
+        raise DataError(
+            f"The first new day, {label(rows.min())}, has no return, so its move would be lost.",
+            hint=f"{_OVERLAP} If the market was shut, drop that row.",
         )
-    return whole, notes + unadjusted_splits(whole, first=len(seen))
+    return replace(new, index=index), rows.min()
 
 
-def _comparable(new: pd.Index, seen: pd.Index, unlabelled: bool) -> pd.Index:
+def _from_first_price(seen: Daily, new: Daily, price: FirstPrice) -> tuple[Daily, pd.Timestamp]:
+    """`_new_days` for a file of prices, whose first row gets its return from the fit's close."""
+    day = _comparable(pd.DatetimeIndex([price.day], name=seen.index.name), seen.index)
+    if alone := len(new) == 0:
+        new = replace(new, index=day[:0], units="percent", last_close=price.close)
+    new = replace(new, index=_comparable(new.index, seen.index))
+    if (move := _first_return(seen, price, day[0], alone)) is not None:
+        percent = PERCENT_IN[new.units or "percent"]
+        known = {name.lower(): x for name, x in price.columns.items()} | {"returns": move}
+        row = {x: known.get(x.lower(), np.nan) / percent ** _power(new, x) for x in new.columns}
+        first, _ = clean(pd.DataFrame(row, day), new.needs)
+        new = replace(_appended(first, new), units=new.units, last_close=new.last_close)
+    return new, day[0]
+
+
+def _first_return(seen: Daily, price: FirstPrice, day: pd.Timestamp, alone: bool) -> float | None:
+    """In percent, from the fit's last close; None if the fit has that day already."""
+    last = seen.index[-1]
+    if day < last or (day == last and seen.last_close is None):
+        return None
+    if seen.last_close is None:
+        raise DataError(
+            f"The return of {label(day)} needs the close before it, which neither the new prices "
+            "nor the fit hold.",
+            hint=_OVERLAP,
+        )
+    move = float(np.log(price.close / seen.last_close))
+    if day == last and not alone and abs(move) < _CLOSE_ROUNDING:
+        return None
+    if abs(move) > _LARGEST_BRIDGE or (day == last and not alone):
+        raise DataError(
+            f"The new prices start at {price.close:g} on {label(day)}, and the fit ends at "
+            f"{seen.last_close:g} on {label(last)}. That may be a move, or an adjustment for a "
+            "split or a dividend.",
+            hint=_OVERLAP,
+        )
+    so_far = seen.returns[-1] * PERCENT_IN[seen.units or "percent"] if day == last else 0.0
+    return so_far + 100 * move
+
+
+def _appended(early: Daily, late: Daily) -> Daily:
+    columns = {name: np.append(x, late.columns[name]) for name, x in early.columns.items()}
+    return replace(early, index=early.index.append(late.index), columns=columns)
+
+
+def _comparable(new: pd.Index, seen: pd.Index, unlabelled: bool = False) -> pd.Index:
     if not isinstance(seen, pd.DatetimeIndex):
         if isinstance(new, pd.DatetimeIndex):
             raise DataError("The fit's days are numbered, so the new days must be numbered too.")
@@ -59,57 +156,116 @@ def _comparable(new: pd.Index, seen: pd.Index, unlabelled: bool) -> pd.Index:
     return in_zone_of(seen, new)
 
 
-def _check_repeats(seen: Daily, repeated: Daily) -> None:
-    rows = seen.index.get_indexer(repeated.index)
-    if (rows < 0).any():
+def _power(days: Daily, name: str) -> int:
+    """The power of the returns' units that a column is in. A regressor has units of its own."""
+    if name in (days.needs.measure_name, *days.needs.extra):
+        return 4 if name in _QUARTICITIES else 2
+    return int(name == "returns")
+
+
+def _in_units(new: Daily, units: str | None) -> Daily:
+    """Days whose units nobody recorded are taken to be in the fit's."""
+    if units is None or new.units in (None, units):
+        return new
+    if new.units == "decimal" and len(new.columns) > 1:  # which columns were divided, and by what?
         raise DataError(
-            f"{label(repeated.index[np.argmax(rows < 0)])} falls among the days already seen but "
-            "is not one of them. An update only adds later days; refit to insert one."
+            "The new returns are in decimals, and the fit's are in percent.",
+            hint="Pass the frame as the reader gave it.",
         )
+    factor = PERCENT_IN[str(new.units)] / PERCENT_IN[units]
+    columns = {name: x * factor ** _power(new, name) for name, x in new.columns.items()}
+    return replace(new, columns=columns, units=units)
+
+
+def _first_revision(seen: Daily, new: Daily, first_day: Any, fitted: int) -> Any:
+    """The first day on which ``new`` contradicts an earlier update, or None."""
+    last = seen.index[-1]
+    repeated = new.take((new.index >= seen.index[0]) & (new.index <= last))
+    rows = seen.index.get_indexer(repeated.index)
+    found = [(x, f"{label(x)} is not among the days seen") for x in repeated.index[rows < 0][:1]]
+    if first_day < last < new.index[-1] and last not in new.index:
+        found.append((last, f"The new data lacks {label(last)}, the fit's last day"))
+    repeated, rows = repeated.take(rows >= 0), rows[rows >= 0]
     for name, values in seen.columns.items():
-        old, new = values[rows], repeated.columns[name]
-        # The slack lets numbers make a round trip through a text file.
-        slack = 1e-6 * np.nanmean(np.abs(values))
-        if (differs := ~np.isclose(new, old, rtol=1e-6, atol=slack, equal_nan=True)).any():
-            row = int(np.argmax(differs))
-            raise DataError(
-                f"{name!r} on {label(repeated.index[row])} is {new[row]:.8g}, but the fit saw "
-                f"{old[row]:.8g}. An update cannot revise a day; refit on the corrected data."
-            )
+        old, now = values[rows], repeated.columns[name]
+        distances = np.abs(values - np.nanmedian(values))
+        differs = np.abs(now - old) > _ROUNDING * np.maximum(distances[rows], np.nanmean(distances))
+        differs |= np.isnan(old) & ~np.isnan(now) & (rows >= fitted)
+        for i in np.flatnonzero(differs)[:1]:
+            day = repeated.index[i]
+            cause = f"{name!r} on {label(day)} is {now[i]:.6g}, but the fit saw {old[i]:.6g}"
+            factor = 100.0 ** _power(seen, name)
+            if factor > 1 and np.isclose(now[i], [old[i] / factor, old[i] * factor], 1e-3, 0).any():
+                raise DataError(f"{cause}: the units differ.", hint="Give it in the fit's units.")
+            found.append((day, cause))
+    if not found:
+        return None
+    day, cause = min(found, key=lambda pair: pair[0])
+    if day <= seen.index[fitted - 1]:
+        raise DataError(
+            f"{cause}. An update cannot revise a day that was fitted; refit to insert, drop or "
+            "correct one."
+        )
+    if new.index[-1] < last:
+        raise DataError(f"{cause}. To revise that day, give all days up to {label(last)}.")
+    return day
 
 
-def _missing_notes(added: Daily, seen: Daily) -> list[str]:
-    return [
-        f"{name!r} is missing or zero on {missing} of the new days; they stay, without a measure."
-        for name in seen.columns
-        if (missing := np.isnan(added.columns[name]).sum())
-    ]
+def _other_period(seen: Daily, cause: str) -> DataError:
+    return DataError(f"{cause}, but the fit's are {seen.period.plural}. Give rows of that length.")
 
 
-def _gap_notes(seen: Daily, added: Daily) -> list[str]:
-    recent = seen.index[-1000:]
-    longest = (recent[1:] - recent[:-1]).max()
-    if added.index[0] - seen.index[-1] <= 3 * longest:
-        return []
-    return [
-        f"The new days start on {label(added.index[0])}, long after {label(seen.index[-1])}. "
-        "They are taken to follow at once; pass the days in between if there were any."
-    ]
+def _rows_between(seen: pd.Index, index: pd.Index) -> Array:
+    """How many rows of ``seen`` each step of ``index`` lasts; for days, in trading days."""
+    if isinstance(seen, pd.DatetimeIndex) and period_of(seen) == DAY:
+        days = pd.DatetimeIndex(index).tz_localize(None).to_numpy("M8[D]") + np.timedelta64(1, "D")
+        week = np.isin(np.arange(7), trading_weekdays(seen))
+        return np.maximum(np.busday_count(days[:-1], days[1:], week), days[1:] > days[:-1])
+    return np.round((index[1:] - index[:-1]) / np.median(seen[1:] - seen[:-1])).to_numpy()
 
 
-def _size_notes(seen: Daily, added: Daily) -> list[str]:
-    notes = []
+def _check_steps(seen: Daily, added: pd.Index, joined: bool) -> None:
+    """Refuse missing days. If ``joined``, the new data itself says what followed ``seen``."""
+    recent, days = seen.index[-1000:], seen.index[-1:].append(added)
+    usual, steps = _rows_between(recent, recent), _rows_between(recent, days)
+    dated = isinstance(recent, pd.DatetimeIndex)
+    shuts = dated and seen.period == DAY and len(trading_weekdays(recent)) < 7
+    # One long closure, or one gap in the fitted days, does not make the next one likely.
+    long = steps > max(np.quantile(usual, 0.995), 1 + _HOLIDAYS * shuts)
+    if steps.min() < min(usual.min(), 1) or (len(steps) > 1 and long.all()):
+        i = int(np.argmin(steps))
+        raise _other_period(seen, f"A new row lasts from {label(days[i])} to {label(days[i + 1])}")
+    missing = steps > max(usual.max(), 1 + _LONGEST_CLOSURE)
+    for i in np.flatnonzero(missing)[:1]:
+        raise DataError(
+            f"The days between {label(days[i])} and {label(days[i + 1])} are missing.",
+            hint="Add them. If the market was shut for that long, refit.",
+        )
+    if long[0] and not joined:
+        raise DataError(
+            f"The new data starts on {label(added[0])}, long after {label(days[0])}, so days may "
+            "be missing.",
+            hint=_OVERLAP,
+        )
+
+
+def _check_sizes(seen: Daily, added: Daily, shared: bool) -> None:
+    """Refuse other units. A few odd days pass if a record or ``shared`` days vouch for them."""
     for name, values in seen.columns.items():
-        old, new = (np.abs(v[np.abs(v) > 0]) for v in (values[-250:], added.columns[name]))
-        if name == "jump" or len(old) == 0 or len(new) == 0:
+        old, new = (np.abs(x[np.abs(x) > 0]) for x in (values[-250:], added.columns[name]))
+        power = _power(seen, name)
+        vouched = shared or (name == "returns" and seen.units and added.units)
+        if not power or name == "jump" or not len(old) or len(new) < (_MANY if vouched else 1):
             continue
         ratio = np.median(new) / np.median(old)
-        factor = _RESCALED if name == "returns" else _RESCALED**2
-        # One return can be tiny by chance; a variance, or several returns, cannot.
-        too_small = ratio < 1 / factor and (name != "returns" or len(new) >= 3)
-        if ratio > factor or too_small:
-            notes.append(
-                f"The new {name!r} values are {ratio:.2g} times the size of the recent ones. "
-                "Check that the units have not changed."
+        least = 1 / 10 if len(new) >= _MANY else 1 / _RESCALED
+        # One or two returns can be tiny by chance; a variance cannot.
+        if name == "returns" and len(new) < 3:
+            least = 0
+        if not least**power <= ratio <= _RESCALED**power:
+            raise DataError(
+                f"From {label(added.index[0])} on, {name!r} is {ratio:.2g} times its recent size, "
+                "so its units may have changed.",
+                hint="Give it in the fit's units. If the values are right, "
+                + ("refit." if len(new) >= _MANY else "include a few days that the fit has seen."),
             )
-    return notes
