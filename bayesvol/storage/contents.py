@@ -12,8 +12,6 @@ class Contents(NamedTuple):
     """Values that JSON can hold."""
     groups: dict[str, "xr.Dataset"]
     """A ``date`` coordinate may be any index of days, with or without a time zone."""
-    version: int = 1
-    """The oldest version of the format that can express it."""
 
 
 class Storable(ABC):

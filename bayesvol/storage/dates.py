@@ -5,7 +5,6 @@ The file holds local times, so that a reader who ignores the zone still sees the
 
 import datetime
 import zoneinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,10 @@ def encode_dates(group: xr.Dataset) -> xr.Dataset:
         attributes["time_zone"] = _zone_name(days.tz)
         # When the clocks go back, a local time alone does not name one instant.
         offsets = (local - days.tz_convert(None)).total_seconds().to_numpy(np.int32)
-        group = group.assign(utc_offset=("date", offsets))
+        name = "utc_offset"
+        while name in group:  # a user's column keeps its name
+            name = attributes["offsets"] = f"{name}_"
+        group = group.assign({name: ("date", offsets)})
     return group.assign_coords(date=("date", local.to_numpy().view(np.int64), attributes))
 
 
@@ -40,12 +42,13 @@ def decode_dates(group: xr.Dataset) -> xr.Dataset:
     times = group["date"].to_numpy().astype(f"datetime64[{unit}]")
     if "time_zone" not in attributes:
         return group.assign_coords(date=pd.DatetimeIndex(times, name="date"))
-    instants = times - group["utc_offset"].to_numpy().astype("timedelta64[s]")
+    offsets = attributes.get("offsets", "utc_offset")
+    instants = times - group[offsets].to_numpy().astype("timedelta64[s]")
     days = pd.DatetimeIndex(instants, name="date", tz="UTC").tz_convert(attributes["time_zone"])
-    return group.drop_vars("utc_offset").assign_coords(date=days)
+    return group.drop_vars(offsets).assign_coords(date=days)
 
 
-def _zone_name(zone: Any) -> str:
+def _zone_name(zone: datetime.tzinfo) -> str:
     """A name that pandas reads back, for a zone from zoneinfo, pytz, dateutil or datetime."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return name

@@ -17,7 +17,8 @@ from bayesvol.storage import fits, netcdf
 from bayesvol.storage.atomic import as_path, replacing
 from bayesvol.storage.contents import Contents, Storable
 from bayesvol.storage.dates import decode_dates, encode_dates
-from bayesvol.storage.migration import migrated
+from bayesvol.storage.migration import migrated, old_checksum
+from bayesvol.storage.outputs import check_output
 
 if TYPE_CHECKING:
     from bayesvol.evaluation.backtest_result import BacktestResult
@@ -29,7 +30,8 @@ _LIBRARIES = "numpy scipy pandas numba xarray arviz pymc pytensor nutpie arch h5
 def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
     """Write a fit or a backtest result to one netCDF file, which xarray and ArviZ open too.
 
-    An existing file is replaced in one step, so a write that fails leaves it whole.
+    It replaces only a stored result of the same kind, and in one step, so a write that fails
+    leaves the old file whole. Any other file at ``path`` is refused.
 
     Parameters
     ----------
@@ -47,17 +49,15 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         raise DataError(
             f"save takes a fit or a backtest result, and then a path; got {type(result).__name__}."
         )
-    path = as_path(path)
-    header, groups, _ = fits.to_contents(result) if isinstance(result, Fit) else result._contents()
+    path = check_output(path, type(result).__name__)
+    header, groups = fits.to_contents(result) if isinstance(result, Fit) else result._contents()
     groups = {name: encode_dates(group) for name, group in groups.items()}
-    text = json.dumps(header, default=_plain)
     attributes = {
         "format": "bayesvol",
         "format_version": FORMAT_VERSION,
         "kind": type(result).__name__,
-        "header": text,
+        "header": json.dumps(header, default=_plain),
         "versions": json.dumps(versions()),
-        "checksum": netcdf.checksum(text, groups),
     }
     with replacing(path) as file:
         file.write(netcdf.to_bytes(attributes, groups))
@@ -88,11 +88,12 @@ def load(path: str | os.PathLike[str]) -> "Fit | BacktestResult":
         _check_format(path, attributes)
         groups = netcdf.read_groups(file)
         kind, text = attributes["kind"], attributes["header"]
-        if netcdf.checksum(text, groups) != attributes["checksum"]:
+        old = attributes["format_version"] < 3
+        if old and old_checksum(text, groups) != attributes["checksum"]:
             raise DataError(f"{path} is damaged, or was edited: its checksum does not match.")
     try:
         contents = Contents(json.loads(text), {k: decode_dates(x) for k, x in groups.items()})
-        if attributes["format_version"] < 3:
+        if old:
             contents = migrated(kind, contents)
         if kind == "Fit":
             return fits.from_contents(contents)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesvol.data.daily import Daily
+from bayesvol.errors import DataError
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.results.fit import Fit
 from bayesvol.results.groups import groups as labelled_draws
@@ -26,10 +27,13 @@ def to_contents(fit: Fit) -> Contents:
         "seed": fit.seed,
         "measure": data.needs.measure_name,
         "fitted_days": process.fitted_days,
+        "units": data.units,
+        "last_close": data.last_close,
     }
     if isinstance(outcome, Chains):
         groups = labelled_draws(outcome, process.fitted) | {"tuning": _unlabelled(outcome.tuning)}
-        header["chains"] = {x: getattr(outcome, x) for x in ("tune", "seconds", "path_step")}
+        figures = ["tune", "seconds", "path_step", "gave_up"]
+        header["chains"] = {name: getattr(outcome, name) for name in figures}
         if isinstance(fit.model, BayesianModel):  # for the record: defaults depend on the data
             header["priors"] = plain_value(process.table.priors)
     elif isinstance(outcome, Members):
@@ -38,8 +42,10 @@ def to_contents(fit: Fit) -> Contents:
         groups = {f"member_{i}_{k}": x for i, m in enumerate(members) for k, x in m.groups.items()}
     else:
         groups = {"estimates": _estimates(outcome)}
-        figures = ("loglikelihood", "observations", "at_bound", "statistics", "failures")
+        figures = ["loglikelihood", "observations", "at_bound", "statistics", "failures", "gave_up"]
         header["optimum"] = {name: getattr(outcome, name) for name in figures}
+    if "date" in data.columns:
+        raise DataError("A file keeps the name 'date' for the days. Rename that column, and refit.")
     columns = {name: ("date", values) for name, values in data.columns.items()}
     groups["observed_data"] = xr.Dataset(columns, {"date": data.index})
     groups["carried"] = _unlabelled(process.carried)
@@ -48,10 +54,11 @@ def to_contents(fit: Fit) -> Contents:
 
 
 def from_contents(contents: Contents) -> Fit:
-    header, groups = contents.header, contents.groups
+    header, groups = contents
     model, observed = from_plain(header["model"]), groups["observed_data"]
     needs = replace(model.needs(), measure_name=header["measure"])
-    data = Daily(observed.indexes["date"], _arrays(observed), needs)
+    index, columns = observed.indexes["date"], _arrays(observed)
+    data = Daily(index, columns, needs, header["units"], header["last_close"])
     carried = _arrays(groups.get("carried"))
     process = model.process(model, data, _outcome(header, groups), header["fitted_days"], carried)
     return Fit(process, header["method"], header["seed"], header["options"])

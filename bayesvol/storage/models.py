@@ -50,7 +50,3 @@ def _value(plain: Any, among_priors: bool) -> Any:
         return from_plain(plain)
     check_choice("The prior family", plain["family"], priors.__all__)
     return getattr(priors, plain["family"])(**plain["options"])
-
-
-def format_version(model: Model, method: str) -> int:
-    return 3

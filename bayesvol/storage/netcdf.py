@@ -17,22 +17,39 @@ import xarray as xr
 from bayesvol.errors import DataError
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SEALED = b"SHA-256 of all other bytes follows"
+"""Stands in a root attribute, and again before the digest at the file's end, which HDF5 ignores.
+
+HDF5 can loop for ever on a damaged file, so the digest is checked first.
+"""
 
 
-def to_bytes(attributes: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> memoryview:
+def to_bytes(attributes: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> bytes:
     """The whole file, built in memory, as HDF5 does not recover from a disk that fills up."""
     import h5netcdf
 
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w", track_order=True) as file:
-        file.attrs.update(attributes)
+        file.attrs.update({**attributes, "checksum": np.bytes_(_SEALED)})
         for name, dataset in groups.items():
             group = file.create_group(name)
             group.attrs.update(dataset.attrs)
             group.dimensions = dict(dataset.sizes)
             for key, variable in dataset.variables.items():
                 _write_variable(group, str(key), variable)
-    return buffer.getbuffer()
+    buffer.seek(0, io.SEEK_END)
+    buffer.write(_SEALED)
+    buffer.write(hashlib.sha256(buffer.getbuffer()).digest())
+    return buffer.getvalue()
+
+
+def has_attributes(start: bytes, *texts: str) -> bool:
+    """Whether a file's first bytes hold these text attributes, each after its length.
+
+    It does not open the file, so it is safe on a damaged one.
+    """
+    stored = (len(text).to_bytes(8, "little") + text.encode() for text in texts)
+    return start.startswith(_SIGNATURE) and all(text in start for text in stored)
 
 
 def _write_variable(group: Any, name: str, variable: xr.Variable) -> None:
@@ -56,19 +73,25 @@ def opened(path: Path) -> Iterator[Any]:
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     try:
-        source = path.open("rb")
+        with path.open("rb") as source:
+            if not _SIGNATURE.startswith(source.read(len(_SIGNATURE))):
+                raise DataError(f"{path} was not written by bayesvol.save: it is not netCDF-4.")
+            source.seek(0)
+            content = source.read()
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
-    with source:
-        if not _SIGNATURE.startswith(source.read(len(_SIGNATURE))):
-            raise DataError(f"{path} was not written by bayesvol.save: it is not netCDF-4.")
-        try:
-            with h5netcdf.File(source, "r", decode_vlen_strings=True, phony_dims="access") as file:
-                yield file
-        except (DataError, MemoryError):
-            raise
-        except Exception as error:  # HDF5 reports damage as errors of many kinds
-            raise DataError(f"{path} is truncated or damaged: {error}") from error
+    if _SEALED in content and hashlib.sha256(content[:-32]).digest() != content[-32:]:
+        raise DataError(
+            f"{path} is truncated or damaged, or was edited: its checksum does not match."
+        )
+    try:
+        buffer = io.BytesIO(content)
+        with h5netcdf.File(buffer, "r", decode_vlen_strings=True, phony_dims="access") as file:
+            yield file
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # HDF5 reports damage as errors of many kinds
+        raise DataError(f"{path} is truncated or damaged: {error}") from error
 
 
 def read_groups(file: Any) -> dict[str, xr.Dataset]:
@@ -86,19 +109,3 @@ def _read_variable(stored: Any) -> xr.Variable:
     if attributes.pop("dtype", None) == "bool":
         values = values.astype(bool)
     return xr.Variable(stored.dimensions, values, attributes)
-
-
-def checksum(header: str, groups: Mapping[str, xr.Dataset]) -> str:
-    """SHA-256 of the header and of all names, text attributes and values."""
-    digest = hashlib.sha256(header.encode())
-    for name, dataset in sorted(groups.items()):
-        for key in sorted(map(str, dataset.variables)):
-            variable = dataset.variables[key]
-            labels = [name, key, *(f"{k}={v}" for k, v in sorted(variable.attrs.items()))]
-            digest.update("\0".join(labels).encode())
-            values = variable.to_numpy()
-            if values.dtype.kind in "OU":
-                digest.update("\0".join(values.ravel()).encode())
-            else:
-                digest.update(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
-    return digest.hexdigest()

@@ -80,7 +80,7 @@ def test_a_name_stands_for_one_class_which_may_be_defined_again():
 
 def test_a_subclass_in_an_old_file_keeps_the_defaults_of_its_family():
     family = bv.extend.register(namesake(), "mylab.HAR")
-    old = Contents({"model": {"family": "mylab.HAR", "options": {"lags": [5]}}}, {})
-    plain = migrated("Fit", old).header["model"]
+    old = Contents({"models": [{"model": {"family": "mylab.HAR", "options": {"lags": [5]}}}]}, {})
+    plain = migrated("BacktestResult", old).header["models"][0]["model"]
     assert plain["options"]["errors"] == "t"
     assert type(from_plain(plain)) is family

@@ -124,6 +124,13 @@ def test_days_come_back_as_they_were(data, path, index):
     assert getattr(loaded.data.index, "unit", None) == getattr(index, "unit", None)
 
 
+def test_a_regressor_may_be_named_like_the_offsets(data, path):
+    columns = {"utc_offset": np.sin(np.arange(160)), "utc_offset_": np.cos(np.arange(160))}
+    data = data.assign(**columns).tz_localize("Asia/Tokyo")
+    original = bv.HAR(variance_regressors=list(columns)).fit(data)
+    pd.testing.assert_frame_equal(reloaded(original, path).data, original.data, check_freq=False)
+
+
 def test_a_column_may_have_any_name(data, path):
     original = bv.HAR().fit(data.rename(columns={"rv": "RV/5 分 %2F"}))
     assert_same_fit(reloaded(original, path), original)
@@ -162,7 +169,7 @@ def test_xarray_and_arviz_open_the_file_by_themselves(data, path):
     assert set(arviz.summary(arviz.from_netcdf(path)).index) == set(fit.params.index)
 
 
-@pytest.mark.parametrize("error", [OSError("No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize("error", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 def test_a_failed_write_leaves_the_old_file_whole(fit, data, path, monkeypatch, error):
     def fail(descriptor):
         raise error
@@ -170,7 +177,7 @@ def test_a_failed_write_leaves_the_old_file_whole(fit, data, path, monkeypatch, 
     bv.save(fit, path)
     old = path.read_bytes()
     monkeypatch.setattr(os, "fsync", fail)
-    with pytest.raises(type(error)):
+    with pytest.raises(type(error), match=r"result\.nc" if error.args else None):
         bv.save(bv.HAR().fit(data), path)
     assert path.read_bytes() == old
     assert list(path.parent.iterdir()) == [path]
@@ -204,11 +211,28 @@ def test_one_changed_bit_in_the_draws_is_noticed(fit, path):
         bv.load(path)
 
 
+def test_no_damaged_file_reaches_hdf5(data, path, monkeypatch):
+    bv.save(bv.GARCH().fit(data, "qml"), path)
+    whole = path.read_bytes()
+    monkeypatch.setattr(h5netcdf, "File", lambda *_, **__: pytest.fail("HDF5 may hang."))
+    for start in range(8, len(whole), 504):
+        if any(whole[start : start + 504]):
+            path.write_bytes((whole[:start] + bytes(504) + whole[start + 504 :])[: len(whole)])
+            with pytest.raises(bv.DataError, match="damaged"):
+                bv.load(path)
+
+
 def test_foreign_files_are_refused(fit, path):
     for write in (fit.data.to_csv, fit.data.to_pickle, fit.idata.to_netcdf):
         write(path)
         with pytest.raises(bv.DataError, match=r"not written by bayesvol\.save"):
             bv.load(path)
+
+
+def save_with(fit, path, change):
+    bv.save(fit, path)
+    with netcdf.opened(path) as file:
+        path.write_bytes(netcdf.to_bytes(change(dict(file.attrs)), netcdf.read_groups(file)))
 
 
 @pytest.mark.parametrize(
@@ -220,18 +244,13 @@ def test_foreign_files_are_refused(fit, path):
     ],
 )
 def test_a_newer_file_is_refused(fit, path, change, message):
-    bv.save(fit, path)
-    with h5netcdf.File(path, "a") as file:
-        file.attrs.update(change)
+    save_with(fit, path, lambda attributes: attributes | change)
     with pytest.raises(bv.DataError, match=message):
         bv.load(path)
 
 
 def test_an_unknown_model_is_named(fit, path):
-    bv.save(fit, path)
-    with h5netcdf.File(path, "a", decode_vlen_strings=True) as file:
-        header = file.attrs["header"].replace('"SV"', '"Heston"')
-        file.attrs.update(header=header, checksum=netcdf.checksum(header, netcdf.read_groups(file)))
+    save_with(fit, path, lambda x: x | {"header": x["header"].replace('"SV"', '"Heston"')})
     with pytest.raises(bv.DataError, match=r"cannot rebuild.*'heston'"):
         bv.load(path)
 

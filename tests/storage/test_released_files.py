@@ -8,6 +8,9 @@ import pytest
 import xarray as xr
 
 import bayesvol as bv
+from bayesvol.storage.contents import Contents
+from bayesvol.storage.migration import migrated
+from bayesvol.storage.models import from_plain
 from tests.storage.write_files import (
     MAKERS,
     UPDATING,
@@ -83,3 +86,18 @@ def test_a_stored_backtest_goes_on_working():
     assert result.summary().notna().all(axis=None)
     assert result.risk(0.05)["days"].tolist() == [12, 12]
     assert "rolling window of 100 days" in repr(result)
+
+
+def test_a_changed_value_in_an_old_file_is_noticed(tmp_path):
+    content = bytearray(path_of("qml").read_bytes())
+    content[content.index(bv.load(path_of("qml")).params.to_numpy().tobytes())] ^= 1
+    (tmp_path / "fit.nc").write_bytes(content)
+    with pytest.raises(bv.DataError, match="checksum"):
+        bv.load(tmp_path / "fit.nc")
+
+
+def test_an_option_that_arch_ignored_is_dropped():
+    options = {"vol": "EGARCH", "p": 1, "o": 1, "q": 1, "power": 1.0, "dist": "t"}
+    old = Contents({"models": [{"model": {"family": "Arch", "options": options}}]}, {})
+    (entry,) = migrated("BacktestResult", old).header["models"]
+    assert from_plain(entry["model"]) == bv.Arch(vol="EGARCH", o=1, dist="t")

@@ -119,14 +119,22 @@ def refitted():
     return bv.backtest(models, simulated(112), window=100, refit=5, levels=0.05, seed=1, cores=1)
 
 
+def record_fall():
+    """The last day's fall is the largest by far, and one day would set HAR's factor."""
+    data = simulated(150)
+    data.loc[data.index[-1], "returns"] = -12.0
+    members = {"HAR": bv.HAR(errors="normal"), "ARFIMA": bv.ARFIMA(), "GARCH": bv.GARCH()}
+    return bv.Pool({"inner": bv.Pool(members), "HAR": bv.HAR()}).fit(data, "fastest", seed=1)
+
+
 def by_name(*makers):
     return {make.__name__: make for make in makers}
 
 
-SECOND = by_name(two_factors, measure_mixing, options, component, pool, refitted)
+SECOND = by_name(two_factors, measure_mixing, options, component, pool, refitted, record_fall)
 MAKERS = by_name(sampled, updated, qml, har, backtest, nuts, garch, garchx, rgarch, arfima, har_cj)
 MAKERS |= SECOND
-UPDATING = by_name(garchx, rgarch, arfima, har_cj, options, component, pool)
+UPDATING = by_name(garchx, rgarch, arfima, har_cj, options, component, pool, record_fall)
 """Their updates and forecasts need no random draw."""
 
 
