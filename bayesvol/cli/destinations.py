@@ -1,8 +1,7 @@
-"""The files that a command writes: checked before the work, and written after it."""
+"""The files that a command writes: checked before the work, and written after its table."""
 
-import os
-import tempfile
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,20 +11,30 @@ from bayesvol.cli.messages import tell
 from bayesvol.errors import DataError
 
 
-def check(*outputs: Path | None, inputs: Iterable[Path | None]) -> None:
-    """Refuse a path that cannot be written, or that would replace an input or another output."""
-    taken = {_resolved(path): "an input" for path in inputs if path is not None}
-    for path in filter(None, outputs):
-        target = _resolved(path)
-        if reason := _obstacle(path, target, taken):
-            raise DataError(f"Cannot write {str(path)!r}: {reason}.")
-        taken[target] = "another output"
+def check(*, save: Path | None = None, report: Path | None = None, kind: str = "Fit") -> None:
+    """Refuse now what `bayesvol.save` of this ``kind``, or `bayesvol.report`, would later."""
+    from bayesvol.storage.outputs import REPORT, check_output
+
+    if Path("-") in (save, report):
+        raise DataError("Cannot write '-': give a file's name. Standard output is for the table.")
+    outputs = [check_output(x, what) for x, what in ((save, kind), (report, REPORT)) if x]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise DataError(f"Cannot write {report}: it is also another output of this command.")
 
 
-def save(result: Any, path: Path | None) -> None:
-    if path is not None:
-        bv.save(result, path)
-        tell(f"Saved {path}")
+@contextmanager
+def written_after(
+    result: Any, *, save: Path | None = None, report: Path | None = None, **options: Any
+) -> Iterator[None]:
+    """The block prints the table. A full disk then loses no table, and a closed pipe no file."""
+    try:
+        yield
+        sys.stdout.flush()
+    finally:
+        _save(result, save)
+        if report is not None:
+            bv.report(result, report, **options)
+            tell(f"Wrote {report}")
 
 
 @contextmanager
@@ -35,37 +44,17 @@ def saving_draws_so_far(path: Path | None) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         if path is not None and (fit := bv.interrupted_fit()) is not None:
-            save(fit, path.with_stem(f"{path.stem}-cut-short"))
+            _save(fit, path.with_stem(f"{path.stem}-cut-short"))
         raise
 
 
-def report(result: Any, path: Path | None, **options: Any) -> None:
-    if path is not None:
-        bv.report(result, path, **options)
-        tell(f"Wrote {path}")
-
-
-def labels(subject: str, *files: Path) -> dict[str, str]:
+def labels(subject: str, *files: Path) -> dict[str, Any]:
     """A report's title and units, for data from the readers, which give percent."""
     names = ", ".join("standard input" if str(file) == "-" else file.name for file in files)
     return {"title": f"{subject}: {names}", "units": "%"}
 
 
-def _resolved(path: Path) -> Path:
-    return Path(os.path.realpath(os.path.expanduser(path)))
-
-
-def _obstacle(path: Path, target: Path, taken: dict[Path, str]) -> str | None:
-    if str(path) == "-":
-        return "give a file's name, as standard output is for the table"
-    if target in taken:
-        return f"it is also {taken[target]} of this command"
-    try:
-        if target.exists() and not target.is_file():
-            return "it is a folder or a device, not a file"
-        if not target.parent.is_dir():
-            return "its folder does not exist"
-        tempfile.TemporaryFile(dir=target.parent).close()
-    except OSError as error:
-        return error.strerror
-    return None
+def _save(result: Any, path: Path | None) -> None:
+    if path is not None:
+        bv.save(result, path)
+        tell(f"Saved {path}")

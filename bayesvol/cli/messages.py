@@ -60,4 +60,6 @@ class Wording:
             return f"--set {python}" if "--set" in self._flags and "=" in python else python
         if value is UNSET or value is True:
             return flag
+        if isinstance(value, dict):
+            value = ",".join(f"{key}={x}" for key, x in value.items())
         return f"--no-{flag[2:]}" if value is False else f"{flag} {shlex.quote(str(value))}"

@@ -35,7 +35,8 @@ class Sampling(Group):
 @dataclass(frozen=True, kw_only=True)
 class Modelling(Group):
     errors: Annotated[
-        str | None, model_flag("LAW", "Of the shocks: normal, t, skew-t or gh-skew-t.")
+        str | None,
+        model_flag("LAW", "normal, t, skew-t or gh-skew-t; unset, risk is skewed."),
     ] = None
     mean: Annotated[str | None, model_flag("zero|constant|ar1", "The mean return.")] = None
     mean_regressor: Annotated[list[str] | None, model_flag(_LAGGED, f"Moves the mean; {_LAG}")] = (
@@ -44,6 +45,9 @@ class Modelling(Group):
     variance_regressor: Annotated[
         list[str] | None, model_flag(_LAGGED, f"Moves the variance; {_LAG}")
     ] = None
+    events: Annotated[
+        str | None, model_flag("COLUMN", "1 on days of scheduled news, such as earnings; else 0.")
+    ] = None
     fixed: Annotated[
         list[str] | None, model_flag("NAME=VALUE", "Hold a parameter: nu=8; may be repeated.")
     ] = None
@@ -51,7 +55,8 @@ class Modelling(Group):
         bool | None, model_flag(None, "Whether falls and rises move volatility differently.")
     ] = None
     factors: Annotated[
-        int | None, model_flag("1|2", "Of the log variance, in sv and rsv.", min=1, max=2)
+        int | None,
+        model_flag("1|2", "In sv and rsv; unset, rsv picks for itself.", min=1, max=2),
     ] = None
     measure: Annotated[str | None, model_flag("COLUMN", "The realized measure to model.")] = None
     priors: Annotated[str | None, model_flag("PRESET", "Such as watanabe-nakajima.")] = None
@@ -88,18 +93,23 @@ class Choice(NamedTuple):
 
 
 def choose(
-    texts: Sequence[str], methods: Sequence[str], shared: dict[str, Any], *, fastest: bool = False
+    texts: Sequence[str],
+    methods: Sequence[str],
+    shared: dict[str, Any],
+    *,
+    fastest: bool = False,
+    cores: int | None = None,
 ) -> list[Choice]:
     """Build the model of each text, ``[NAME=]FAMILY [OPTION=VALUE ...]``.
 
     Each of the ``shared`` options goes to the models and methods that take it, unless a text has
-    its own value. One that nothing takes is refused.
+    its own value. One that nothing takes is refused, but ``cores`` is only an upper limit.
     """
     from bayesvol.models.base import default_name, fastest_method, settle
 
     choices, offered = [], {}
     for name, family, own in map(_parse_model, texts):
-        options = shared | own
+        options = ({"cores": cores} if cores else {}) | shared | own
         defaults = {field.name: field.default for field in fields(family)}
         if members := _members(options, fastest) if "models" in defaults else []:
             options["models"] = {x.name: x.model for x in members}

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,6 +35,23 @@ def test_the_flags_give_the_same_fit_and_forecast_as_python(run, data):
         expected = fit.update(data).forecast(2, regressors=given)
         both = pd.concat([expected.variance, expected.mean], axis=1)
         np.testing.assert_allclose(table[["variance", "mean"]], both, rtol=1e-4)
+
+
+def test_the_report_shows_the_forecast_of_the_table(run, data):
+    earn = 1.0 * (np.arange(300) % 20 == 0)
+    data.assign(earn=earn, returns=data["returns"] * (1 + 3 * earn)).to_csv("days.csv")
+    run("fit days.csv --model egarch --method qml --variance-regressor earn=0 --save fit.nc")
+    line = "forecast fit.nc --horizon 3 --regressors earn=0,0,1 --report fit.html --format csv"
+    volatility = run(line).csv()["volatility"]
+    assert volatility[3] > 1.5 * volatility[2]
+    shown = re.search(r"On day 3 it is ([\d.]+)", Path("fit.html").read_text("utf-8"))
+    assert float(shown[1].rstrip(".")) == pytest.approx(volatility[3], rel=0.01)
+
+
+def test_an_exchange_dates_the_steps(run):
+    run("fit days.csv --model har --until 2022-02-17 --save fit.nc")
+    table = run("forecast fit.nc --horizon 2 --dates NYSE --format csv").csv()
+    assert table["date"].tolist() == ["2022-02-18", "2022-02-22"]  # after Washington's Birthday
 
 
 @pytest.mark.parametrize(

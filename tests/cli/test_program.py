@@ -81,7 +81,10 @@ def test_version(run):
         ("fit days.csv --last 5", "the data has 5"),
         ("fit days.csv --save absent/fit.nc", "its folder does not exist"),
         ("fit days.csv --report .", "it is a folder"),
-        ("fit days.csv --report ./days.csv", "also an input"),
+        ("fit days.csv --report ./days.csv", "is not a report"),
+        ("fit days.csv --save days.csv", "is not a stored fit"),
+        ("fit days.csv --report fit.pdf", "end its name in .html"),
+        ("backtest days.csv --model date=sv --table losses", "Rename that model"),
         ("fit days.csv --save out --report out", "also another output"),
         ("demo --report absent/demo.html", "its folder does not exist"),
         ("demo --price close", "--price has no effect without a file"),
@@ -129,6 +132,21 @@ def test_an_interruption_ends_quietly(run, monkeypatch):
     monkeypatch.setattr(bv.HAR, "fit", interrupt)
     outcome = run("fit days.csv --model har")
     assert (outcome.status, outcome.err.strip()) == (130, "")
+
+
+def test_a_full_disk_loses_no_table(run, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    outcome = run("fit days.csv --model har --save fit.nc")
+    assert outcome.status == 1
+    assert "const" in outcome.out
+    assert outcome.err.endswith("No space left on device: 'fit.nc'\n")
+
+
+def test_cores_suit_a_method_that_uses_one(run):
+    assert "omega" in run("fit days.csv --model garch --method laplace --cores 1").out
 
 
 def test_a_closed_pipe_loses_no_file(data):

@@ -62,6 +62,7 @@ class Table(StrEnum):
 
 
 _OF_A_LOSS = (Table.MCS, Table.GIACOMINI_WHITE, Table.LOSSES)
+_BY_DAY = (Table.FORECASTS, Table.LOSSES)
 _OF_PAIRS = (Table.MCS, Table.GIACOMINI_WHITE)
 
 
@@ -114,13 +115,16 @@ def run(
     A model's or a method's flag goes to every model that takes it. For one model alone, put the
     option after its family: --model 'rsv errors=t method=gibbs'.
     """
-    destinations.check(save, report, inputs=[*files, checkpoint])
+    destinations.check(save=save, report=report, kind="BacktestResult")
     horizons, levels = listed(horizon, "--horizon", int), listed(level, "--level", float)
     options = merged(modelling.given(), sampling.given(), {"method": method})
     choices = choose(model, [], options, fastest=True)
     _check_distinct(
         [choice.name for choice in choices], "models", "Name them: --model NAME=FAMILY."
     )
+    columns = {"date", "proxy", "asset", "horizon"} if table in _BY_DAY else set()
+    for name in columns & {choice.name for choice in choices}:
+        raise DataError(f"--table {table} has a column {name!r} of its own. Rename that model.")
     _check_distinct([file.stem for file in files], "files", "Rename one.")
     _check_table(table, loss, len(choices), levels)
     assets = {}
@@ -149,9 +153,9 @@ def run(
             progress=progress,
             **design,
         )
-    destinations.save(result, save)
-    destinations.report(result, report, **destinations.labels("Backtest", *files))
-    _show(result, table, loss or "qlike", form)
+    labels = destinations.labels("Backtest", *files)
+    with destinations.written_after(result, save=save, report=report, **labels):
+        _show(result, table, loss or "qlike", form)
 
 
 def _check_distinct(names: list[str], what: str, advice: str) -> None:

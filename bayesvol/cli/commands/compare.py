@@ -55,24 +55,20 @@ def run(
     reading: DailyReading,
 ) -> None:
     """Fit a model by several samplers, and say whether they agree."""
-    destinations.check(report, inputs=[file])
-    options = merged(modelling.given(), sampling.given(), {"cores": cores})
-    (choice,) = choose([model], samplers(method, _METHODS), options)
+    destinations.check(report=report)
+    options = merged(modelling.given(), sampling.given())
+    (choice,) = choose([model], samplers(method, _METHODS), options, cores=cores)
     data = span.of(reading.read(file, needs_of([choice])))
 
     comparison = bv.compare_samplers(
         choice.model, data, choice.methods, seed=seed, progress=progress
     )
-    subject = f"Samplers of {type(choice.model).__name__}"
-    destinations.report(comparison, report, **destinations.labels(subject, file))
     from bayesvol.results.display import view_of
 
     title, readable, notes = view_of(comparison)
     fits = [fit_facts(fit) for fit in comparison.fits.values()]
-    show(
-        readable if form is Format.TABLE else comparison.table,
-        form,
-        title=f"{title}, seed {fits[0]['seed']}",
-        notes=notes,
-        facts={"agree": comparison.agree, "verdict": comparison.verdict, "fits": fits},
-    )
+    facts = {"agree": comparison.agree, "verdict": comparison.verdict, "fits": fits}
+    table = readable if form is Format.TABLE else comparison.table
+    labels = destinations.labels(f"Samplers of {type(choice.model).__name__}", file)
+    with destinations.written_after(comparison, report=report, **labels):
+        show(table, form, title=f"{title}, seed {fits[0]['seed']}", notes=notes, facts=facts)

@@ -34,7 +34,7 @@ def run(
     progress: Progress = None,
 ) -> None:
     """Say which of several stored fits the data prefers."""
-    destinations.check(report, inputs=files)
+    destinations.check(report=report)
     if report is None and title is not None:
         raise DataError("--title has no effect without --report.")
     if len(set(files)) < max(len(files), 2):
@@ -44,7 +44,6 @@ def run(
         fits[file.stem if by_stem else str(file)] = load_fit(file)
 
     comparison = bv.compare_models(fits, seed=seed, progress=progress)
-    destinations.report(comparison, report, title=title)
     from bayesvol.results.display import view_of
 
     facts = {
@@ -54,4 +53,6 @@ def run(
         "fits": {name: fit_facts(fit) for name, fit in fits.items()},
     }
     heading, table, _ = view_of(comparison)
-    show(table, form, title=heading, notes=[comparison.verdict, *comparison.notes], facts=facts)
+    notes = [comparison.verdict, *comparison.notes]
+    with destinations.written_after(comparison, report=report, title=title):
+        show(table, form, title=heading, notes=notes, facts=facts)

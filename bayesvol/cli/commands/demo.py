@@ -61,7 +61,7 @@ def run(
     Fits stochastic volatility with leverage and t errors, or Realized SV if FILE has a realized
     measure.
     """
-    destinations.check(report, inputs=[file])
+    destinations.check(report=report)
     methods = samplers(method, _METHODS)
     if file is not None:
         data = reading.read(file, measure=measure).tail(last)
@@ -70,8 +70,8 @@ def run(
     else:
         data = bv.datasets.sp500().tail(last)
     realized = measure is not None or _has_realized_measure(data)
-    options = merged(sampling.given(), {"errors": "t", "measure": measure, "cores": cores})
-    (choice,) = choose(["rsv" if realized else "sv"], methods, options)
+    options = merged(sampling.given(), {"errors": "t", "measure": measure})
+    (choice,) = choose(["rsv" if realized else "sv"], methods, options, cores=cores)
     if "gibbs" in methods and not realized:
         choice.methods["gibbs"].setdefault("draws", _SV_GIBBS_DRAWS)
 
@@ -85,15 +85,16 @@ def run(
     fit = best_fit(comparison)
     days, asset = fit.data.index, file.name if file else "S&P 500"
     family = f"{'Realized stochastic' if realized else 'Stochastic'} volatility"
-    bv.report(comparison, report, title=f"{family}: {asset}", units="%", horizon=_HORIZON)
+    page: dict[str, Any] = {"title": f"{family}: {asset}", "units": "%", "horizon": _HORIZON}
     paragraph(
         f"{family} with leverage and t errors",
         f"{asset}: {len(days):,} {fit.process.data.period.adjective} returns in percent, "
         f"{plain(days[0])} to {plain(days[-1])}. Seed {seed}.",
     )
-    _print_posteriors(comparison)
-    _print_diagnostics(comparison)
-    _print_forecast(fit)
+    with destinations.written_after(comparison, report=report, **page):
+        _print_posteriors(comparison)
+        _print_diagnostics(comparison)
+        _print_forecast(fit)
     print(f"\nReport: {printable(str(report.expanduser().absolute()))}")
 
 

@@ -47,20 +47,19 @@ def run(
     reading: DailyReading,
 ) -> None:
     """Fit a model, and print its parameters with their diagnostics."""
-    destinations.check(save, report, inputs=[file])
-    options = merged(modelling.given(), sampling.given(), {"cores": cores, "method": method})
-    (choice,) = choose([model], [], options)
+    destinations.check(save=save, report=report)
+    options = merged(modelling.given(), sampling.given(), {"method": method})
+    (choice,) = choose([model], [], options, cores=cores)
     ((method, options),) = choice.methods.items()
     data = span.of(reading.read(file, needs_of([choice])))
 
     with destinations.saving_draws_so_far(save):
         fit = choice.model.fit(data, method, seed=seed, progress=progress, **options)
-    destinations.save(fit, save)
-    subject = f"{type(fit.model).__name__} by {method}"
-    destinations.report(fit, report, **destinations.labels(subject, file))
     from bayesvol.results.display import view_of
 
-    title, table, notes = view_of(fit)
-    notes = [note for note in notes if note not in fit.problems]  # those have been warned of
-    facts = fit_facts(fit) | {"statistics": fit.statistics.to_dict(), "read": data.attrs["read"]}
-    show(table, form, title=title, notes=notes, facts=facts)
+    labels = destinations.labels(f"{type(fit.model).__name__} by {method}", file)
+    with destinations.written_after(fit, save=save, report=report, **labels):
+        title, table, notes = view_of(fit)
+        notes = [note for note in notes if note not in fit.problems]  # those have been warned of
+        facts = {"statistics": fit.statistics.to_dict(), "read": data.attrs["read"]}
+        show(table, form, title=title, notes=notes, facts=fit_facts(fit) | facts)

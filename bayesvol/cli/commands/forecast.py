@@ -7,7 +7,7 @@ import typer
 
 from bayesvol.cli import destinations
 from bayesvol.cli.flags import Format, OutputFormat, Report, Title, Units, flag, listed
-from bayesvol.cli.output import show
+from bayesvol.cli.output import plain, show
 from bayesvol.cli.reading import DailyReading, load_fit
 from bayesvol.cli.tables import fit_facts, forecast_table
 from bayesvol.errors import ConvergenceWarning, DataError, warn
@@ -17,6 +17,7 @@ EXAMPLES = """\b
 Examples:
   bayesvol forecast fit.nc --horizon 10 --format json
   bayesvol forecast fit.nc --horizon 10 --level 0.01,0.025 --cumulative
+  bayesvol forecast fit.nc --horizon 10 --dates NYSE --event-dates 2025-01-31
   bayesvol forecast fit.nc --update prices.csv --save fit.nc
 """
 
@@ -40,7 +41,10 @@ def run(
         flag("COLUMN=X,...", "A regressor on the coming days; may be repeated. Or: last."),
     ] = None,
     dates: Annotated[
-        list[str] | None, flag("YYYY-MM-DD,...", "The coming days, for calendar effects.")
+        list[str] | None, flag("YYYY-MM-DD,...", "The coming days, or an exchange such as NYSE.")
+    ] = None,
+    event_dates: Annotated[
+        list[str] | None, flag("YYYY-MM-DD,...", "The coming days with news, for --events.")
     ] = None,
     update: Annotated[Path | None, flag("FILE", "First take in this file's new days.")] = None,
     save: Annotated[Path | None, flag("FILE.nc", "Store the updated fit here.")] = None,
@@ -51,8 +55,7 @@ def run(
     reading: DailyReading,
 ) -> None:
     """Forecast volatility, VaR and ES from a stored fit."""
-    destinations.check(save, report, inputs=[update])
-    destinations.check(report, inputs=[file])
+    destinations.check(save=save, report=report)
     if update is None and (unused := [*reading.given(), *(["save"] if save else [])]):
         raise DataError(option(unused[0]) + " has no effect without --update.")
     if report is None and (title, units) != (None, None):
@@ -70,16 +73,18 @@ def run(
     if not levels and (cumulative or "returns" in fit.data):
         levels = [_LEVEL]
 
+    days = listed(dates, "--dates")
     forecast = fit.forecast(
         horizon,
         seed=seed,
         paths=DEFAULT_PATHS if paths is None else paths,
         regressors=_future(regressors),
-        dates=listed(dates, "--dates") or None,
+        dates=days[0] if len(days) == 1 else days or None,
+        event_dates=listed(event_dates, "--event-dates") or None,
     )
     table = forecast_table(forecast, levels, cumulative=cumulative, readable=form is Format.TABLE)
-    destinations.save(fit, save)
-    destinations.report(fit, report, horizon=horizon, title=title, units=units)
+    if days:
+        table["date"] = [plain(day) for day in forecast.dates]
     notes = ["lower and upper bound the volatility with probability 95%."]
     if levels:
         step = fit.process.data.period.name
@@ -88,11 +93,14 @@ def run(
     facts = {
         "origin": forecast.origin,
         "seed": fit.seed if seed is None else seed,
+        "units": fit.units,
         "cumulative": cumulative,
         "problems": [*fit.problems, *forecast.problems],
         "fit": fit_facts(fit),
     }
-    show(table, form, title=view_of(forecast).title, notes=notes, facts=facts)
+    page: dict[str, Any] = {"forecast": forecast, "title": title, "units": units}
+    with destinations.written_after(fit, save=save, report=report, **page):
+        show(table, form, title=view_of(forecast).title, notes=notes, facts=facts)
 
 
 def _future(texts: list[str] | None) -> Any:

@@ -8,6 +8,7 @@ import typer
 import bayesvol as bv
 from bayesvol.cli import destinations
 from bayesvol.cli.flags import Title, Units, flag
+from bayesvol.cli.messages import tell
 
 EXAMPLES = """\b
 Examples:
@@ -31,5 +32,6 @@ def run(
 ) -> None:
     """Write the HTML report of a stored fit or backtest."""
     output = output or file.parent / f"{file.stem}.html"
-    destinations.check(output, inputs=[file])
-    destinations.report(bv.load(file), output, title=title, units=units, horizon=horizon)
+    destinations.check(report=output)
+    bv.report(bv.load(file), output, title=title, units=units, horizon=horizon)
+    tell(f"Wrote {output}")
