@@ -1,7 +1,7 @@
 """Any model of ``arch.arch_model``. arch works on the returns times a power of ten."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -28,6 +28,7 @@ from bayesvol.extend import (
     Optimum,
     Parameter,
     Prediction,
+    Shocks,
     SkewStudent,
     Student,
     option,
@@ -35,18 +36,29 @@ from bayesvol.extend import (
 
 Array = NDArray[np.float64]
 
-_LAWS: dict[str, Any] = {
+_LAWS: dict[str, type[ErrorLaw]] = {
     "Normal": Gaussian,
     "StudentsT": Student,
     "SkewStudent": SkewStudent,
     "GeneralizedError": GeneralizedError,
 }
+_VARIANCE_OPTIONS = {
+    "constant": (),
+    "arch": ("p",),
+    "harch": ("p",),
+    "figarch": ("p", "q", "power"),
+    "garch": ("p", "o", "q", "power"),
+} | dict.fromkeys(("egarch", "aparch", "fiaparch", "ngarch"), ("p", "o", "q"))
+"""By ``vol``, the options that ``arch_model`` passes on. It drops the others in silence."""
+_LARGEST_SHOCK = 6.0
+"""Resampled shocks are cut off here, as in our own EGARCH, or one crash would set the forecast."""
 
 
-def _built(model: Model, returns: Array | None) -> Any:
-    options = {x.name: getattr(model, x.name) for x in fields(model) if x.name != "fixed"}
-    listed: dict[str, Any] = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items()}
-    return arch_model(returns, **listed, rescale=False)
+def _built(model: Model, returns: Array | None, **changes: str) -> Any:
+    """arch's model with the options of ours. One that is None keeps arch's default."""
+    options = {x.name: getattr(model, x.name) for x in fields(model) if x.name != "fixed"} | changes
+    given = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items() if x is not None}
+    return arch_model(returns, **given, rescale=False)
 
 
 def _rescaled(built: Any, params: Mapping[str, float], scale: float) -> Array:
@@ -83,15 +95,16 @@ class ArchProcess(ObservationDriven):
 
     def filtered(self, params: Mapping[str, Any]) -> tuple[Array, Array]:
         """The residuals and their variances, in the units of the data."""
-        held, y = self.held(params), self.scale * self.data.returns
-        built, values = held.model, held.params.to_numpy()
-        volatility, of_mean = built.volatility, values[: built.num_params]
+        held = self.held(params)
+        y = self.scale * self.data.returns
+        built, volatility = held.model, held.model.volatility
+        of_mean, others = np.split(held.params.to_numpy(), [built.num_params])
         first = int(np.argmin(np.isnan(held.resid)))
         e = np.asarray(built.resids(of_mean, y, built.regressors))[first:]
         # As in arch's own fit, the recursion starts from the least-squares residuals.
         start = volatility.backcast(built.resids(built.starting_values()))
-        own, v = values[built.num_params :][: volatility.num_params], np.zeros(len(e))
-        volatility.compute_variance(own, e, v, start, volatility.variance_bounds(e))
+        v, bounds = np.zeros(len(e)), volatility.variance_bounds(e)
+        volatility.compute_variance(others[: volatility.num_params], e, v, start, bounds)
         blank = np.full(first, np.nan)
         return np.append(blank, e) / self.scale, np.append(blank, v) / self.scale**2
 
@@ -111,30 +124,51 @@ class ArchProcess(ObservationDriven):
         return {"returns": (self.errors(params).log_density(e / np.sqrt(v)) - np.log(v) / 2)[None]}
 
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        """The returns follow the stated law, and the variance responds to `_news`."""
         held, errors = self.held(self.point), self.errors(self.params)[0]
+        shocks = Shocks(self.fitted_law or errors, future, paths, rng)
         settings = {"horizon": future.horizon, "start": len(self.data) - 1}
-        drawn = [errors.draw_with_variance(paths, rng) for _ in range(future.horizon)]
-        shocks = np.array([shock for shock, _ in drawn])
-        result = held.forecast(
-            **settings, method="simulation", simulations=paths, rng=lambda size: shocks.T
-        )
-        simulated = result.simulations
+
+        def driven(result: Any, draws: Array) -> Any:
+            return result.forecast(
+                **settings, method="simulation", simulations=paths, rng=lambda size: draws.T
+            )
+
+        forecast = driven(held, self._news(errors, shocks))
+        variance = forecast.simulations.residual_variances[0].T / self.scale**2
         with suppress(ValueError):  # arch has no closed form for some models beyond one step
-            result = held.forecast(**settings)
-        variance = simulated.residual_variances[0].T / self.scale**2
+            forecast = held.forecast(**settings)
+        # The same mean with a variance of one turns any residuals into returns.
+        steady = _built(self.model, self.scale * self.data.returns, vol="Constant", dist="normal")
+        steady = steady.fix([*held.params.iloc[: steady.num_params], 1.0])
+        residuals = np.sqrt(variance) * shocks.values
+        returns = driven(steady, self.scale * residuals).simulations.values[0].T / self.scale
         return Prediction(
-            result.residual_variance.to_numpy()[0] / self.scale**2,
+            forecast.residual_variance.to_numpy()[0] / self.scale**2,
             variance,
-            simulated.values[0].T / self.scale,
-            errors,
-            mean=(simulated.values - simulated.residuals)[0].T / self.scale,
-            expected_mean=result.mean.to_numpy()[0] / self.scale,
-            mixed_variance=None if drawn[0][1] is None else variance * [x for _, x in drawn],
+            returns,
+            shocks.law,
+            mean=returns - residuals,
+            expected_mean=steady.forecast(**settings).mean.to_numpy()[0] / self.scale,
+            mixed_variance=shocks.mixed_variance(variance),
         )
+
+    def _news(self, errors: ErrorLaw, shocks: Shocks) -> Array:
+        """By (step, path), the model's own shock with the same rank as each of ``shocks``.
+
+        Under heavy tails E exp(alpha |z|) is infinite, and so is EGARCH's expected variance. It
+        therefore responds to the fitted days' shocks, which are bounded.
+        """
+        if isinstance(errors, Gaussian):
+            return shocks.normals
+        if type(self.sample.volatility).__name__ != "EGARCH":
+            return shocks.values
+        fitted = self.standardized.clip(-_LARGEST_SHOCK, _LARGEST_SHOCK)
+        return fitted[shocks.days_like(fitted)]
 
 
 def _qml(model: Model, data: Daily, run: object) -> Optimum:
-    """arch's own fit, with its robust covariance."""
+    """arch's own fit, with its robust covariance. If that fails, the search starts again."""
     process = ArchProcess.unfitted(model, data)
     built, scale, table = process.sample, process.scale, process.table
     result = built.fit(disp="off", show_warning=False)
@@ -148,12 +182,10 @@ def _qml(model: Model, data: Daily, run: object) -> Optimum:
         )
 
     point, covariance = result.params.to_numpy()[free], result.param_cov.to_numpy()
-    search, loglikelihood = (
-        result.optimization_result,
-        result.loglikelihood + result.nobs * np.log(scale),
-    )
-    if table.fixed:
-        search, covariance = _restricted(process, in_units, point, free)
+    search = result.optimization_result
+    loglikelihood = result.loglikelihood + result.nobs * np.log(scale)
+    if table.fixed or search.status != 0:
+        search, covariance = _searched_again(process, in_units, point, free)
         point, loglikelihood = search.x, result.nobs * (np.log(scale) - search.fun)
     slopes = approx_fprime(
         point, lambda at: np.array([*in_units(at).values()])[free], centered=True
@@ -166,11 +198,20 @@ def _qml(model: Model, data: Daily, run: object) -> Optimum:
         loglikelihood=float(loglikelihood),
         observations=int(result.nobs),
         failures=(failure,) * (search.status != 0),
+        gave_up=bool(search.status != 0),
     )
 
 
-def _restricted(process: ArchProcess, in_units: Any, start: Array, free: np.ndarray) -> tuple:
-    """arch fixes all parameters or none, so search its likelihood under its own constraints."""
+def _searched_again(
+    process: ArchProcess,
+    in_units: Callable[[Array], dict[str, float]],
+    start: Array,
+    free: NDArray[np.bool_],
+) -> tuple[optimize.OptimizeResult, Array]:
+    """Search arch's likelihood in the ``free`` parameters, since arch fixes all of them or none.
+
+    This gives the better of two searches, and its robust covariance.
+    """
     built, scale = process.sample, process.scale
     e = built.resids(built.starting_values())
     pieces = built, built.volatility, built.distribution
@@ -215,8 +256,11 @@ class Arch(Model):
 
     Parameters
     ----------
-    mean, lags, vol, p, o, q, power, dist, hold_back
-        As for ``arch.arch_model``, with the same defaults.
+    mean, lags, vol, p, o, q, power, hold_back
+        As for ``arch.arch_model``, with the same defaults. One that ``vol`` lacks is refused.
+    dist : str, optional
+        The law of the shocks, as arch names it. If it is unset, the estimates are those of normal
+        shocks, and forecasts use a skewed t that is fitted to the residuals.
     fixed : mapping of str to float
         Parameters that are held at a value.
 
@@ -235,7 +279,7 @@ class Arch(Model):
     o: int = option(0, "The order of the asymmetric shocks.")
     q: int = option(1, "The order of the lagged variance.")
     power: float = option(2.0, "The power of the volatility that the recursion is in.")
-    dist: str = option("normal", "The law of the shocks.")
+    dist: str | None = option(None, "The law of the shocks; if unset, normal for the estimates.")
     hold_back: int | None = option(None, "How many leading days are left out of the likelihood.")
 
     process = ArchProcess
@@ -251,6 +295,15 @@ class Arch(Model):
             )
         if self.lags and str(self.mean).lower() not in ("ar", "har"):
             raise DataError("lags has an effect only with mean='AR' or mean='HAR'.")
+        used = _VARIANCE_OPTIONS.get(str(self.vol).lower(), _VARIANCE_OPTIONS["garch"])
+        for name in ("p", "o", "q", "power"):
+            # An order of 0 asks for no such terms, and that is what the model has.
+            if name not in used and getattr(self, name) not in (getattr(Arch, name), 0):
+                takers = [vol.upper() for vol, names in _VARIANCE_OPTIONS.items() if name in names]
+                raise DataError(
+                    f"arch ignores {name} with vol={self.vol!r}.",
+                    hint=f"Leave it out, or choose a vol that has it: {', '.join(takers)}.",
+                )
         super().__post_init__()
 
     def declare(self, moments: Moments) -> Sequence[Parameter]:
@@ -267,6 +320,11 @@ class Arch(Model):
         for name in {"omega", "sigma2"} & {*bounds}:
             bounds[name] = (-np.inf if self.vol.lower() == "egarch" else 0.0, np.inf)
         return [Parameter(x, (low - 1e-9, high + 1e-9)) for x, (low, high) in bounds.items()]
+
+    @property
+    def errors_chosen(self) -> bool:
+        """Whether ``dist`` is set."""
+        return self.dist is not None
 
     @property
     def _held_back(self) -> int:
