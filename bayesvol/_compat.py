@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesvol.errors import DataError
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -20,15 +22,27 @@ def _major(package: str) -> int:
 
 @cache
 def arviz() -> Any:
-    """Import ArviZ, without the notice about its next version that 0.23 prints once a day.
-
-    PyMC and nutpie import ArviZ too, so call this before importing either.
-    """
+    """Import ArviZ, without the notice about its next version that 0.23 prints once a day."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz
 
     return arviz
+
+
+def prepare_pymc() -> None:
+    """Call this before importing PyMC, which needs ArviZ and a folder for PyTensor's files."""
+    arviz()
+    try:
+        import pytensor
+
+        _ = pytensor.config.compiledir  # reading it makes it
+    except (OSError, ValueError) as error:
+        raise DataError(
+            f"PyTensor, on which PyMC and NUTS run, cannot start: {error}",
+            hint="Set the environment variable PYTENSOR_FLAGS to base_compiledir=FOLDER, with a "
+            "folder that you can write to, and start Python again. Other methods need no folder.",
+        ) from error
 
 
 def container_class() -> Any:

@@ -20,7 +20,11 @@ from bayesvol.inference.variables import free_sizes, recorded_variables
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
-"""nutpie's: (dimension, point, gradient, log density, user data) to a status, above 0 to reject."""
+"""nutpie's: (dimension, point, gradient, log density, user data) to a status.
+
+A status above 0 rejects the point. One of -k ends the run: the k-th recorded variable has another
+length than the room for it.
+"""
 
 _SOURCE = """
 def density(size, point_pointer, gradient_pointer, logp_pointer, memory_pointer):
@@ -49,11 +53,13 @@ def _store(target: Array, values: Array) -> None:
 
 
 def _shared(graph: Graph) -> dict[str, Tensor]:
+    """All that the next fit may replace: the data, and the lengths of the dimensions."""
     lengths = {f"length of {name}": size for name, size in graph.model.dim_lengths.items()}
     return {variable.name: variable for variable in graph.model.data_vars} | lengths
 
 
 def _sheared(graph: Graph) -> dict[Tensor, Tensor]:
+    """The replacements that apply `Graph.shears`."""
     values = {free.name: value for free, value in graph.model.rvs_to_values.items()}
     return {
         values[name]: values[name] + slope * (values[other] - origin)
@@ -118,6 +124,8 @@ class Density:
 
 
 def _source(inputs: list[Tensor], free: int, recorded: list[Tensor]) -> str:
+    """Fill in `_SOURCE`. The first ``free`` inputs are cut from the point, the rest from memory."""
+
     def part(vector: str, edge: int) -> str:
         return f"{vector}[edge[{edge}] : edge[{edge + 1}]]"
 
@@ -135,8 +143,13 @@ def _source(inputs: list[Tensor], free: int, recorded: list[Tensor]) -> str:
             zip(targets, inputs[:free] + recorded, strict=True), 1
         )
     ]
+    checks = [
+        f"if results[{free + k}].size != len({targets[free + k - 1]}): return {-k}"
+        for k, variable in enumerate(recorded, 1)
+        if variable.ndim
+    ]
     return _SOURCE.format(
         edges=len(inputs) + len(recorded) + 2,
         arguments=", ".join(map(argument, slices, inputs)),
-        stores="\n".join(f"    {line}" for line in stores),
+        stores="\n".join(f"    {line}" for line in checks + stores),
     )

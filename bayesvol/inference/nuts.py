@@ -50,50 +50,47 @@ def sample(
     """Sample the graph that ``build`` gives. Equal descriptions share one compiled density."""
     check_count("tune for NUTS", plan.tune, least=10)
 
-    def sample_with(compile_: Callable[["Graph"], Callable[[Chain], Trace]]) -> Chains:
-        ready = []
+    samplers: list[Callable[[Chain], Trace]] = []
+    failures: list[Exception] = []
 
-        def prepare() -> None:
-            with _building:
-                graph = build()
-                import nutpie  # noqa: F401  (slow, so it belongs with compilation)
+    def prepare() -> None:
+        with _building:
+            graph = build()
+            import nutpie  # noqa: F401  (slow, so it belongs with compilation)
 
-                _check(graph, plan)
-                ready.append(compile_(graph))
+            _check(graph, parameters, plan)
+            key, settings = (description, *graph.constants), (parameters, plan, target_accept)
+            try:
+                from bayesvol.inference.density import Density
 
-        return run_chains(lambda chain: ready[0](chain), plan, run, prepare)
+                if key not in _compiled:
+                    _compiled[key] = Density(graph, parameters)
+                samplers.append(partial(_sample_chain, graph, _compiled[key], *settings))
+            except (DataError, MemoryError):
+                raise
+            except Exception as error:  # it rests on internals of PyTensor, which may change
+                from bayesvol.inference.plain_nuts import compile_model
 
-    def compile_once(graph: "Graph") -> Callable[[Chain], Trace]:
-        from bayesvol.inference.density import Density
+                failures.append(error)
+                model = compile_model(graph, parameters)
+                samplers.append(partial(_sample_plain_chain, graph, model, *settings))
 
-        key = (description, *graph.constants)
-        if key not in _compiled:
-            _compiled[key] = Density(graph, parameters)
-        return partial(_sample_chain, graph, _compiled[key], parameters, plan, target_accept)
-
-    def compile_by_nutpie(graph: "Graph") -> Callable[[Chain], Trace]:
-        from bayesvol.inference.plain_nuts import compile_model
-
-        model = compile_model(graph, parameters)
-        return partial(_sample_plain_chain, graph, model, parameters, plan, target_accept)
-
-    try:
-        return sample_with(compile_once)
-    except (DataError, MemoryError):
-        raise
-    except Exception as error:  # it rests on internals of PyTensor and nutpie, which may change
-        chains = sample_with(compile_by_nutpie)
+    chains = run_chains(lambda chain: samplers[0](chain), plan, run, prepare)
+    for error in failures:
         warn(
             "NUTS fell back on nutpie's own compiler, which is slower and compiles for every fit: "
-            f"bayesvol's failed with these versions of PyTensor and nutpie ({error!r:.200}).",
+            f"bayesvol's failed with this model and version of PyTensor ({error!r:.200}).",
             BayesvolWarning,
         )
-        return chains
+    return chains
 
 
-def _check(graph: "Graph", plan: Plan) -> None:
-    from bayesvol.inference.variables import free_sizes
+def _check(graph: "Graph", parameters: Sequence[str], plan: Plan) -> None:
+    from bayesvol.inference.variables import free_sizes, misshapen, recorded_variables
 
+    for name, variable in recorded_variables(graph, parameters).items():
+        if variable.ndim != (name in graph.paths):
+            raise misshapen(name)
     values = (plan.tune + plan.draws) * sum(free_sizes(graph).values())
     check_size("(tune + draws) × unknowns", values, MOST_NUTS_VALUES, bytes_each=8)
     if plan.paths is not None and not graph.paths:
@@ -108,7 +105,7 @@ def _sample_plain_chain(
     target_accept: float,
     chain: Chain,
 ) -> Trace:
-    """It learns how far it got only at the end, so Ctrl-C keeps only the finished chains."""
+    """Sample a model that nutpie compiled. It reports no progress, so Ctrl-C loses the chain."""
     from bayesvol.inference.plain_nuts import KEPT
 
     result = _run(model, plan, target_accept, chain, save_warmup=False)
@@ -129,7 +126,7 @@ def _sample_chain(
     target_accept: float,
     chain: Chain,
 ) -> Trace:
-    from bayesvol.inference.variables import free_sizes
+    from bayesvol.inference.variables import free_sizes, misshapen
 
     memory, recorded = density.memory(graph)
     sizes = free_sizes(graph)
@@ -159,6 +156,9 @@ def _sample_chain(
         starts = ((*graph.starts.get(name, (0.0, 1.0)), size) for name, size in sizes.items())
         return np.concatenate([at + width * rng.uniform(-1, 1, n) for at, width, n in starts])
 
+    start = initial_point(0)
+    if (status := density(start.ctypes.data, gradient, logp, memory)) < 0:
+        raise misshapen(list(recorded)[-status - 1])
     model = _nutpie_model(density, memory, len(gradient), _ON_DRAW(on_draw), initial_point)
     _, (stats,) = _run(model, plan, target_accept, chain, return_raw_trace=True).get_arrow_trace()
     trace.stats = {ours: stats.column(its).to_numpy()[plan.tune :] for ours, its in _STATS.items()}

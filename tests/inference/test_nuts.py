@@ -1,11 +1,13 @@
 import os
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import bayesvol as bv
+from bayesvol import extend
 from bayesvol.inference import nuts
 
 TRUTH = {"mu": 0.2, "phi": 0.95, "sigma": 0.25, "rho": -0.5}
@@ -61,3 +63,46 @@ def test_nutpies_own_compiler_takes_over_if_the_internals_change(monkeypatch):
     assert (abs(ours["mean"] - theirs["mean"]) < 4 * error).all()
     paths, last = fit.idata["latent"]["h"], fit.idata["last_state"]["last_h"]
     assert np.array_equal(paths[..., -1], last.sel(draw=paths["draw"]))
+
+
+def test_an_error_while_sampling_is_not_blamed_on_the_compiler(monkeypatch):
+    monkeypatch.setattr(nuts, "_run", lambda *_, **__: 1 / 0)
+    monkeypatch.setitem(sys.modules, "bayesvol.inference.plain_nuts", None)
+    with pytest.raises(ZeroDivisionError):
+        bv.SV().fit(bv.SV().simulate(TRUTH, 100, seed=1), seed=1)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Recording(extend.BayesianModel):
+    record: str = ""
+
+    process = bv.GARCH.process
+
+    def declare(self, moments):
+        return [extend.Parameter("level", (-np.inf, np.inf), bv.priors.Normal(0, 1), start=0.0)]
+
+    def generate(self, params, days, rng):
+        raise NotImplementedError
+
+    def declare_graph(self, graph, data):
+        import pymc as pm
+
+        level, y = graph.parameters()["level"], graph.data("y", data.returns, "date")
+        pm.Normal("returns", level, observed=y, dims="date")
+        path = level * y
+        if self.record == "a matrix":
+            graph.paths["h"] = path[:, None] * path
+        elif self.record == "a long path":
+            graph.paths |= {"sound": path, "h": pm.math.concatenate([path, path])}
+        elif self.record == "a vector as the state":
+            graph.state["h"] = path
+        else:
+            pm.Normal("h", shape=(2, 2))
+
+
+@pytest.mark.parametrize(
+    "record", ["a matrix", "a long path", "a vector as the state", "a free matrix"]
+)
+def test_what_does_not_fit_the_room_for_a_draw_is_refused(record):
+    with pytest.raises(bv.DataError, match=r"'h'.*must be a scalar"):
+        Recording(record=record).fit(bv.datasets.sp500()[-100:], seed=1)
