@@ -1,10 +1,9 @@
 """One progress bar, for a terminal or a notebook."""
 
 import sys
-import time
-from html import escape
-from types import TracebackType
-from typing import Any, Self
+from typing import Self
+
+from tqdm import tqdm
 
 from bayesvol.errors import check_choice
 
@@ -12,80 +11,39 @@ _PATIENCE = 0.4
 """Seconds before a bar appears unasked, so that quick work shows none."""
 
 
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
 class ProgressBar:
-    """A context that shows ``update`` calls, and clears itself at the end.
+    """A context that shows ``update`` calls, as text, which needs no widgets in a notebook.
 
-    ``show=None`` means in a notebook or a terminal, but not in a log file.
-    Call it from the thread that made it.
+    ``show=None`` means in a notebook or a terminal, but not in a log file. Only a log keeps the
+    bar at the end.
     """
 
     def __init__(self, title: str, total: int, show: bool | None) -> None:
         check_choice("progress", show, (None, True, False))
-        self._title, self._total, self._notebook = title, max(total, 1), _in_notebook()
-        watched = self._notebook or (sys.stderr is not None and sys.stderr.isatty())
-        self._visible = watched if show is None else show
-        self._started = time.monotonic()
-        self._next_draw = self._started + (_PATIENCE if show is None else 0.0)
-        self._display: Any = None
+        ipython = sys.modules.get("IPython")
+        notebook = hasattr(ipython and ipython.get_ipython(), "kernel")
+        watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
+        self._title, self._bar = title, None
+        if watched if show is None else show:
+            self._bar = tqdm(
+                desc=title,
+                total=max(total, 1),
+                file=sys.stdout if notebook else sys.stderr,  # a notebook paints stderr red
+                bar_format="{desc} {bar:30} {percentage:3.0f}% {elapsed}",
+                leave=not watched,
+                delay=_PATIENCE if show is None else 0,
+                mininterval=0.1 if watched else 10,
+                miniters=0,
+            )
 
     def __enter__(self) -> Self:
         return self
 
     def update(self, done: int, status: str = "") -> None:
-        now = time.monotonic()
-        if not self._visible or (
-            now < self._next_draw and (done < self._total or not self._display)
-        ):
-            return
-        self._next_draw = now + 0.1
-        text = f"{self._title} ({status})" if status else self._title
-        if self._notebook:
-            self._draw_html(text, done, now - self._started)
-        else:
-            self._draw_text(text, done)
+        if self._bar is not None:
+            self._bar.desc = f"{self._title} ({status})" if status else self._title
+            self._bar.update(done - self._bar.n)
 
-    def _draw_html(self, text: str, done: int, seconds: float) -> None:
-        from IPython.display import display
-
-        html = (
-            f'{escape(text)} <progress max="{self._total}" value="{done}"></progress> '
-            f"{done / self._total:.0%}, {seconds:.0f} s"
-        )
-        if self._display is None:
-            self._display = display({"text/html": html}, raw=True, display_id=True)
-        else:
-            self._display.update({"text/html": html}, raw=True)
-
-    def _draw_text(self, text: str, done: int) -> None:
-        from rich import progress
-        from rich.console import Console
-
-        if self._display is None:
-            console = Console(stderr=True)
-            self._display = progress.Progress(
-                progress.TextColumn("{task.description}", markup=False),
-                progress.BarColumn(),
-                progress.TaskProgressColumn(),
-                progress.TimeElapsedColumn(),
-                console=console,
-                transient=console.is_terminal,
-                redirect_stdout=False,
-            )
-            self._display.add_task(text, total=self._total)
-            self._display.start()
-        self._display.update(self._display.task_ids[0], description=text, completed=done)
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
-        if self._display is None:
-            return
-        if self._notebook:
-            self._display.update({"text/html": ""}, raw=True)
-        else:
-            self._display.stop()
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -72,7 +73,11 @@ class Plan:
 
 @dataclass
 class Trace:
-    """One chain's share of a `Chains`; the arrays have no chain axis."""
+    """One chain's share of a `Chains`.
+
+    ``params``, ``state`` and ``stats`` are by draw, and ``paths`` by (kept draw, day). ``tuning``
+    is whatever lets the next window's chain skip its warm-up.
+    """
 
     params: dict[str, Array]
     state: dict[str, Array] = field(default_factory=dict)
@@ -109,7 +114,10 @@ class Chain:
             raise Cancelled
 
     def goes_on(self) -> bool:
-        """Ask several times a second. If not, return the trace as it is: only `draws` are read."""
+        """Whether to keep sampling, which a sampler asks several times a second.
+
+        If not, it returns its trace as it stands, of which only the first `draws` are read.
+        """
         stopped = self._stop.is_set()
         if stopped and self.draws < _LEAST_KEPT:
             raise Cancelled
@@ -147,20 +155,24 @@ def run_chains(
     traces: dict[int, Trace] = {}
     seconds: list[float] = []
 
-    def on_all(task: Callable[[Chain], object]) -> None:
-        def work() -> None:
-            for chain in waiting:
-                chain.check()
-                started = time.perf_counter()
-                task(chain)
-                seconds.append(time.perf_counter() - started)
+    def timed(task: Callable[[Chain], object], chain: Chain) -> None:
+        chain.check()
+        started = time.perf_counter()
+        task(chain)
+        seconds.append(time.perf_counter() - started)
 
-        waiting, workers = iter(chains), min(plan.chains, plan.cores or available_cores())
-        _in_threads(work, workers, stop, lambda: bar.update(sum(x.done for x in chains)))
+    def on_all(task: Callable[[Chain], object]) -> None:
+        with ThreadPoolExecutor(plan.cores or available_cores()) as executor:
+            try:
+                futures = [executor.submit(timed, task, chain) for chain in chains]
+                _watch(futures, lambda: bar.update(sum(chain.done for chain in chains)))
+            except BaseException:
+                stop.set()
+                raise
 
     with ProgressBar(run.title, plan.chains * (plan.tune + plan.draws), run.progress) as bar:
         with without_collection():
-            _in_threads(prepare, 1, stop, lambda: bar.update(0, "compiling"), patience=0.8)
+            _watch([_in_background(prepare)], lambda: bar.update(0, "compiling"))
         if warm_up is not None:
             on_all(warm_up)
         try:
@@ -203,43 +215,25 @@ def _joined(traces: list[Trace], plan: Plan, draws: int, seconds: float) -> Chai
     )
 
 
-def _in_threads(
-    work: Callable[[], object],
-    count: int,
-    stop: threading.Event,
-    tick: Callable[[], None],
-    patience: float = 10.0,
-) -> None:
-    """Keep the calling thread free for Ctrl-C. A compiler cannot be stopped, hence daemons.
+def _in_background(task: Callable[[], object]) -> Future[object]:
+    """Run a compiler, which cannot be stopped. An executor's thread would delay the exit for it."""
+    future: Future[object] = Future()
 
-    After Ctrl-C the threads get ``patience`` seconds to end.
-    """
-    errors: list[BaseException] = []
-
-    def guarded(finished: threading.Event) -> None:
+    def work() -> None:
         try:
-            work()
-        except Cancelled:
-            pass
+            future.set_result(task())
         except BaseException as error:
-            errors.append(error)
-            stop.set()
-        finally:
-            finished.set()
+            future.set_exception(error)
 
-    events = [threading.Event() for _ in range(count)]
-    try:
-        for finished in events:
-            threading.Thread(target=guarded, args=(finished,), daemon=True).start()
-        for finished in events:
-            while not finished.wait(0.1):
-                tick()
+    threading.Thread(target=work, daemon=True).start()
+    return future
+
+
+def _watch(futures: Sequence[Future], tick: Callable[[], None]) -> None:
+    """Wait for all, or raise the first error, and stay free for Ctrl-C and the progress bar."""
+    while futures:
+        done, running = wait(futures, 0.1, FIRST_EXCEPTION)
+        for future in done:
+            future.result()
         tick()
-    except BaseException:
-        stop.set()
-        deadline = time.monotonic() + patience
-        for finished in events:
-            finished.wait(max(0.0, deadline - time.monotonic()))
-        raise
-    if errors:
-        raise errors[0]
+        futures = list(running)
