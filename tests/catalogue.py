@@ -9,8 +9,6 @@ class Entry(NamedTuple):
     model: Any
     only: tuple[str, ...] = ()
     """The methods to try; by default all that the model has."""
-    resampled: bool = False
-    """Whether its paths take their shocks from the fit's residuals, and not from the error law."""
 
     @property
     def methods(self):
@@ -25,11 +23,11 @@ CATALOGUE = [
     Entry(bv.RSV(errors="t", measure_mixing=True), only=("transport",)),
     Entry(bv.GARCH(errors="t")),
     Entry(bv.GARCHX(errors="t")),
-    Entry(bv.EGARCH(errors="t"), resampled=True),
-    Entry(bv.REGARCH(errors="t"), resampled=True),
-    Entry(bv.RGARCH(errors="t"), resampled=True),
+    Entry(bv.EGARCH(errors="t")),
+    Entry(bv.REGARCH(errors="t")),
+    Entry(bv.RGARCH(errors="t")),
     # The simulated days have no lull at the year's end.
-    Entry(bv.ComponentREGARCH(priors={"year_end": bv.priors.Normal(0, 0.1)}), resampled=True),
+    Entry(bv.ComponentREGARCH(priors={"year_end": bv.priors.Normal(0, 0.1)})),
     Entry(bv.HAR()),
     Entry(bv.ARFIMA()),
     Entry(bv.Arch(mean="Zero", o=1, dist="t")),

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.extend import Future
 from tests.catalogue import CATALOGUE, Entry
 
 TRUTH = {"mu": 0.2, "phi": 0.93, "sigma": 0.35, "rho": -0.5, "xi": -0.4, "sigma_u": 0.4, "nu": 12}
@@ -132,7 +133,8 @@ def test_the_summary_has_every_parameter(fit):
     assert list(table) == columns.split()
     assert list(table.index) == list(fit.params.index) == list(fit.model.parameters)
     assert_allclose(table.iloc[:, 0], fit.params)
-    assert not ((fit.params < table["lower"]) | (fit.params > table["upper"])).any()
+    estimated = table.drop(list(getattr(fit.process.outcome, "at_bound", ())))
+    assert estimated.iloc[:, 0].between(estimated["lower"], estimated["upper"]).all()
     assert all(name in repr(fit) and name in fit._repr_html_() for name in table.index)
 
 
@@ -145,26 +147,25 @@ def test_a_seed_fixes_the_result_on_any_cores_and_the_data_is_left_alone(refit, 
     assert data.equals(days[:500])
 
 
-# GARCHX's persistence can pass one in a few draws, which compounds over a year, with a warning.
-@pytest.mark.filterwarnings("ignore:The forecast explodes:bayesvol.ForecastWarning")
 @every_method
 def test_forecasts_are_sound_at_every_horizon(fit):
     first, level = fit.forecast(1, paths=2000), fit.data["returns"].var()
     largest = (fit.data["returns"] ** 2).max()
     assert first.origin == fit.data.index[-1]
-    for horizon in (2, 22, 250):
+    # GARCHX's persistence passes one in a few draws, which compounds over a year, and is refused.
+    for horizon in (2, 22, 60 if isinstance(fit.model, bv.GARCHX) else 250):
         forecast = fit.forecast(horizon, paths=2000)
         assert list(forecast.variance.index) == list(range(1, horizon + 1))
         assert forecast.variance.between(0, np.inf, inclusive="neither").all()
         assert_near(forecast.variance[:22], level, 2.5)
-        assert bool(forecast.problems) == (forecast.variance.max() > 10 * largest)
+        assert forecast.variance.max() < largest
+        assert not forecast.problems
         assert_allclose(forecast.summary().loc[1], first.summary().loc[1], rtol=1e-12)
 
 
 @every_method
-def test_risk_and_variance_describe_the_simulated_returns(fit, refit):
-    count, rng = 20_000, np.random.default_rng(1)
-    forecast = fit.forecast(5, paths=count)
+def test_risk_and_variance_describe_the_simulated_returns(fit):
+    forecast = fit.forecast(5, paths=20_000)
     returns, variances = (forecast.draws[name].to_numpy() for name in ("returns", "variance"))
 
     def assert_mean(values, expected):
@@ -173,17 +174,24 @@ def test_risk_and_variance_describe_the_simulated_returns(fit, refit):
 
     assert_mean(variances, forecast.variance.to_numpy())
     assert_mean(returns / np.sqrt(variances), 0)
-    assert_mean(returns**2 / variances, 1)
-    before = returns.cumsum(axis=1) - returns
-    if refit.entry.resampled:  # risk takes the last day's shock from the t law even so
-        nu = rng.choice(np.ravel((fit.posterior if fit.sampled else fit.params)["nu"]), (count, 1))
-        shocks = stats.t.ppf((rng.permutation(count)[:, None] + 0.5) / count, nu)
-        returns = np.sqrt(variances * (1 - 2 / nu)) * shocks
-    for cumulative, outcomes in ((False, returns), (True, before + returns)):
+    assert_mean(returns**2 / variances, getattr(forecast.prediction.errors, "scale", 1) ** 2)
+    for cumulative, outcomes in ((False, returns), (True, returns.cumsum(axis=1))):
         loss = forecast.value_at_risk(0.05, cumulative=cumulative).to_numpy()
         shortfall = forecast.expected_shortfall(0.05, cumulative=cumulative).to_numpy()
         assert_mean(outcomes < -loss, 0.05)
         assert_mean(loss + np.maximum(-outcomes - loss, 0) / 0.05, shortfall)
+
+
+@every_method
+def test_given_uniforms_drive_the_paths(fit):
+    uniforms = np.random.default_rng(1).random((3, 4_000))
+    uniforms[0, :500] = 1e-3
+    future = Future(3, uniforms=uniforms)
+    prediction = fit.process.predict(future, 4_000, np.random.default_rng(2))
+    shocks = prediction.returns / np.sqrt(prediction.variance)
+    assert stats.spearmanr(shocks[2], uniforms[2]).statistic > 0.98
+    # A scenario moves the sample, and does not merely reorder it.
+    assert np.median(shocks[0, :500]) < np.quantile(shocks[2], 0.005)
 
 
 @every_method

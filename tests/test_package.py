@@ -48,9 +48,10 @@ def described(name, thing):
 
 def method_options():
     from bayesvol.models.base import settle
+    from bayesvol.models.registry import families
 
-    models = [getattr(bv, name) for name in sorted(bv.__all__) if name.isupper()]
-    for model in [*(family() for family in models), bv.SV(leverage=False)]:
+    models = [x([bv.HAR()]) if x is bv.Pool else x() for x in families().values()]
+    for model in [*models, bv.SV(leverage=False)]:
         for method in model.methods:
             yield f"bv.{model!r}.fit(method={method!r}): {', '.join(settle(model, method, {})[1])}"
 

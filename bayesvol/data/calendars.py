@@ -22,7 +22,8 @@ def next_days(index: pd.Index, count: int) -> pd.DatetimeIndex | None:
         return _trading_days(index, count, _week(index), [])
     last, steps = index[-1].tz_localize(None), range(1, count + 1)
     if period.name in _MONTHS:
-        dates = [last + pd.DateOffset(months=k * _MONTHS[period.name]) for k in steps]
+        day = {"day": 31} if last.day > 25 else {}  # the month's end, whatever its length
+        dates = [last + pd.DateOffset(months=k * _MONTHS[period.name], **day) for k in steps]
     else:
         dates = [last + pd.Timedelta(days=k * round(365.25 / period.per_year)) for k in steps]
     return in_zone_of(index, pd.DatetimeIndex(dates, name="date"))

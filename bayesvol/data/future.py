@@ -61,7 +61,7 @@ def future_of(
 
     A ``direct`` forecast can do without the future values of a regressor that has a lag.
     """
-    columns = [x for x in data.needs.regressors if not any(x[3:])]
+    columns = [x for x in data.needs.regressors if not x.event]
     needed = {x.column: 0 for x in columns}
     for x in columns:
         needed[x.column] = max(needed[x.column], horizon - x.lag)
@@ -138,7 +138,7 @@ def _events(data: Daily, future: Future, event_dates: Any) -> Array | None:
     """News on a day without trading moves the next return. Dates beyond the steps are left out."""
     if event_dates is None:
         return None
-    if not any(any(x[3:]) for x in data.needs.regressors):
+    if not any(x.event for x in data.needs.regressors):
         raise DataError(
             marked("This model has no `events=`, so `event_dates=` would have no effect.")
         )

@@ -449,12 +449,23 @@ def settle(
 
 
 @keeps_draws
-def estimate(model: Model, data: Daily, method: str, run: Run, options: Mapping[str, Any]) -> Fit:
-    """Fit data that is already validated, with options from `settle`. It never warns."""
+def estimate(
+    model: Model,
+    data: Daily,
+    method: str,
+    run: Run,
+    options: Mapping[str, Any],
+    *,
+    as_given: bool = False,
+) -> Fit:
+    """Fit data that is already validated, with options from `settle`. It never warns.
+
+    Unless ``as_given``, a richer model takes the place of one that the data has outgrown.
+    """
     if model.fixed and not model.table(data).free:
         filtered = evaluated(model.process.unfitted(model, data))
         return Fit(model.process(model, data, filtered, len(data)), method, run.seed, {})
-    arguments, richer = dict(options), model._richer()
+    arguments, richer = dict(options), None if as_given else model._richer()
     if (start := arguments.get("start")) is not None:
         if isinstance(start, Fit) and start.model == richer:
             return estimate(start.model, data, method, run, options)
@@ -482,18 +493,22 @@ def persevere(
     run: Run,
     options: Mapping[str, Any],
     given: Mapping[str, Any],
+    *,
+    as_given: bool = False,
 ) -> Fit:
     """`estimate`, and a longer run if the chains are doubtful and ``given`` sets no length."""
-    fit = estimate(model, data, method, run, options)
+    fit = estimate(model, data, method, run, options, as_given=as_given)
     outcome, set_length = fit.process.outcome, any(given.get(x) for x in ("draws", "tune"))
-    if set_length or not isinstance(outcome, Chains) or outcome.cut_short or fit.converged:
+    if set_length or not isinstance(outcome, Chains) or outcome.cut_short:
+        return fit
+    if not (outcome.problems() if outcome.shape[0] > 1 else outcome.screen()):
         return fit
     longer: dict[str, Any] = {"draws": 4 * outcome.shape[1], "tune": 4 * max(outcome.tune, 250)}
     if "target_accept" in options and not given.get("target_accept"):
         longer["target_accept"] = 0.95
     if "start" in options:
         longer["start"] = None
-    fit = estimate(fit.model, data, method, run, {**options, **longer})
+    fit = estimate(fit.model, data, method, run, {**options, **longer}, as_given=as_given)
     outcome = fit.process.outcome
     assert isinstance(outcome, Chains)
     if outcome.cut_short or not outcome.failed:

@@ -306,7 +306,7 @@ class Fit(Displayed):
         ----------
         lags
             How many autocorrelations ``ljung_box`` sums of the standardized returns, and ``li_mak``
-            of their squares.
+            of the normal scores of their sizes.
         seed
             Of the particle filter, for SV and RSV.
 

@@ -48,6 +48,7 @@ class Forecast(Displayed):
         self._model = process.model
         self._period = data.period
         self._origin = data.index[-1]
+        self._units = data.units
         self._dates = future.days(data)
         self._steps = pd.RangeIndex(1, horizon + 1, name="step")
 
@@ -60,6 +61,11 @@ class Forecast(Displayed):
     def horizon(self) -> int:
         """The number of steps."""
         return len(self._steps)
+
+    @property
+    def units(self) -> str | None:
+        """The units of the returns, as `Fit.units` gives them."""
+        return self._units
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:

@@ -117,7 +117,7 @@ def test_units_do_not_matter(model, data):
 
 
 def test_returns_follow_the_t_law_fitted_to_them(data):
-    fit = bv.HAR().fit(data.assign(returns=data.returns * np.tile([0.5, 0.5, 1, 2], 200)))
+    fit = bv.HAR(errors="t").fit(data.assign(returns=data.returns * np.tile([0.5, 0.5, 1, 2], 200)))
     z = fit.residuals().standardized
 
     def law(nu):
@@ -163,19 +163,51 @@ def test_a_measure_alone(data):
         fit.forecast().value_at_risk()
 
 
-def test_a_negative_level_is_floored_and_a_negative_root_warns():
+@pytest.mark.parametrize(("transform", "last"), [("level", 6.0), ("sqrt", 12.0)])
+def test_a_negative_forecast_is_refused(transform, last):
     rv = np.tile([1.0, 3.0], 100) + np.random.default_rng(1).uniform(0, 0.1, 200)
-    fit = bv.HAR(lags=(1,), transform="level").fit(rv).update([6.0])
-    with pytest.warns(bv.ForecastWarning, match="floored"):
-        assert fit.forecast().variance[1] == rv.min()
-    with pytest.warns(bv.ForecastWarning, match="root is negative at step 1"):
-        bv.HAR(lags=(1,), transform="sqrt").fit(rv).update([12.0]).forecast()
+    with pytest.raises(bv.DataError, match=r"negative measure at step 1\. Use transform='log'"):
+        bv.HAR(lags=(1,), transform=transform).fit(rv).update([last]).forecast()
 
 
-def test_a_horizon_beyond_the_data_repeats_the_last_regression(data):
-    with pytest.warns(bv.ForecastWarning, match="past step 104"):
-        variance = bv.HAR().fit(data[:150]).forecast(250, paths=100).variance
-    assert variance[103] != variance[104] == variance[250]
+@pytest.mark.parametrize("seed", range(10))
+def test_a_short_sample_forecasts_far_ahead_near_its_own_level(seed):
+    days = bv.HAR().simulate(PARAMS, 70, seed=seed)
+    variance = bv.HAR().fit(days).forecast(250, paths=100).variance
+    assert variance[[60, 250]].between(days.returns.var() / 1.5, days.returns.var() * 1.5).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_forecast_glides_down_after_a_crash(seed):
+    truth = {"mu": -1, "phi": 0.97, "sigma": 0.2, "rho": 0, "xi": 0, "sigma_u": 0.7}
+    calm = bv.RSV().simulate(truth, 1000, seed=seed)[["returns", "rv"]]
+    wild = calm.copy()
+    wild.iloc[-1] = -19, 361
+    after, without = (bv.HAR().fit(x).forecast(22, paths=100).variance for x in (wild, calm))
+    assert (after > without).all()
+    assert np.log(after[1:]).diff().diff().abs().max() < 0.1
+    assert after[22] < after[2] / 2
+
+
+def test_one_day_does_not_set_the_hansen_lunde_factor(data):
+    gapped = data.copy()
+    gapped.iloc[300, gapped.columns.get_loc("returns")] = -60 * data.returns.std()
+    others = data.drop(data.index[300])
+    factor = bv.HAR().fit(gapped).statistics["hansen_lunde"]
+    assert factor == pytest.approx(others.returns.var(ddof=0) / others.rv.mean())
+
+
+def test_a_regressor_needs_no_future_values(data):
+    """Step 5 then regresses on its value at the origin, as it does on HAR's own terms."""
+    fear = np.log(data.rv.shift(-5).bfill().ffill()) + np.random.default_rng(1).normal(
+        size=len(data)
+    )
+    fear.iloc[-1] = fear.median()
+    model = bv.HAR(lags=(1,), leverage=False, variance_regressors=["fear"])
+    found = model.fit(data[["rv"]].assign(fear=fear)).forecast(5, paths=100).variance[5]
+    x, y = np.column_stack([np.ones(len(data)), np.log(data.rv), fear]), np.log(data.rv)
+    slopes, (squares,), *_ = np.linalg.lstsq(x[:-5], y[5:])
+    assert found == pytest.approx(np.exp(x[-1] @ slopes + squares / (len(x) - 8) / 2))
 
 
 def test_a_sample_without_jumps_says_so_and_still_forecasts(data):

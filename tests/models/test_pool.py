@@ -10,13 +10,16 @@ TRUTH = {"mu": 0.0, "phi": 0.95, "sigma": 0.25, "rho": -0.4, "xi": -0.4, "sigma_
 STILL = {"alpha": 0.0, "beta": 0.0}
 KNOWN = bv.Pool(
     {
-        "calm": bv.GARCH(mean="constant", fixed={"mu": 0.1, "omega": 1.0, **STILL}),
+        "calm": bv.GARCH(
+            errors="normal", mean="constant", fixed={"mu": 0.1, "omega": 1.0, **STILL}
+        ),
         "wild": bv.GARCH(errors="t", fixed={"omega": 16.0, "nu": 5, **STILL}),
     },
     weights={"wild": 1, "calm": 29},
 )
 """Its members have constant variances, so its law is known."""
 LAWS, WEIGHTS = (stats.norm(0.1, 1), stats.t(5, scale=4 * np.sqrt(3 / 5))), np.array([29, 1]) / 30
+CONSTANT = [bv.GARCH(errors="normal", fixed={"omega": v, **STILL}) for v in (1.0, 9.0)]
 MEMBERS = {"REGARCH": bv.REGARCH(errors="t"), "HAR": bv.HAR(), "GARCH": bv.GARCH()}
 
 
@@ -53,8 +56,7 @@ def test_residuals_and_backtests_are_those_of_the_known_mixture(data):
 
 
 def test_a_path_stays_with_one_member(data):
-    members = {x: bv.GARCH(fixed={"omega": v, **STILL}) for x, v in {"a": 1.0, "b": 9.0}.items()}
-    forecast = bv.Pool(members, (3, 1)).fit(data, seed=1).forecast(4, paths=40_000)
+    forecast = bv.Pool(CONSTANT, (3, 1)).fit(data, seed=1).forecast(4, paths=40_000)
     assert np.mean((forecast.draws["variance"] > 5).all("step")) == 0.25
     loss = forecast.value_at_risk(0.01, cumulative=True)[4]
     # The sum of four days has an sd of 2 or of 6. 10,000 paths give the latter's 4% to 0.002.
@@ -76,8 +78,7 @@ def test_members_are_fitted_and_updated_as_they_are_alone(data):
         variances.append(alone.forecast(5, **future).variance)
     expected = np.average(variances, axis=0, weights=(4, 3, 2, 1))
     assert_allclose(fit.forecast(5, regressors="last").variance, expected)
-    with pytest.raises(bv.DataError, match="needs 'news'"):
-        fit.forecast(5)
+    assert_allclose(fit.forecast(5).variance, expected)  # HAR needs no future values
 
 
 @pytest.mark.parametrize("scale_proxy", [True, False])
@@ -116,8 +117,7 @@ def test_a_stored_backtest_keeps_the_members_methods(data, tmp_path):
 
 
 def test_an_option_costs_the_weighted_mean_of_the_members_prices(data):
-    members = {x: bv.GARCH(fixed={"omega": v, **STILL}) for x, v in {"a": 1.0, "b": 9.0}.items()}
-    fit = bv.Pool(members, (3, 1)).fit(data, seed=1)
+    fit = bv.Pool(CONSTANT, (3, 1)).fit(data, seed=1)
     price = bv.pricing.price(fit, spot=100, strike=100, days=9, units="percent").iloc[0]
     expected = [0.75, 0.25] @ (100 * (2 * stats.norm.cdf(np.array([0.03, 0.09]) / 2) - 1))
     assert price["call"] == pytest.approx(expected, abs=4 * price["std_error"])
@@ -169,3 +169,9 @@ def test_bad_pools_are_refused(options, message):
 def test_bad_methods_are_refused_before_any_fit(data, methods, message):
     with pytest.raises(bv.DataError, match=message):
         bv.Pool(MEMBERS).fit(data, methods=methods)
+
+
+def test_a_members_conflict_with_its_priors_shows(data, monkeypatch):
+    monkeypatch.setattr(bv.HAR.process, "conflicts", lambda self: ["It conflicts."])
+    with pytest.warns(bv.ConvergenceWarning, match="HAR: It conflicts."):
+        bv.Pool(MEMBERS).fit(data, "fastest")

@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -43,6 +46,7 @@ def test_the_variance_forecast_matches_a_large_simulation(model, simulated, plai
 
 
 def test_the_paths_agree_with_the_closed_form(model, simulated):
+    model = replace(model, errors=model.errors or "normal")
     forecast = model.fit(simulated(model, 1000), "qml").forecast(HORIZON, seed=1, paths=PATHS)
     draws = forecast.draws
     assert_mean(draws["variance"].to_numpy().T, forecast.variance)
@@ -51,8 +55,8 @@ def test_the_paths_agree_with_the_closed_form(model, simulated):
         assert_mean(draws["returns"].to_numpy().T ** 2, forecast.variance)
 
 
-def test_tomorrows_risk_comes_from_the_fitted_law(model, simulated):
-    data = simulated(model, 1000)
+def test_tomorrows_risk_comes_from_the_chosen_law(model, simulated):
+    data, model = simulated(model, 1000), replace(model, errors=model.errors or "normal")
     fit = model.fit(data, "qml")
     p, forecast = fit.params, fit.forecast(seed=1)
     mean = p.get("mu", 0) + p.get("ar1", 0) * data["returns"].iloc[-1]
@@ -88,19 +92,54 @@ def test_an_update_runs_the_same_recursion_on(model, simulated, plain, advance):
     assert_allclose(fit.update(data).forecast().variance, expected)
 
 
-def test_one_enormous_return_gives_a_warning(simulated):
+def test_one_enormous_return_gives_no_forecast(simulated):
     model = bv.EGARCH(errors="t")
     data = simulated(model, 1001)
     fit = model.fit(data.iloc[:-1], "qml")
     data.iloc[-1, 0] = -20 * np.sqrt(fit.forecast().variance[1])
-    with pytest.warns(bv.ForecastWarning, match="explodes"):
-        assert fit.update(data).forecast(5, seed=1).problems
+    with pytest.raises(bv.DataError, match=r"explodes.*ComponentEGARCH"):
+        fit.update(data).forecast(5, seed=1)
 
 
-def test_an_enormous_return_with_a_negative_coefficient_gives_a_warning():
+def test_an_enormous_return_with_a_negative_coefficient_gives_no_forecast():
     model = bv.EGARCH()
     data = model.simulate({"omega": 0, "beta": 0.3, "theta": 0, "gamma": -0.05}, 5001, seed=1)
     fit = model.fit(data.iloc[:-1], "qml")
     data.iloc[-1, 0] = -15.0
-    with pytest.warns(bv.ForecastWarning, match="collapses"):
+    with pytest.raises(bv.DataError, match="collapses"):
         fit.update(data).forecast(seed=1)
+
+
+@pytest.mark.parametrize("errors", [None, "t", "skew-t"])
+def test_an_old_crash_does_not_lower_the_risk(market, errors):
+    calm = market("sp500")[:"2017-10-31"][["returns", "rv"]].tail(1000)
+    crashed = calm.copy()
+    crashed.iloc[-200] = -22.9, (22.9 / 6) ** 2 / (4 * np.log(2))
+    without, with_it = (
+        bv.REGARCH(errors=errors).fit(x, "qml", seed=1).forecast(10, paths=PATHS)
+        for x in (calm, crashed)
+    )
+    # The crash moves the estimates too, which accounts for a few percent.
+    risks = [x.value_at_risk(0.05, cumulative=True)[10] for x in (without, with_it)]
+    assert risks[1] > 0.95 * risks[0]
+
+
+def test_days_without_a_measure_count_among_the_future_days():
+    rng = np.random.default_rng(1)
+    returns = 2 * rng.standard_normal(2000)
+    ranges = np.where(abs(returns) < 1.14, 0, returns**2 * rng.lognormal(0, 0.3, 2000))
+    fixed = {"beta": 0.95, "tau2": 0.04}
+    with pytest.warns(bv.DataWarning, match="missing or zero"):
+        fit = bv.REGARCH(errors="t", fixed=fixed).fit(
+            pd.DataFrame({"returns": returns, "rv": ranges}), "qml"
+        )
+    assert fit.forecast(250, paths=100).variance[250] == pytest.approx(4, rel=0.2)
+
+
+def test_riskmetrics_is_a_fixed_garch():
+    returns = bv.datasets.sp500()["returns"].tail(500)
+    variance = (returns**2).mean()
+    for y in returns:
+        variance = 0.94 * variance + 0.06 * y * y
+    fit = bv.GARCH(fixed={"omega": 0, "alpha": 0.06, "beta": 0.94}).fit(returns)
+    assert_allclose(fit.forecast(10).variance, variance)

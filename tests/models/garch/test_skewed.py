@@ -49,7 +49,7 @@ def test_option_prices_under_skewed_errors_keep_the_forward_and_favour_puts():
 def test_garchx_simulates_the_fitted_process_or_says_what_it_lacks(market):
     data = market("nikkei225")[["returns", "rv"]].dropna()
     fit = bv.GARCHX().fit(data, "qml")
-    with pytest.warns(bv.DataWarning, match="measure_ratio="):
+    with pytest.raises(bv.DataError, match="measure_ratio="):
         fit.model.simulate(fit.params, 10)
     ratio, p = fit.statistics["measure_ratio"], fit.params
     days = fit.model.simulate(p, 200_000, seed=1, measure_ratio=ratio)["true_variance"]
@@ -59,15 +59,12 @@ def test_garchx_simulates_the_fitted_process_or_says_what_it_lacks(market):
     assert stationary == pytest.approx(data["returns"].var(), rel=0.25)
 
 
-@pytest.mark.filterwarnings("ignore::bayesvol.ForecastWarning")
-@pytest.mark.parametrize(
-    ("errors", "crash", "advice"),
-    [("t", -9, "prefer another model"), ("normal", -9, "prefer t errors or another model")],
-)
-def test_an_explosion_gets_only_advice_that_can_be_taken(errors, crash, advice):
-    params = {"omega": 0, "beta": 0.9, "theta": 0, "gamma": 0.2} | (
-        {"nu": 8} if errors == "t" else {}
-    )
-    y = np.append(np.resize([1.0, -1.0, 0.9, -0.9], 99), crash)
-    (problem,) = bv.EGARCH(errors=errors, fixed=params).fit(y).forecast().problems
-    assert problem.endswith(f"{advice}.")
+def test_an_explosion_names_the_horizon_that_is_sound():
+    y = np.resize([1.0, -1.0, 0.9, -0.9], 100)
+    model = bv.EGARCH(errors="normal", fixed={"omega": 3, "beta": 0.99, "theta": 0, "gamma": 0})
+    fit = bv.GARCH(errors="normal", fixed={"omega": 0.3, "alpha": 1.0, "beta": 0}).fit(y)
+    with pytest.raises(bv.DataError, match="horizon=7 or less"):
+        fit.forecast(22)  # 0.81 + 0.3 k passes three times the largest square at k = 8
+    assert fit.forecast(7).variance[7] == pytest.approx(2.91)
+    with pytest.raises(bv.DataError, match=r"step 1 is 20.1(?!.*horizon)"):
+        model.fit(y).forecast()
