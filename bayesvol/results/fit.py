@@ -400,7 +400,8 @@ class Fit(Displayed):
         ----------
         new_data
             Later days, with the columns that were fitted. Days that were already seen are skipped
-            if they match, and refused if they differ.
+            if they match to within rounding. One that an earlier update brought is replaced if it
+            differs, and a fitted day that differs is refused.
         seed
             Of the particle filter, for SV and RSV.
 
@@ -418,10 +419,13 @@ class Fit(Displayed):
         2018-12-21 2018-12-31
         """
         process, rng = self._process, random_stream(self, "update", seed)
-        data, notes = extend(process.data, new_data)
+        seen = process.data
+        data, notes = extend(seen, new_data, fitted=process.fitted_days)
         for note in notes:
             warn(note)
-        if len(data) > len(process.data):
+        if data is not seen:
+            if not data.take(slice(len(seen))).frame().equals(seen.frame()):  # a day was revised
+                process = process.as_fitted()
             process = process.advance(data, rng)
         updated = Fit(process, self.method, self.seed, self._options)
         for problem in process.staleness():

@@ -11,10 +11,10 @@ from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
 from bayesvol.wording import sentences
 
-_ABOVE_WILDEST = 3.0
-"""No expected variance may be this many times the largest that any one day has had."""
 _BELOW_CALMEST, _MONTH = 10.0, 22
-"""Nor this many times lower than the mean of the calmest 22 days."""
+"""No expected variance lies above the wildest day's, or that far below the calmest month's."""
+_LEEWAY = 10.0
+"""Both limits are this much wider where a user has fixed parameters, or told of the days ahead."""
 _SERVES = "`ComponentEGARCH`, or with a measure `ComponentREGARCH`, bounds the effect of any day."
 
 
@@ -41,14 +41,14 @@ def _refuse_impossible(expected: Array, process: Process, future: Future) -> Non
         wildest = sizes
     day, known = int(np.nanargmax(wildest)), sizes[~np.isnan(sizes)]
     calmest = np.convolve(known, np.full(_MONTH, 1 / _MONTH), "valid").min()
-    # What a user says of the days ahead, such as earnings, may lift one of them further.
     told = future.events is not None or any(map(len, future.regressors.values()))
-    high = ~(expected <= _ABOVE_WILDEST ** (1 + told) * wildest[day])
-    if not (wrong := high | (expected <= calmest / _BELOW_CALMEST)).any():
+    leeway = _LEEWAY if told or process.table.fixed else 1.0
+    high = ~(expected <= leeway * wildest[day])
+    if not (wrong := high | (expected <= calmest / _BELOW_CALMEST / leeway)).any():
         return
     step = int(np.argmax(wrong))
     limit = (
-        f"far above the wildest day so far ({wildest[day]:.3g}, on {label(data.index[day])})"
+        f"above the wildest day so far ({wildest[day]:.3g}, on {label(data.index[day])})"
         if high[step]
         else f"far below the calmest month so far ({calmest:.3g})"
     )
