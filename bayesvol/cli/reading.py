@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
@@ -58,8 +58,9 @@ class DailyReading(_Reading):
     keep: Annotated[
         list[str] | None, _file("COLUMN", "Another column to keep as it is; may be repeated.")
     ] = None
+    splits: SplitFlags = None
     return_units: Annotated[
-        str | None, _file("UNITS", "percent or decimal; simple-percent or simple-decimal.")
+        str | None, _file("UNITS", "[simple-]percent|decimal|basis-points, or gross.")
     ] = None
     measure_units: Annotated[
         str | None, _file("UNITS", "[annual-]percent|decimal-variance|volatility.")
@@ -74,7 +75,8 @@ class DailyReading(_Reading):
         """Read a file for models with these ``needs``, and for any other use of a ``measure``."""
         regressors = [x.column for need in needs for x in need.regressors]
         keep = dict.fromkeys([*(self.keep or ()), *(x for x in regressors if x not in _MADE)])
-        data = bv.read_daily(_source(path), **replace(self, keep=[*keep] or None).given())
+        options = self.given() | {"keep": [*keep] or None, "splits": split_flags(self.splits)}
+        data = bv.read_daily(_source(path), **options)
         for name in (*(need.measure_name for need in needs), measure):
             if name is not None and name.strip().lower() not in data.columns.str.lower():
                 raise DataError(

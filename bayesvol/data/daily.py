@@ -1,7 +1,8 @@
 """The daily table that models work on, and the checks of its single rows.
 
-A row's treatment never depends on another row, so a backtest may clean all days at once
-without looking ahead. The checks of a whole sample are in `bayesvol.data.sample`.
+A row is kept, dropped or blanked by its own values, the rows before it and the market's calendar,
+and which rows stay is the same for every model. So a backtest may clean all days at once without
+looking ahead. The checks of a whole sample are in `bayesvol.data.sample`.
 """
 
 from collections.abc import Iterable
@@ -12,14 +13,16 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
+from bayesvol.data import market_days
 from bayesvol.data.files.names import role
 from bayesvol.data.index import as_days, indexed_by_date, label
+from bayesvol.data.outliers import blank_wild_ranges, percent_in, split_notes
 from bayesvol.data.period import Period, period_of
 from bayesvol.errors import DataError, check_choice, listing
 from bayesvol.limits import MOST_DAYS, check_size
 from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.measures.frames import as_pandas
-from bayesvol.measures.provenance import PERCENT_IN, recorded
+from bayesvol.measures.provenance import PERCENT_IN, real_leaps, record, recorded
 
 _NEVER_MEASURES = {"returns", "jump", "jump_z", "tq", "n", "short", "true_variance"}
 _NEVER_MEASURES |= {"open", "high", "low", "close", "adj close", "adj_close", "price", "volume"}
@@ -139,7 +142,10 @@ class Daily:
         pandas.DataFrame
             A row a day.
         """
-        return pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
+        frame = pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
+        if self.units and self.has_returns and isinstance(self.index, pd.DatetimeIndex):
+            record(frame, self.last_close, units=self.units)
+        return frame
 
 
 def clean(data: Any, needs: Needs, units: str | None = None) -> tuple[Daily, list[str]]:
@@ -158,17 +164,18 @@ def clean(data: Any, needs: Needs, units: str | None = None) -> tuple[Daily, lis
 
     notes: list[str] = []
     if not index.is_monotonic_increasing:
+        _refuse_unordered_numbers(index)
         daily = daily.take(index.argsort())
-        if not isinstance(index, pd.DatetimeIndex):
-            notes.append(
-                "The rows were sorted by their numbered index. If they were already oldest "
-                "first, call reset_index(drop=True) or index them by date."
-            )
+    _refuse_early_dates(daily.index)
     if has_returns:
-        daily = _drop_missing_returns(daily, notes)
-        read_in, close = recorded(data, daily.index, daily.returns)
-        daily = replace(daily, units=read_in, last_close=close)
-    daily = replace(daily, units=units or daily.units)
+        daily = _checked_returns(daily, data, _own_measure(frame, index), units, notes)
+    else:
+        daily = daily.take(~market_days.unfinished_rows(daily.index, notes))
+        daily = replace(daily, units=units)
+    if needs.measure:
+        returns = daily.returns if has_returns else 0.0
+        percent = percent_in(daily.units, returns if has_returns else np.abs(daily.measure) ** 0.5)
+        blank_wild_ranges(daily.index, daily.measure, returns, percent, notes)
     _blank_missing_variances(daily, list(dict.fromkeys(variances)), notes)
     if needs.regressors:
         rows = frame.iloc[index.get_indexer(daily.index)]
@@ -328,18 +335,62 @@ def _numbers(frame: pd.DataFrame, name: str, index: pd.Index) -> Array:
     return values
 
 
-def _drop_missing_returns(daily: Daily, notes: list[str]) -> Daily:
+def _refuse_unordered_numbers(index: pd.Index) -> None:
+    """Numbers other than Unix times may count the days, or be left over from sorting them."""
+    if not isinstance(index, pd.DatetimeIndex) and index.min() < 10**8:
+        raise DataError(
+            "The rows are numbered, but not in rising order, so it is unclear which is the oldest.",
+            hint="Index them by date. Or call sort_index() if the numbers count the days, and "
+            "reset_index(drop=True) if the rows are oldest first as they stand.",
+        )
+
+
+def _refuse_early_dates(index: pd.Index) -> None:
+    in_utc = isinstance(index, pd.DatetimeIndex) and str(index.tz) in ("UTC", "None")
+    if in_utc and market_days.dated_a_day_early(index):
+        raise DataError(
+            "The days run from Sunday to Thursday, as a market's midnights do if written in UTC.",
+            hint="Convert the index to the market's zone with tz_convert(). If the dates are right "
+            "as they stand, drop their times with normalize().",
+        )
+
+
+def _own_measure(frame: pd.DataFrame, index: pd.Index) -> pd.Series | None:
+    """The data's range or RV, whether or not the model reads it, to tell which days had trading."""
+    for name, column in frame.items():
+        if _plain(name) in ("parkinson", "rv") and column.dtype.kind == "f":
+            return pd.Series(column.to_numpy(float, na_value=np.nan), index)
+    return None
+
+
+def _checked_returns(
+    daily: Daily, data: object, own_measure: pd.Series | None, units: str | None, notes: list[str]
+) -> Daily:
+    """Drop the rows that have no return of their own, refuse splits, and settle the units."""
+
+    def measure() -> Array | None:
+        return None if own_measure is None else own_measure.loc[daily.index].to_numpy()
+
+    market_days.refuse_lost_move(daily.index, daily.returns)
     missing = np.isnan(daily.returns)
-    if not missing.any():
-        return daily
-    inner = missing & (np.cumsum(~missing) > 0)
-    if inner.any():
+    if (inner := missing & (np.cumsum(~missing) > 0)).any():
         notes.append(
             f"Dropped {inner.sum()} day(s) without a return, the first on "
-            f"{label(daily.index[np.argmax(inner)])}. If the returns came from differencing "
-            "prices, a missing price also blanked the next real day: drop missing prices first."
+            f"{label(daily.index[np.argmax(inner)])}."
         )
-    return daily.take(~missing)
+    read_in, close = recorded(data, daily.index[~missing], daily.returns[~missing])
+    # A reader has dealt with the gaps in its frame. Any other was cut later, and spoils no return.
+    if read_in is None and (spans := market_days.across_gaps(daily.index, daily.returns)).any():
+        notes.append(market_days.gap_note(daily.index, spans))
+        missing |= spans
+    daily = replace(daily.take(~missing), units=units or read_in, last_close=close)
+    kept, daily.columns["returns"] = market_days.market_rows(
+        daily.index, daily.returns, measure(), notes
+    )
+    daily = daily.take(kept)
+    percent, real = percent_in(daily.units, daily.returns), real_leaps(data, daily.index)
+    notes += split_notes(daily.index, daily.returns, measure(), percent, real)
+    return daily
 
 
 def _blank_missing_variances(daily: Daily, names: list[str], notes: list[str]) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily, as_frame, clean
 from bayesvol.data.index import as_days, in_zone_of, label
+from bayesvol.data.market_days import refuse_stale
 from bayesvol.data.period import DAY, period_of, trading_weekdays
 from bayesvol.data.sample import unadjusted_splits
 from bayesvol.errors import DataError
@@ -69,6 +70,8 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
         units=seen.units or (new.units if shared else None),
         last_close=added.last_close,
     )
+    if whole.has_returns:
+        refuse_stale(whole.index, whole.returns)
     notes = [
         f"{name!r} is missing or zero on {missing} of the new days; they stay, without a measure."
         for name in seen.columns

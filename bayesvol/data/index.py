@@ -1,13 +1,16 @@
 """Turn whatever labels the days into one sorted, unique index."""
 
 import datetime
-import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayesvol.data.files.names import role
 from bayesvol.data.files.spellings import looks_like_date
+from bayesvol.data.files.stamps import detect_stamps
+from bayesvol.data.files.table import Table
+from bayesvol.data.files.zones import as_index
 from bayesvol.errors import DataError
 
 _DATE_COLUMNS = {"date", "day", "time", "datetime", "timestamp"}
@@ -98,26 +101,22 @@ def _from_objects(index: pd.Index) -> pd.Index:
     text = index.astype(str).str.strip()
     if text.str.fullmatch(r"\d+").all():
         return _from_numbers(text.astype(np.int64))
-    # Offsets change with the clocks; the local date is what names a trading day.
-    text = text.str.replace(r"(:\d\d(?:\.\d+)?)(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
-    iso = pd.to_datetime(text, format="ISO8601", errors="coerce")
-    return _from_spelled_dates(text) if iso.hasnans else iso
-
-
-def _from_spelled_dates(text: pd.Index) -> pd.Index:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # pandas comments on each order it tries
-        tries = [pd.to_datetime(text, dayfirst=first, errors="coerce") for first in (False, True)]
-    readings = [dates for dates in tries if not dates.hasnans]
-    if not readings:
-        culprit = text[min(tries, key=lambda dates: dates.isna().sum()).isna()][0]
-        raise DataError(f"The index must hold dates or whole numbers; {culprit!r} is neither.")
-    if readings[0].equals(readings[-1]):
-        return readings[0]
-    raise DataError(
-        f"Dates such as {text[0]!r} could have the day or the month first; convert the index "
-        "with pandas.to_datetime(..., dayfirst=...)."
-    )
+    table = Table(["date"], [pa.chunked_array([list(text)], pa.string())], np.arange(len(text)))
+    try:
+        # Offsets change with the clocks; the local date is what names a trading day.
+        dates = detect_stamps(table, 0, None).wall
+    except DataError as error:
+        if error.option != "dayfirst":
+            raise
+        raise DataError(
+            f"Dates such as {text[0]!r} could have the day or the month first; convert the index "
+            "with pandas.to_datetime(..., dayfirst=...)."
+        ) from None
+    if (unread := np.isnat(dates)).any():
+        raise DataError(
+            f"The index must hold dates or whole numbers; {text[unread][0]!r} is neither."
+        )
+    return as_index(dates, "date")
 
 
 def in_zone_of(seen: pd.DatetimeIndex, new: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from bayesvol.data import daily_rows, market_days
 from bayesvol.data.files.daily_columns import DailyColumns, choose_columns
 from bayesvol.data.files.names import COMPANIONS
 from bayesvol.data.files.numbers import is_text
@@ -14,7 +15,6 @@ from bayesvol.data.files.returns import (
     RETURN_UNITS,
     guess_return_units,
     percent_log_returns,
-    price_returns,
     read_prices,
 )
 from bayesvol.data.files.source import Source
@@ -22,14 +22,10 @@ from bayesvol.data.files.table import FileOptions, flags, refuse_unused, trim
 from bayesvol.data.files.units import MEASURE_UNITS, guess_measure_units, unit_table
 from bayesvol.data.files.zones import Zone, as_index, zoned_index
 from bayesvol.data.period import TRADING_DAYS, period_of
-from bayesvol.data.splits import split_notes
-from bayesvol.errors import DataError, check_choice, must, warn
-from bayesvol.measures import parkinson
-from bayesvol.measures.provenance import FirstPrice, record
+from bayesvol.errors import DataError, check_choice, must
+from bayesvol.measures.splits import Splits
 from bayesvol.wording import marked
 
-# A tenfold move in a day, as a percent log return.
-_IMPLAUSIBLE_RETURN = 230.0
 _TRUE, _FALSE = "true|wahr|vrai|yes|1", "false|falsch|faux|no|0"
 
 Values = dict[str, np.ndarray]
@@ -47,6 +43,7 @@ def read_daily(
     measures: str | Sequence[str] | None = None,
     keep: str | Sequence[str] | None = None,
     symbol: str | None = None,
+    splits: Splits | None = None,
     return_units: str | None = None,
     measure_units: str | None = None,
     duplicates: str | None = None,
@@ -80,18 +77,21 @@ def read_daily(
         the file's own numbers, of any sign and in any units.
     symbol
         The symbol to read from a file with several; "*" takes all rows as one series.
+    splits
+        For unadjusted prices: by the first day at the new price, the new shares for each old one,
+        as in ``{"2020-08-31": 4}``. A ratio of 1 says that the day's move was real.
     return_units
-        Of a column of returns: "percent" or "decimal" for log returns, else "simple-percent" or
-        "simple-decimal".
+        Of a column of returns: "percent", "decimal" or "basis-points" for log returns, each with
+        "simple-" before it for simple returns, or "gross" if 1.01 is a rise of 1%.
     measure_units
         "percent-variance", "decimal-variance", "percent-volatility" or "decimal-volatility",
-        each also with "annual-" before it (252 days).
+        each also with "annual-" before it (252 days, or 365 if the market never shuts).
     duplicates
         "first" or "last": the row to keep of a date that has different ones.
     dayfirst, date_format
         Whether 03/04/2024 is in April; or the dates' ``strptime`` format.
     tz
-        For times with an offset from UTC, the zone whose calendar dates them.
+        For times in UTC or with an offset from it, the zone whose calendar dates them.
     decimal, separator, encoding
         The decimal mark, the character between cells, and the text's encoding.
     header
@@ -147,35 +147,41 @@ def read_daily(
     index = as_index(days, "date")
     period = period_of(index)
 
-    used, result, units = dict(columns.main), {}, {}
+    used, units = dict(columns.main), {}
+    table = {name: values[name] for name in used if name != "returns"}
     if "returns" in used and not return_units:
         return_units = guess_return_units(records, columns, rows, values["returns"], period)
     used.pop("price" if return_units else "returns", None)
     if return_units:
         units["returns"] = return_units
-        result["returns"] = _converted_returns(days, values["returns"], return_units)
-    elif "price" in used:
-        records.table.note_dropped("first price", records.table.lines[rows[:1]])
-        result["returns"] = price_returns(values["price"])
-    per_year, percent = period.per_year or TRADING_DAYS, result.get("returns")
-    result |= _measures(records, columns, values, percent, measure_units, per_year, units)
-    if "high" in used:
-        result["parkinson"] = _range(days, values["high"], values["low"])
-    if "returns" in result:
-        _warn_of_leaps(index, result)
-    if clash := [name for name in extras if name.lower() in result]:
-        raise must("keep", f"not name {clash[0]!r}, which is a column of the result already.")
-    result |= {name: column[rows] for name, column in extras.items()}
+        table["returns"] = _converted_returns(days, values["returns"], return_units)
+    percent = daily_rows.price_returns(values["price"]) if "price" in used else table.get("returns")
+    per_year = period.per_year or TRADING_DAYS
+    table |= _measures(records, columns, values, percent, measure_units, per_year, units)
+    if "high" in table and records.roles.get(columns.main.get("price", -1)) == "adjusted":
+        table.setdefault("close", np.full(len(days), np.nan))
 
-    first = int("price" in used)
-    frame = pd.DataFrame({name: column[first:] for name, column in result.items()}, index[first:])
+    if percent is None:
+        refuse_unused("without prices or returns", splits=splits)
+        frame = daily_rows.from_measures(pd.DataFrame(table, index))
+    elif return_units:
+        frame = daily_rows.from_returns(pd.DataFrame(table, index), splits)
+    else:
+        frame = daily_rows.from_prices(pd.DataFrame(table, index), splits, named=price is not None)
+    if clash := [name for name in extras if name.lower() in frame]:
+        raise must("keep", f"not name {clash[0]!r}, which is a column of the result already.")
+    stays = index.isin(frame.index)
+    for name, column in extras.items():
+        frame[name] = column[rows[stays]]
+
+    dropped, first = records.table.lines[rows[~stays]], int("price" in used)
+    records.table.note_dropped("first price", dropped[:first])
+    records.table.note_dropped("set aside", np.sort(dropped[first:]))
+    unused = ("close",) if "parkinson" in frame else ("close", "high", "low")
+    used = {purpose: column for purpose, column in used.items() if purpose not in unused}
     report = records.report(used | columns.measures, columns.kept)
     frame.attrs["read"] = {**report, "units": units, "period": period.name}
-    if "price" not in used:
-        return record(frame) if "returns" in frame else frame
-    others = {name: column[0] for name, column in result.items() if name != "returns"}
-    start = FirstPrice(index[0], float(values["price"][0]), others)
-    return record(frame, float(values["price"][-1]), start)
+    return frame
 
 
 def _read_extra(records: Records, column: int) -> np.ndarray:
@@ -193,7 +199,7 @@ def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Valu
     """Parse the columns, on the rows that have something to give."""
     values = {}
     if "price" in columns.main:
-        prices = read_prices(records, columns.main["price"])
+        prices = read_prices(records, columns)
         kept = prices > 0
         if "returns" in columns.main:
             kept |= ~np.isnan(records.numbers(columns.main["returns"]))
@@ -204,6 +210,11 @@ def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Valu
             values[name] = flags(pc.match_substring_regex(cells, f"^({_TRUE})"))
         elif name not in values:
             values[name] = records.numbers(column)
+    if "returns" in values and "price" not in values:
+        order = np.argsort(records.stamps.wall)
+        market_days.refuse_lost_move(
+            as_index(records.stamps.wall[order], "date"), values["returns"][order]
+        )
     filled = np.any([~np.isnan(v) for name, v in values.items() if name != "short"], axis=0)
     if not filled.any():
         names = [records.table.names[i] for i in (columns.main | columns.measures).values()]
@@ -212,20 +223,21 @@ def _read_values(records: Records, columns: DailyColumns) -> tuple[Records, Valu
 
 
 def _calendar_days(records: Records, tz: Zone | None) -> np.ndarray:
-    wall = records.stamps.wall
-    if records.stamps.offsets is None:
-        refuse_unused("on dates without an offset from UTC", tz=tz)
-    elif tz is not None:
-        wall = zoned_index(records.stamps, tz, "date").tz_localize(None).to_numpy()
-    days = wall.astype("M8[D]")
-    if tz is None and records.stamps.offsets is not None and not records.stamps.offsets.any():
-        weekdays = (days.view(np.int64) + 3) % 7
-        if (weekdays == 6).any() and not np.isin(weekdays, (4, 5)).any() and len(days) > 10:
-            warn(
-                "In UTC the days run from Sunday to Thursday.",
+    stamps = records.stamps
+    in_utc = stamps.offsets is None or not stamps.offsets.any()
+    if in_utc and market_days.dated_a_day_early(pd.DatetimeIndex(np.unique(stamps.wall))):
+        if tz is None:
+            raise DataError(
+                "The days run from Sunday to Thursday, as a market's midnights do if written in "
+                "UTC.",
                 hint="Pass the market's zone as `tz=`.",
             )
-    return days
+        stamps = stamps._replace(offsets=np.zeros(len(stamps.wall), np.int64))
+    if stamps.offsets is None:
+        refuse_unused("on dates without an offset from UTC", tz=tz)
+    if tz is None:
+        return stamps.wall.astype("M8[D]")
+    return zoned_index(stamps, tz, "date").tz_localize(None).to_numpy().astype("M8[D]")
 
 
 def _one_row_a_day(
@@ -253,17 +265,6 @@ def _one_row_a_day(
     dropped = np.append(repeat, False) if duplicates == "last" else np.append(False, repeat)
     records.table.note_dropped("repeated date", np.sort(lines[rows[dropped]]))
     return rows[~dropped]
-
-
-def _warn_of_leaps(index: pd.Index, result: Values) -> None:
-    returns, measure = result["returns"], result.get("rv", result.get("parkinson"))
-    if (wild := np.abs(returns) > _IMPLAUSIBLE_RETURN).any():
-        warn(
-            f"The price moves more than tenfold on {index[wild][0].date()}.",
-            hint="Look for a split, a slip in the file, or a wrong decimal mark (`decimal=`).",
-        )
-    elif notes := split_notes(index, returns, 0.01, measure):
-        warn(notes[0])
 
 
 def _converted_returns(days: np.ndarray, values: np.ndarray, units: str) -> np.ndarray:
@@ -307,15 +308,3 @@ def _measures(
             column = column.astype(np.int64)
         result[name] = column
     return result
-
-
-def _range(days: np.ndarray, high: np.ndarray, low: np.ndarray) -> np.ndarray:
-    usable = (low > 0) & (high >= low)
-    if (crossed := (high > 0) & (high < low)).any():
-        warn(
-            f"The high is below the low on {crossed.sum():,} days, first on {days[crossed][0]}; "
-            "parkinson is missing there."
-        )
-    variance = np.full(len(days), np.nan)
-    variance[usable] = parkinson(high[usable], low[usable])
-    return variance

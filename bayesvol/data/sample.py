@@ -1,18 +1,23 @@
-"""The checks of a whole sample: its length, its units, and whether it is what it claims to be."""
+"""The checks of a whole sample: its length, its units, and whether it is what it claims to be.
+
+They only refuse or warn, so they change no estimate.
+"""
 
 import numpy as np
 
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.index import label
-from bayesvol.data.splits import likely_unit, split_notes
+from bayesvol.data.market_days import is_stale as is_stale
+from bayesvol.data.market_days import refuse_mixed_periods, refuse_stale
+from bayesvol.data.measure_evidence import is_smooth, slope_of
+from bayesvol.data.outliers import percent_in, split_notes
 from bayesvol.errors import DataError
 
-_STALE_SHARE = 0.05
-_UNIT_TOLERANCE = 15.0
-"""A measure of trading hours may well be a fifth of the squared returns, but not a fifteenth."""
-_ROOT_SLOPE = 1.5
-"""Log squared returns rise with the log of a variance at a slope of 1, and of its root at 2."""
+_STALE_SHARE = 0.08
+"""Over 1,000 days, up to 7% of a liquid but low-priced stock's returns are zero."""
+_UNIT_TOLERANCE = 20.0
+"""A measure of trading hours can be a twelfth of the squared returns, but not a twentieth."""
 
 
 def check_sample(daily: Daily) -> list[str]:
@@ -22,12 +27,21 @@ def check_sample(daily: Daily) -> list[str]:
 
 
 def sample_notes(daily: Daily) -> list[str]:
-    """The warnings about a usable sample."""
+    """The doubts about a sample that are too weak to refuse it."""
     if not daily.has_returns:
         return []
-    notes = _returns_notes(daily) + unadjusted_splits(daily)
-    if daily.needs.measure:
-        notes += unit_notes(daily.returns, daily.measure, str(daily.needs.measure_name))
+    notes = []
+    if (share := is_stale(daily.returns).mean()) > _STALE_SHARE:
+        notes.append(
+            f"{share:.0%} of the returns are zero, which points to stale or coarse prices. "
+            "All days are kept, but the results may describe the quotes more than the asset."
+        )
+    if daily.needs.measure and (slope := slope_of(daily.returns, daily.measure)).suggests_root:
+        notes.append(
+            f"Column {daily.needs.measure_name!r} may be a volatility, not a variance: squared "
+            f"returns grow as its power {slope.power:.1f}, where a variance gives about 1. These "
+            "days are too few to be sure. If it is a volatility, square it."
+        )
     return notes
 
 
@@ -36,31 +50,37 @@ def refuse_unusable(daily: Daily) -> None:
     least = daily.needs.least_days
     if len(daily) < least:
         raise DataError(f"This model needs at least {least} days; the data has {len(daily)}.")
+    refuse_mixed_periods(daily.index)
     if daily.has_returns:
         _check_varies(daily, "returns", daily.returns[~is_stale(daily.returns)])
-        _check_not_prices(daily.returns)
+        refuse_stale(daily.index, daily.returns)
+        _check_returns(daily.returns, daily.needs.zero_mean)
     if daily.needs.measure:
-        name, known = str(daily.needs.measure_name), daily.measure[~np.isnan(daily.measure)]
-        if 0 < len(known) < len(daily) and (known == 1).all():
-            raise DataError(
-                f"Column {name!r} holds only 0 and 1, so it is a dummy, not a realized measure, "
-                "in which zero would mean missing.",
-                hint="Name it in `variance_regressors=`, on a model such as GARCH.",
-            )
-        _check_varies(daily, name, known)
+        _check_measure(daily, str(daily.needs.measure_name))
 
 
 def unadjusted_splits(daily: Daily, first: int = 0) -> list[str]:
-    """A warning of the days, from row ``first`` on, whose returns look like splits."""
+    """Refuse, or warn of, the returns from row ``first`` on that look like splits."""
     if not daily.has_returns:
         return []
     measure = daily.measure if daily.needs.measure else None
-    return split_notes(daily.index, daily.returns, likely_unit(daily.returns), measure, first)
+    percent = percent_in(daily.units, daily.returns)
+    return split_notes(daily.index, daily.returns, measure, percent, range(first))
 
 
-def is_stale(returns: Array, scale: float | None = None) -> np.ndarray:
-    """Which returns are zero, up to the rounding error of differencing two equal log prices."""
-    return np.abs(returns) <= 1e-8 * (np.abs(returns).mean() if scale is None else scale)
+def autocorrelation(values: Array) -> float:
+    """Of each value with the next. Outliers are pulled in, so that no one day decides it."""
+    deviations = values - values.mean()
+    bound = 4 * np.abs(deviations).mean()
+    deviations = deviations.clip(-bound, bound)
+    deviations -= deviations.mean()
+    return float(deviations[1:] @ deviations[:-1] / (deviations @ deviations or 1))
+
+
+def are_gross(values: Array) -> bool:
+    """Whether values are ratios of one price to the last: near 1, and free of the one before."""
+    near_one = values.min() > 0 and abs(np.median(values) - 1) < 0.05
+    return bool(near_one and autocorrelation(values) < 0.5)
 
 
 def _check_varies(daily: Daily, name: str, usable: Array) -> None:
@@ -78,82 +98,95 @@ def _check_varies(daily: Daily, name: str, usable: Array) -> None:
         raise DataError(f"Column {name!r} has values of size {largest:.0e} {span}; rescale it.")
 
 
-def _check_not_prices(returns: Array) -> None:
-    deviations = returns - returns.mean()
-    wanders = deviations[1:] @ deviations[:-1] > 0.95 * (deviations @ deviations)
-    if returns.min() >= 0 or returns.max() <= 0 or wanders:
-        sign = "move like a random walk" if wanders else "all have the same sign"
+def _check_returns(returns: Array, zero_mean: bool) -> None:
+    if are_gross(returns):
         raise DataError(
-            f"Column 'returns' looks like prices or gross returns: its values {sign}. "
-            "Pass 100 * np.log(prices).diff(), or load the file with bayesvol.read_daily."
+            "Column 'returns' holds gross returns, in which 1.01 is a rise of 1%.",
+            hint="Pass 100 * np.log(values).",
         )
-
-
-def _returns_notes(daily: Daily) -> list[str]:
-    notes, returns = [], daily.returns
-    if (share := is_stale(returns).mean()) > _STALE_SHARE:
-        notes.append(
-            f"{share:.0%} of the returns are zero, which points to stale or coarse prices. "
-            "All days are kept, but the results may describe the quotes more than the asset."
+    from_prices = "pass 100 * np.log(prices).diff(), or load them with bayesvol.read_daily."
+    if returns.min() >= 0 or returns.max() <= 0:
+        raise DataError(
+            "Column 'returns' looks like prices or sizes: its values all have the same sign.",
+            hint=f"If they are prices, {from_prices}",
         )
-    ratio = abs(returns.mean()) / returns.std()
-    if daily.needs.zero_mean and ratio > max(0.3, 4 / np.sqrt(len(returns))):
-        notes.append(
+    # Returns of two days, taken every day, give 0.5. Those of real assets stay under 0.3.
+    error = 1 / np.sqrt(len(returns))
+    if (linked := autocorrelation(returns)) > min((0.35 if zero_mean else 0.6) + 3 * error, 0.9):
+        raise DataError(
+            f"Column 'returns' has an autocorrelation of {linked:.2f}, so it looks like prices or "
+            "overlapping returns of several days.",
+            hint="Fit each day's own return: a forecast's figures over several days come with "
+            f"cumulative=True. If these are prices, {from_prices}"
+            + " If they are single returns, `mean='ar1'` allows for it."
+            * (linked < 0.6),
+        )
+    if zero_mean and (ratio := abs(returns.mean()) / returns.std()) > max(0.3, 5 * error):
+        raise DataError(
             f"The mean return is {ratio:.1f} standard deviations from zero, and this model takes "
-            "it to be zero. Subtract the mean first."
+            "it to be zero.",
+            hint="Subtract the mean first, or pass `mean='constant'` to a model that takes it.",
         )
-    return notes
 
 
-def unit_notes(returns: Array, measure: Array, name: str) -> list[str]:
-    """A warning if a measure is not in the squared units of the returns."""
-    # Compare typical sizes, which one crash does not move.
-    squared = np.pi / 2 * np.abs(returns).mean() ** 2
-    typical = np.nanmean(np.sqrt(measure)) ** 2
+def _check_measure(daily: Daily, name: str) -> None:
+    has_value = ~np.isnan(daily.measure)
+    known = daily.measure[has_value]
+    as_regressor = "name it in `variance_regressors=`, on a model such as GARCH."
+    if 0 < len(known) < len(daily) and (known == 1).all():
+        raise DataError(
+            f"Column {name!r} holds only 0 and 1, so it is a dummy, not a realized measure, "
+            "in which zero would mean missing.",
+            hint=f"To use it, {as_regressor}",
+        )
+    _check_varies(daily, name, known)
+    refuse_stale(daily.index[has_value], np.diff(known, prepend=0), f"Column {name!r}")
+    ratio = slope = None
+    if daily.has_returns:
+        # Compare typical sizes, which one crash does not move.
+        ratio = np.sqrt(known).mean() ** 2 / (np.pi / 2 * np.abs(daily.returns).mean() ** 2)
+        slope = slope_of(daily.returns, daily.measure)
+    if is_smooth(known):
+        # A model's own variance is smooth too, but it has the size and the slope of one.
+        tracks = slope is not None and not (
+            slope.suggests_root or slope.power < 1 - 4 * slope.error
+        )
+        if not (tracks and ratio is not None and 1 / 4 < ratio < 4):
+            raise DataError(
+                f"Column {name!r} moves too smoothly for a realized measure, as prices and "
+                "implied volatilities do.",
+                hint="Load prices with bayesvol.read_daily, whose highs and lows give a measure. "
+                f"To use an index such as the VIX, {as_regressor}",
+            )
+    if ratio is not None and not 1 / _UNIT_TOLERANCE < ratio < _UNIT_TOLERANCE:
+        raise DataError(
+            f"The units of {name!r} do not match the returns: it is {ratio:.2g} times their "
+            "variance.",
+            hint=_unit_hint(ratio, np.sqrt(known).mean() ** 2),
+        )
+    if slope is not None and slope.shows_root:
+        raise DataError(
+            f"Column {name!r} looks like a volatility, not a variance: squared returns grow as "
+            f"its power {slope.power:.1f}, where a variance gives about 1.",
+            hint="Square it, and divide by the days in a year if it is annualised.",
+        )
 
-    def near(ratio: float, target: float) -> bool:
-        return 1 / _UNIT_TOLERANCE < ratio / target < _UNIT_TOLERANCE
 
-    ratio = typical / squared
-    if near(ratio, 1):
-        # A daily range is tied to its own day's return, which steepens the slope.
-        return [] if name == "parkinson" else _root_notes(returns, measure, name)
-    if near(typical**2 / squared, 1):
-        cause = "It looks like a volatility, not a variance: square it."
-    elif near(ratio, 1e-4):
-        cause = "The returns look like percent and the measure like decimals: multiply it by 1e4."
-    elif near(ratio, 1e4):
-        cause = "The returns look like decimals and the measure like percent: divide it by 1e4."
-    elif near(typical**2 / squared, 1e-4):
-        cause = "It looks like a volatility of decimal returns: multiply it by 100 and square it."
-    else:
-        cause = "It must be a daily variance, not annualised, in the squared units of the returns."
-    return [
-        f"The units of {name!r} do not match the returns: it is {ratio:.2g} times their "
-        f"variance. {cause}"
-    ]
-
-
-def _root_notes(returns: Array, measure: Array, name: str) -> list[str]:
-    """Near 1% a day, a volatility has the size of a variance. Only its slope gives it away.
-
-    The fit is E|return| = c measure^(slope / 2) by gamma quasi-likelihood, whose standard error
-    is two thirds of that of a regression in logs.
-    """
-    both = (measure > 0) & ~is_stale(returns)
-    log_size, x = np.log(np.abs(returns[both])), np.log(measure[both])
-    if len(x) < 30 or np.ptp(x) == 0:
-        return []
-    x -= x.mean()
-    slope = 2 * (x @ log_size) / (x @ x)
-    for _ in range(3):
-        ratios = np.exp(log_size - slope / 2 * x)
-        ratios *= len(x) / ratios.sum()
-        slope += 2 * (x @ ratios) / (x @ x)
-    error = 2 * ratios.std() / np.sqrt(x @ x)
-    if slope < max(_ROOT_SLOPE, 1 + 3 * error):
-        return []
-    return [
-        f"Column {name!r} looks like a volatility, not a variance: squared returns grow as its "
-        f"power {slope:.1f}, where a variance gives about 1. If it is a volatility, square it."
-    ]
+def _unit_hint(ratio: float, typical: float) -> str:
+    """What would mend a measure of this typical size, which is ``ratio`` times too large."""
+    guesses = {
+        "It looks like a volatility, not a variance: square it.": ratio * typical,
+        "The returns look like percent and the measure like decimals: multiply it by 1e4.": (
+            ratio * 1e4
+        ),
+        "The returns look like decimals and the measure like percent: divide it by 1e4.": (
+            ratio / 1e4
+        ),
+        "It looks like a volatility of decimal returns: multiply it by 100 and square it.": (
+            ratio * typical * 1e4
+        ),
+    }
+    best = min(guesses, key=lambda hint: abs(np.log(guesses[hint])))
+    if 1 / 8 < guesses[best] < 4:
+        return best
+    return "It must be a daily variance, not annualised, in the squared units of the returns."

@@ -1,4 +1,4 @@
-"""What a reader knew of its frame: the returns' units, and the closes at either end.
+"""What a reader knew of its frame: the returns' units, its real leaps, and its end closes.
 
 The record travels in the frame's ``attrs``, which pandas keeps through arithmetic and slicing.
 So nothing in it is believed unless the returns still bear it out.
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
+from bayesvol.measures.splits import LEAP
 
 PERCENT_IN = {"percent": 1.0, "decimal": 100.0}
 """How many percent a return of 1 is, in each of the units."""
@@ -31,18 +32,23 @@ class FirstPrice(NamedTuple):
 
 
 def record(
-    frame: pd.DataFrame, last_close: float | None = None, first: FirstPrice | None = None
+    frame: pd.DataFrame,
+    last_close: float | None = None,
+    first: FirstPrice | None = None,
+    units: str = "percent",
 ) -> pd.DataFrame:
-    """Note in a dated frame that its returns are in percent. The record is plain JSON."""
-    returns = frame["returns"].dropna()
-    facts: dict[str, Any] = {"units": "percent"}
+    """Note in a dated frame that its returns are checked, and their units, as plain JSON."""
+    returns = PERCENT_IN[units] * frame["returns"].to_numpy()
+    known = ~np.isnan(returns)
+    days, returns = frame.index[known].tz_localize(None), returns[known]
+    facts: dict[str, Any] = {"real": [day.isoformat() for day in days[np.abs(returns) > LEAP]]}
     if len(returns):
-        facts["size"] = float(returns.abs().mean())
-        facts["last"] = [returns.index[-1].isoformat(), float(returns.iloc[-1]), last_close]
+        facts["size"] = float(np.abs(returns).mean())
+        facts["last"] = [days[-1].isoformat(), float(returns[-1]), last_close]
     if first is not None:
-        known = {name: None if np.isnan(x) else float(x) for name, x in first.columns.items()}
+        others = {name: None if np.isnan(x) else float(x) for name, x in first.columns.items()}
         second = frame.index[0].isoformat() if len(frame) else None
-        facts["first"] = [first.day.isoformat(), first.close, known, second]
+        facts["first"] = [first.day.isoformat(), first.close, others, second]
     frame.attrs[_KEY] = facts
     return frame
 
@@ -65,6 +71,14 @@ def recorded(data: object, index: pd.Index, returns: Array) -> tuple[str | None,
         if miss < 1e-6 * abs(last_return) or (sized and miss < _DEMEANING * size):
             return units, close
     return None, None
+
+
+def real_leaps(data: object, index: pd.Index) -> np.ndarray:
+    """The rows whose returns are the size of splits, but were checked and found to be real."""
+    days = _facts(data).get("real")
+    if not days or not isinstance(index, pd.DatetimeIndex):
+        return np.empty(0, int)
+    return np.flatnonzero(index.tz_localize(None).isin(pd.DatetimeIndex(days)))
 
 
 def first_price(data: object) -> FirstPrice | None:

@@ -22,7 +22,8 @@ NEW_UNIT = 100 * np.log(8)
 """The size of a slipped decimal point, less the same. The largest real move found is 6.5-fold."""
 _RATIOS = np.array([2, 2.5, *range(3, 21), 25, 30, 40, 50, 100, 1000])
 _NEIGHBOURS = 10
-_TIMES_USUAL_MOVE = 8
+_TIMES_USUAL_MOVE = 12
+"""A split is this many times the mean size of the returns around it. The VIX doubled at 11."""
 _TIMES_USUAL_RANGE = 4
 
 

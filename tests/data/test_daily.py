@@ -65,24 +65,14 @@ def test_a_missing_return_is_dropped_with_a_warning_unless_it_leads(data):
     data.iloc[0, 0] = np.nan
     assert len(seen(data)) == 299
     data.iloc[5, 0] = np.nan
-    with pytest.warns(bv.DataWarning, match="2000-01-10.*blanked the next real day"):
+    with pytest.warns(bv.DataWarning, match="without a return, the first on 2000-01-10"):
         assert len(seen(data)) == 298
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda data: data / [1, 1e4], "multiply it by 1e4"),
-        (lambda data: data / [100, 1], "divide it by 1e4"),
-        (lambda data: data.assign(rv=data["rv"] * 252), "not annualised"),
-        (lambda d: d.assign(returns=d["returns"] / 100, rv=d["rv"] ** 0.5 / 100), "square it"),
-        (lambda data: data.add([1, 0]), "Subtract the mean"),
-        (lambda data: data.rename(columns={"rv": "parkinson"}), "REGARCH"),
-    ],
-)
-def test_doubtful_data_gets_a_warning_that_names_the_cause(data, change, message):
-    with pytest.warns(bv.DataWarning, match=message) as caught:
-        seen(change(data))
+def test_a_warning_points_at_the_users_line(data):
+    data.iloc[::9, 0] = 0.0
+    with pytest.warns(bv.DataWarning, match="returns are zero") as caught:
+        seen(data)
     assert [warning.filename for warning in caught] == [__file__]
 
 
@@ -94,6 +84,11 @@ def test_the_published_priors_warn_of_decimal_returns(data):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        (lambda data: data / [1, 1e4], "multiply it by 1e4"),
+        (lambda data: data / [100, 1], "divide it by 1e4"),
+        (lambda data: data.assign(rv=data["rv"] * 252), "not annualised"),
+        (lambda d: d.assign(returns=d["returns"] / 100, rv=d["rv"] ** 0.5 / 100), "square it"),
+        (lambda data: data.add([1, 0]), "Subtract the mean"),
         (lambda data: data.assign(rv=np.log(data["rv"])), "if this is its log"),
         (lambda data: data.assign(returns=1 + data["returns"] / 100), "gross returns"),
         (lambda data: data.assign(returns=0.5), "'returns' is constant from 2000-01-03"),
@@ -111,18 +106,10 @@ def test_unusable_data_gets_an_error_that_names_the_cause(data, change, message)
         seen(change(data))
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda new: new / [100, 1e4], "units have not changed"),
-        (lambda new: new.shift(60, freq="D"), "long after"),
-        (lambda new: new.assign(rv=np.nan), "they stay, without a measure"),
-    ],
-)
-def test_doubtful_new_days_get_a_warning(data, change, message):
+def test_new_days_without_a_measure_get_a_warning(data):
     fit = bv.HAR().fit(data[:290])
-    with pytest.warns(bv.DataWarning, match=message):
-        assert len(fit.update(change(data[290:])).data) == 300
+    with pytest.warns(bv.DataWarning, match="they stay, without a measure"):
+        assert len(fit.update(data[290:].assign(rv=np.nan)).data) == 300
 
 
 def test_a_column_of_events_is_one_or_else_zero_or_blank(data):

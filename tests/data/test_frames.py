@@ -23,8 +23,12 @@ def data():
 
 
 def doubts(data, needs=BOTH):
-    daily, notes = clean(data, needs)
-    return " ".join(notes + check_sample(daily))
+    """The warnings, or the error after "Refused"."""
+    try:
+        daily, notes = clean(data, needs)
+        return " ".join(notes + check_sample(daily))
+    except bv.DataError as error:
+        return f"Refused: {error}"
 
 
 def with_column(data, name, dates):
@@ -112,7 +116,9 @@ def test_a_missing_regressor_points_to_keep(data):
 
 def test_a_volatility_of_the_size_of_a_variance(data):
     assert not doubts(data)
-    assert "looks like a volatility" in doubts(data.assign(rv=np.sqrt(data.rv)))
+    assert "Refused: Column 'rv' looks like a volatility" in doubts(
+        data.assign(rv=np.sqrt(data.rv))
+    )
 
 
 @pytest.mark.parametrize("days", [5, 100])
@@ -124,9 +130,11 @@ def test_a_dummy_is_no_measure(days, data):
 @pytest.mark.parametrize("unit", [1, 0.01])
 def test_a_split_is_named_in_any_units(unit, data):
     data.loc["2020-06-01", "returns"] = 0.5 - 100 * np.log(4)
-    assert "2020-06-01 is -138%" in doubts(data * [unit, unit**2])
+    assert "Refused: The return on 2020-06-01 is -138%" in doubts(data * [unit, unit**2])
     assert "4-for-1" in doubts(unit * data.returns, Needs())
-    data.loc["2020-06-01", "returns"] = -25
+    data.loc["2020-06-01", "returns"] = -69
+    assert doubts(unit * data.returns, Needs()).startswith("The return on 2020-06-01 is -69%")
+    data.loc["2020-06-01", "returns"] = -53
     assert not doubts(data * [unit, unit**2])
 
 
@@ -134,7 +142,7 @@ def test_an_update_is_checked_against_the_fit(data):
     fit = bv.HAR().fit(data[20:450])
     with pytest.raises(bv.DataError, match="ends on 2020-03-10, before the fit starts"):
         fit.update(data[450:])
-    with pytest.warns(bv.DataWarning, match="new rows are weeks"):
+    with pytest.raises(bv.DataError, match="new rows are weeks"):
         fit.update(data[:20].set_axis(pd.date_range(data.index[19], periods=20, freq="7D")))
     data.iloc[19, 0] = -69.0
     with pytest.warns(bv.DataWarning, match="2-for-1"):
@@ -156,4 +164,6 @@ def test_real_series_raise_no_doubt(reference_data):
 @pytest.mark.parametrize("name", ["sp500", "nikkei225", "dax", "markets/stock_jpm"])
 def test_the_root_of_a_real_measure_is_caught(name, market):
     table = market(name)[["returns", "rv"]].dropna()
-    assert "looks like a volatility" in doubts(table.assign(rv=np.sqrt(table.rv)))
+    assert "Refused: Column 'rv' looks like a volatility" in doubts(
+        table.assign(rv=np.sqrt(table.rv))
+    )

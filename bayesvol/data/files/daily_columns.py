@@ -8,16 +8,18 @@ import numpy as np
 from bayesvol.data.files.names import plain, words
 from bayesvol.data.files.numbers import is_text
 from bayesvol.data.files.prices import (
-    bar_columns,
     bars_by_content,
     named_column,
     nothing_to_read,
+    range_columns,
     several,
     unnamed_columns,
     within_range,
 )
 from bayesvol.data.files.records import Records
+from bayesvol.data.sample import are_gross
 from bayesvol.errors import DataError, must
+from bayesvol.wording import option
 
 # Names of the plain realized variance, the usual five-minute one first.
 _USUAL_RV = ("rv", "rv5", "rv5min", "rv5m", "realizedvariance", "realisedvariance")
@@ -27,11 +29,16 @@ _ANY = "`price=`, `returns=` or `rv=`"
 
 
 class DailyColumns(NamedTuple):
-    """Positions of columns: price, returns, high and low by purpose; others by their new name."""
+    """Positions of columns: by purpose in ``main``, and the others by their new name.
+
+    The purposes are price, returns, high, low, and the close beside a price that is not the close.
+    """
 
     main: dict[str, int]
     measures: dict[str, int]
     kept: dict[str, int]
+    unadjusted: int | None
+    """The close, if the price is an adjusted one that was not asked for by name."""
 
     @property
     def written_by_bayesvol(self) -> bool:
@@ -59,7 +66,7 @@ def choose_columns(
     if not main and not chosen:
         raise nothing_to_read(records, _ANY)
 
-    extremes = {**main, **bar_columns(records, {k: given[k] for k in ("high", "low")})}
+    extremes = {**main, **range_columns(records, given, main.get("price"))}
     if "high" in extremes and "low" in extremes:
         if given["high"] is not None or given["low"] is not None:
             chosen.pop("parkinson", None)
@@ -68,13 +75,20 @@ def choose_columns(
             main = extremes
     elif given["high"] is not None or given["low"] is not None:
         raise DataError("The range needs both a high and a low.", hint="Pass `high=` and `low=`.")
-    return DailyColumns(main, chosen, kept)
+    closes = [
+        i for i in records.numeric("close") or records.numeric("price") if i != main.get("price")
+    ]
+    adjusted = records.roles.get(main.get("price", -1)) == "adjusted"
+    if "price" in main and len(closes) == 1 and (adjusted or "high" in main):
+        main["close"] = closes[0]
+    unadjusted = main.get("close") if adjusted and given["price"] is None else None
+    return DailyColumns(main, chosen, kept, unadjusted)
 
 
-def _as_list(option: str, names: object) -> Sequence[str]:
+def _as_list(purpose: str, names: object) -> Sequence[str]:
     if isinstance(names, Iterable | None):
         return [names] if isinstance(names, str) else [] if names is None else list(names)
-    raise must(option, f"be a list of column names; got {names!r}.")
+    raise must(purpose, f"be a list of column names; got {names!r}.")
 
 
 def _kept_column(records: Records, name: str) -> int:
@@ -120,6 +134,12 @@ def _by_content(records: Records, free: list[int], measures: dict[str, int]) -> 
         if not measures:
             measures["rv"] = free[0]
         return {}
+    if len(values) >= 30 and are_gross(values):
+        name = records.table.names[free[0]]
+        raise DataError(
+            f"Column {name!r} stays near 1, as gross returns and pegged prices do.",
+            hint="Pass " + option("returns", name) + " or " + option("price", name) + ".",
+        )
     return {"price": free[0]}
 
 

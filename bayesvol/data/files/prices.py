@@ -62,6 +62,29 @@ def bar_columns(records: Records, given: dict[str, str | None]) -> dict[str, int
     return columns
 
 
+def range_columns(
+    records: Records, given: dict[str, str | None], price: int | None
+) -> dict[str, int]:
+    """The high and the low. If several names say so, the pair that lies closest round the price."""
+    columns = bar_columns(records, {part: given[part] for part in ("high", "low")})
+    highs, lows = ([columns[x]] if x in columns else records.numeric(x) for x in ("high", "low"))
+    if len(highs) * len(lows) < 2 or price is None:
+        return columns
+    prices = records.numbers(price)
+
+    def distance(column: int, side: int) -> float:
+        values = records.numbers(column)
+        both = (values > 0) & (prices > 0)
+        gaps = side * np.log(values[both] / prices[both])
+        # A column on the wrong side of the price, such as a change to the high, is no extreme.
+        return float(np.median(np.abs(gaps)) + np.mean(gaps < 0)) if both.any() else np.inf
+
+    return {
+        "high": min(highs, key=lambda column: distance(column, 1)),
+        "low": min(lows, key=lambda column: distance(column, -1)),
+    }
+
+
 def unnamed_columns(records: Records) -> list[int]:
     """Columns of numbers whose names say nothing, except constants and a count of the rows."""
     table = records.table

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvol.data.files.names import words
+from bayesvol.data.measure_evidence import slope_of
 from bayesvol.data.period import TRADING_DAYS
 from bayesvol.errors import DataError, listing, warn
 
-# A measure leaves out the night and may be noisy, but is within this factor of squared returns.
-_LARGEST_MISMATCH = 20
-_USUAL_RATIOS = (1 / 8, 5)
+# A measure leaves out the night and may be noisy, but lies within these of squared returns.
+_USUAL_RATIOS = (1 / 20, 5)
+# A variance of 100 times that of 1% a day is as likely one of a hundredth in other units.
+_FURTHEST_FROM_USUAL = 40
 _ENOUGH_RETURNS = 20
 
 
@@ -41,7 +43,10 @@ MEASURE_UNITS = tuple(unit_table(TRADING_DAYS))
 def guess_measure_units(
     values: np.ndarray, name: str, returns: np.ndarray | None, per_year: float
 ) -> str:
-    """The units that bring a measure nearest to the squared returns, or else to 1% a day."""
+    """The units that bring a measure nearest to the squared returns, or else to 1% a day.
+
+    Its slope against the returns says whether it is a volatility; in doubt, its name does.
+    """
     known = values[~np.isnan(values)]
     if np.count_nonzero(known < 0) > len(known) / 4:
         raise DataError(
@@ -55,38 +60,44 @@ def guess_measure_units(
     compared = len(squares) >= _ENOUGH_RETURNS
     level = _level(squares) if compared else TRADING_DAYS / per_year
     parts = set(words(name))
-    volatility = bool(parts & {"vol", "volatility", "rvol", "sd", "std", "sigma", "sqrt"})
+    called_root = bool(parts & {"vol", "volatility", "rvol", "sd", "std", "sigma", "sqrt"})
     annual = bool(parts & {"annual", "annualized", "annualised", "ann"})
+    slope = slope_of(np.full(len(values), np.nan) if returns is None else returns, values)
+    root = slope.shows_root or (called_root and not slope.shows_variance)
     # Some authors call the variance "realized volatility"; as a decimal it cannot be mistaken.
     candidates = [
         units
         for units in MEASURE_UNITS
-        if (
-            units.endswith("volatility") == volatility
-            and (volatility or annual == ("annual" in units))
-        )
+        if (units.endswith("volatility") == root and (root or annual == ("annual" in units)))
         or units == "decimal-variance"
     ]
     table = unit_table(per_year)
     levels = {power: _level(known**power) for power in {table[u].power for u in candidates}}
     ratios = {u: table[u].factor * levels[table[u].power] / level for u in candidates}
     best = min(ratios, key=lambda units: abs(np.log(ratios[units])))
-    if compared and not 1 / _LARGEST_MISMATCH < ratios[best] < _LARGEST_MISMATCH:
+    if compared and not _USUAL_RATIOS[0] < ratios[best] < _USUAL_RATIOS[1]:
         raise DataError(
             f"Column {name!r} does not match the returns: at best, as a {best.replace('-', ' ')}, "
             f"it is {ratios[best]:.2g} times their square.",
             hint=f"Pass `measure_units=` (one of {listing(MEASURE_UNITS)}), or leave it out with "
             "`measures=`.",
         )
-    if compared and not _USUAL_RATIOS[0] < ratios[best] < _USUAL_RATIOS[1]:
-        warn(
-            f"Column {name!r} is {ratios[best]:.2g} times the squared returns.",
-            hint=f"It was read with `measure_units={best!r}`; pass that, or the right units.",
+    if not compared and not 1 / _FURTHEST_FROM_USUAL < ratios[best] < _FURTHEST_FROM_USUAL:
+        raise DataError(
+            f"Column {name!r} is about {np.median(known):.2g}, which may be percent or decimals, "
+            "and there are too few returns to compare it with.",
+            hint=f"Pass `measure_units=` (one of {listing(MEASURE_UNITS)}).",
         )
-    elif best == "percent-volatility":
+    if best == "percent-volatility" and not slope.suggests_root:
+        raise DataError(
+            f"Column {name!r} is a volatility by its name, but its values also fit a variance.",
+            hint="Pass `measure_units='percent-volatility'` or `measure_units='percent-variance'`.",
+        )
+    if best.endswith("volatility") and not called_root:
         warn(
-            f"Column {name!r} was squared because of its name, but its size also fits a variance.",
-            hint="Pass `measure_units='percent-volatility'` or 'percent-variance'.",
+            f"Column {name!r} was squared: squared returns grow as its power {slope.power:.1f}, "
+            "so it is a volatility.",
+            hint=f"It was read with `measure_units={best!r}`.",
         )
     return best
 

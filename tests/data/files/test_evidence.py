@@ -66,17 +66,17 @@ def test_crsp_marks_a_quote_by_a_negative_price(days, file):
 
 
 @pytest.mark.parametrize(("size", "scale"), [(17, 0.01), (0.03, 1)], ids=["coin", "peg"])
-def test_units_near_the_bound_are_a_guess_unless_prices_prove_them(size, scale, measured, file):
+def test_units_near_the_bound_are_asked_for_unless_prices_prove_them(size, scale, measured, file):
     percent = size * measured.returns
     written = (scale * percent).to_frame("ret")
-    with pytest.warns(bv.DataWarning, match="units are a guess.*return_units="):
+    with pytest.raises(bv.DataError, match=r"percent or decimals.*return_units="):
         bv.read_daily(file(written.to_csv()))
     # Rounded prices reproduce no return exactly, and a garbled one does not matter.
     written["close"] = (1000 * np.exp(percent.cumsum() / 100)).round(2)
     result = bv.read_daily(file(written.to_csv()), returns="ret")
     np.testing.assert_allclose(result.returns, percent, atol=0.01 * size)
     written["close"] = "1O0"
-    with pytest.warns(bv.DataWarning, match="units are a guess"):
+    with pytest.raises(bv.DataError, match="percent or decimals"):
         bv.read_daily(file(written.to_csv()), returns="ret")
 
 
@@ -94,12 +94,12 @@ def test_a_value_like_a_code_stays_among_its_like(measured, file):
     assert result.flow.equals(flow)
 
 
-def test_published_returns_are_converted_or_else_the_assumption_is_stated(measured, file):
+def test_published_returns_are_converted_or_else_their_kind_is_asked_for(measured, file):
     simple = measured.returns.round(2)
     text = pd.DataFrame({"Mkt-RF": simple, "RF": 0.004}).to_csv(date_format="%Y%m%d")
     result = bv.read_daily(file(text), returns="Mkt-RF")
     np.testing.assert_allclose(result.returns, 100 * np.log(1 + simple / 100))
-    with pytest.warns(bv.DataWarning, match="taken for log returns"):
+    with pytest.raises(bv.DataError, match="return_units='simple-percent'"):
         bv.read_daily(file(simple.rename("Banks").to_csv()))
 
 
@@ -122,13 +122,6 @@ def test_six_digits_that_could_be_months_but_are_days(make_bars, file, assert_da
     ):
         bars = make_bars(index.rename("date"))
         assert_daily(bv.read_daily(file(bars.to_csv(date_format="%y%m%d"))), bars)
-
-
-@pytest.mark.parametrize(("ratio", "kind"), [(4, "4-for-1"), (1.5, "3-for-2"), (0.2, "1-for-5")])
-def test_an_unadjusted_split_is_named(ratio, kind, days, file):
-    days.loc["2024-02-01":] /= ratio
-    with pytest.warns(bv.DataWarning, match=f"2024-02-01 .* {kind} split"):
-        bv.read_daily(file(days.to_csv()))
 
 
 def test_a_crash_within_the_day_is_no_split(days, file):

@@ -80,7 +80,7 @@ def test_a_day_without_its_measure_stays(measured, file):
 @pytest.mark.parametrize(("name", "scale"), [("return", 0.1), ("return (%)", 0.01)])
 def test_doubtful_return_units(name, scale, measured, file):
     text = (scale * measured.returns).rename(name).to_csv()
-    with pytest.warns(bv.DataWarning, match="return_units="):
+    with pytest.raises(bv.DataError, match="return_units="):
         bv.read_daily(file(text))
     result = bv.read_daily(file(text), return_units="decimal")
     np.testing.assert_allclose(result.returns, 100 * scale * measured.returns)
@@ -88,7 +88,7 @@ def test_doubtful_return_units(name, scale, measured, file):
 
 def test_annual_volatility_called_rv_is_not_taken_in_silence(measured, file):
     text = measured.assign(rv=np.sqrt(252 * measured.rv) / 2).to_csv()
-    with pytest.warns(bv.DataWarning, match="times the squared returns"):
+    with pytest.raises(bv.DataError, match="times their square"):
         bv.read_daily(file(text))
     result = bv.read_daily(file(text), measure_units="annual-percent-volatility")
     np.testing.assert_allclose(result.rv, measured.rv / 4)
