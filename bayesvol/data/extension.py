@@ -33,6 +33,8 @@ _LONGEST_CLOSURE = 10
 """In trading days. Golden Week of 2019 shut Tokyo for 6."""
 _RESCALED = 30.0
 """Returns of this many times the usual size, or that fraction of it, may be in other units."""
+_LARGEST_DECIMAL = 0.1
+"""No market's median move is this large in decimals."""
 _MANY = 10
 """So many days are never all tiny by chance."""
 _QUARTICITIES = ("rq", "tq")
@@ -234,7 +236,7 @@ def _check_steps(seen: Daily, added: pd.Index, joined: bool) -> None:
     dated = isinstance(recent, pd.DatetimeIndex)
     shuts = dated and seen.period == DAY and len(trading_weekdays(recent)) < 7
     # One long closure, or one gap in the fitted days, does not make the next one likely.
-    long = steps > max(np.quantile(usual, 0.995), 1 + _HOLIDAYS * shuts)
+    long = steps > max(np.quantile(usual, 0.998), 1 + _HOLIDAYS * shuts)
     if steps.min() < min(usual.min(), 1) or (len(steps) > 1 and long.all()):
         i = int(np.argmin(steps))
         raise _other_period(seen, f"A new row lasts from {label(days[i])} to {label(days[i + 1])}")
@@ -254,6 +256,7 @@ def _check_steps(seen: Daily, added: pd.Index, joined: bool) -> None:
 
 def _check_sizes(seen: Daily, added: Daily, shared: bool) -> None:
     """Refuse other units. A few odd days pass if a record or ``shared`` days vouch for them."""
+    in_percent = seen.has_returns and np.median(np.abs(seen.returns)) > _LARGEST_DECIMAL
     for name, values in seen.columns.items():
         old, new = (np.abs(x[np.abs(x) > 0]) for x in (values[-250:], added.columns[name]))
         power = _power(seen, name)
@@ -262,10 +265,11 @@ def _check_sizes(seen: Daily, added: Daily, shared: bool) -> None:
             continue
         ratio = np.median(new) / np.median(old)
         least = 1 / 10 if len(new) >= _MANY else 1 / _RESCALED
-        # One or two returns can be tiny by chance; a variance cannot.
-        if name == "returns" and len(new) < 3:
-            least = 0
-        if not least**power <= ratio <= _RESCALED**power:
+        most = _RESCALED
+        if len(new) < 3:
+            least = 0 if name == "returns" else least  # which can be tiny by chance
+            most = np.inf if in_percent else most  # a crash, as no common unit is smaller
+        if not least**power <= ratio <= most**power:
             raise DataError(
                 f"From {label(added.index[0])} on, {name!r} is {ratio:.2g} times its recent size, "
                 "so its units may have changed.",

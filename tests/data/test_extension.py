@@ -87,12 +87,14 @@ def test_a_closure_passes_if_the_new_data_spans_it(bars):
     assert_same(extend(days(bars[:290]), bv.read_daily(shut[289:]))[0], days(shut))
 
 
-def test_a_crash_passes_beside_days_that_were_seen(bars):
-    seen, new = days(bars[:290]), plain(bv.read_daily(bars[:291]))
+def test_a_crash_passes_in_percent_and_else_beside_days_that_were_seen(bars):
+    new = plain(bv.read_daily(bars[:291]))
     new.iloc[-1] = [-29, 400]
+    assert extend(days(bars[:290]), new[-1:])[0].returns[-1] == -29
+    seen, _ = clean(new[:-1] / [100, 1e4], NEEDS)
     with pytest.raises(bv.DataError, match="include a few days that the fit has seen"):
         extend(seen, new[-1:])
-    assert extend(seen, new[-3:])[0].returns[-1] == -29
+    assert extend(seen, new[-3:] / [100, 1e4])[0].returns[-1] == -0.29
 
 
 def frame(bars, start, end=None):
