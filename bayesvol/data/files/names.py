@@ -74,7 +74,6 @@ def words(name: str) -> tuple[str, ...]:
 
 
 _ROLES = {"".join(words(w)): role for role, known in _VOCABULARY.items() for w in known.split()}
-FOREIGN_WORDS = [w for known in _VOCABULARY.values() for w in known.split() if not w.isascii()]
 
 
 def plain(name: str) -> str:

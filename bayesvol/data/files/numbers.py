@@ -17,8 +17,9 @@ MISSING = (
 )
 _CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 # The patterns are read both by Python and by Arrow's RE2.
+# The bytes of £ and ¥ are Ł and Ą in Central Europe, and among digits nothing tells them apart.
 _ORNAMENT = (
-    "[$€£¥￥₹₩₽円元%'’ \u00a0\u202f\u2009]|"
+    "[łą$€£¥￥₹₩₽円元%'’ \u00a0\u202f\u2009]|"
     "(?:usd|eur|gbp|jpy|chf|cad|aud|cny|hkd|inr|sek|nok|dkk|pln|brl|kr|zł|r\\$|us\\$)"
 )
 _LOOKS = re.compile(r"[-+−–(▲△]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?")

@@ -15,6 +15,8 @@ from bayesvol.wording import marked, option
 
 # What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces, NUL.
 PADDING = " \0\t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+# East Asian keyboards type digits and signs in full width. The comma stays: it separates nothing.
+NARROW = {ord(sign) + 0xFEE0: sign for sign in "0123456789.+-/:%"}
 UNCALCULATED = "#FORMULA"
 """Stands in a workbook's cell whose formula has no stored value."""
 

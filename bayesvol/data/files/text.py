@@ -4,20 +4,26 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from bayesvol.data.files.decoding import to_utf8
 from bayesvol.data.files.layout import Layout, Row, find_layout, gather, no_table
 from bayesvol.data.files.limits import LIMITS, check_shape
-from bayesvol.data.files.table import FileOptions, Table
+from bayesvol.data.files.table import NARROW, FileOptions, Table
 from bayesvol.errors import DataError, must
+from bayesvol.wording import option
 
 # The comma and the space come last, as they also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+# A header has too few letters to choose among rare code pages too.
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1250"),
+    *("cp1251", "cp1254", "cp850", "mac_roman", "cp932", "euc_jp", "gb18030", "cp949", "cp950"),
+)
 _HEAD = 2**16
 _MOST_ODD_ROWS = 1000
 
@@ -25,7 +31,7 @@ _MOST_ODD_ROWS = 1000
 def read_text(data: bytes, options: FileOptions, found: dict[str, Any]) -> Table:
     """Split text into columns of strings."""
     options.refuse("on a text file", "sheet")
-    data, encoding = to_utf8(data, options.encoding)
+    data, encoding = _as_utf8(data, options.encoding)
     if not data or data.isspace():
         raise DataError("The file is empty.")
     if re.match(rb"\s*(\{|\[\s*[\[{]|<(!doctype|html|\?xml|table))", data, re.IGNORECASE):
@@ -36,6 +42,37 @@ def read_text(data: bytes, options: FileOptions, found: dict[str, Any]) -> Table
     found = {**found, "encoding": encoding, "separator": separator}
     table = None if separator == " " else _read_regular(data, separator, layout, found)
     return table or gather(_rows(data, separator), layout, found)
+
+
+def _as_utf8(data: bytes, given: str | None) -> tuple[bytes, str]:
+    """The text as UTF-8 without a byte-order mark, and the encoding that it had."""
+    if given is None and data.isascii() and b"\0" not in data:
+        return data.rstrip(b"\x1a"), "utf-8"
+    import chardet  # which takes a quarter of a second
+
+    encoding = given or chardet.detect(_telling(data), include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None:
+        raise DataError(
+            "The file is not text, a workbook, Parquet, or an archive of one.",
+            hint="If it is text, name its encoding with `encoding=`.",
+        )
+    try:
+        # A stray byte in a guessed encoding is harmless in a note and an error in a number.
+        text = data.decode(encoding, "strict" if given else "replace").lstrip("\ufeff")
+    except (LookupError, UnicodeError) as error:
+        cause = "Cannot read the file with " + option("encoding", given) + f": {error}."
+        raise DataError(cause) from error
+    data = (text.translate(NARROW) if re.search("[０-９]", text) else text).encode()
+    return data.rstrip(b"\0\x1a"), encoding.lower()
+
+
+def _telling(data: bytes) -> bytes:
+    """The lines that are not ASCII, if there are any: rows of digits would drown their letters."""
+    if data.isascii():
+        return data[:_HEAD]
+    lines = io.TextIOWrapper(io.BytesIO(data), "latin-1", newline="")
+    telling = (line for line in lines if "\0" in line or not line.isascii())
+    return "".join(islice(telling, _HEAD)).encode("latin-1")[:_HEAD]
 
 
 def _find_separator(data: bytes, options: FileOptions) -> tuple[str, Layout]:

@@ -8,10 +8,9 @@ from decimal import Decimal
 from functools import cache
 from typing import Any
 
-from bayesvol.data.files.decoding import NARROW
 from bayesvol.data.files.layout import Row, find_layout, gather, no_table
 from bayesvol.data.files.limits import check_limit
-from bayesvol.data.files.table import UNCALCULATED, FileOptions, Table, uncalculated
+from bayesvol.data.files.table import NARROW, UNCALCULATED, FileOptions, Table, uncalculated
 from bayesvol.errors import DataError, listing
 from bayesvol.wording import option
 

@@ -113,7 +113,13 @@ def test_negative_numbers(cell, file):
         *((name, "Date,Open,High,Low,Close") for name in ("utf-16", "utf-16-be", "utf-32")),
         ("mac_roman", "Date,Ouverture,Haut,Bas,Clôture"),
         ("cp932", "日付,始値,高値,安値,終値"),
-        ("euc_jp", "日付,始値,高値,安値,終値"),
+        ("cp1250", "Data,Otwarcie,Najwyższy,Najniższy,Zamknięcie"),
+        ("cp1254", "Tarih,Açılış,Yüksek,Düşük,Kapanış"),
+        ("cp950", "日期,開盤價,最高價,最低價,收盤價"),
+        *(
+            (name, "Datum,Eröffnung,Hoch,Tief,Schluss")
+            for name in ("utf-16", "utf-16-le", "utf-32")
+        ),
         ("gbk", "日期,开盘价,最高价,最低价,收盘价"),
         ("cp949", "날짜,시가,고가,저가,종가"),
         ("cp1251", "Дата,Открытие,Максимум,Минимум,Закрытие"),
@@ -123,6 +129,19 @@ def test_encodings(encoding, head, days, spell, file, assert_daily):
     result = bv.read_daily(file(spell(days, head, f"{ISO},{BAR}"), encoding))
     assert_daily(result, days)
     assert result.attrs["read"]["columns"]["price"] == head.split(",")[-1]
+
+
+@pytest.mark.parametrize("cell", ["£{c}", "¥{c}", "{c}\u00a0€", "€{c}"])
+def test_currency_signs_as_excel_saves_them(cell, days, spell, file, assert_daily):
+    text = spell(days, "Date,Close", f"{ISO},{cell}")
+    assert_daily(bv.read_daily(file(text, "cp1252")), days, ranges=False)
+
+
+def test_a_header_too_short_to_show_its_encoding(days, spell, file, assert_daily):
+    text = spell(days, "日付,始値,高値,安値,終値", f"{ISO},{BAR}")
+    assert_daily(bv.read_daily(file(text, "euc_jp")), days)
+    told = bv.read_daily(file(text, "euc_jp"), encoding="euc_jp")
+    assert told.attrs["read"]["columns"]["price"] == "終値"
 
 
 def test_a_stray_zero_byte_in_a_note(days, file, assert_daily):
