@@ -60,7 +60,7 @@ def __getattr__(name: str) -> Any:
     """`Graph` imports PyMC, so it loads on first use."""
     if name != "Graph":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _compat.arviz()
+    _compat.prepare_pymc()
     from bayesvol.inference.graph import Graph
 
     return Graph

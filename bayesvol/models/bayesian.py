@@ -88,7 +88,7 @@ class BayesianModel(Model):
         return self.presets[self.priors] if isinstance(self.priors, str) else self.priors or {}
 
     def _graph(self, data: Daily, *, for_users: bool = False) -> "Graph":
-        _compat.arviz()
+        _compat.prepare_pymc()
         from bayesvol.inference.graph import Graph
 
         graph = Graph(data.index, self.table(data), for_users=for_users)

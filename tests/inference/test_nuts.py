@@ -106,3 +106,12 @@ class Recording(extend.BayesianModel):
 def test_what_does_not_fit_the_room_for_a_draw_is_refused(record):
     with pytest.raises(bv.DataError, match=r"'h'.*must be a scalar"):
         Recording(record=record).fit(bv.datasets.sp500()[-100:], seed=1)
+
+
+def test_a_folder_that_pytensor_cannot_make_is_named(tmp_path):
+    (file := tmp_path / "file").touch()
+    script = "import bayesvol as bv; bv.GARCH().fit(bv.datasets.sp500()[-200:], 'nuts')"
+    variables = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={file}/folder"}
+    run = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True)
+    last = run.stderr.decode().splitlines()[-1]
+    assert all(x in last for x in ("DataError", str(file), "PYTENSOR_FLAGS"))
