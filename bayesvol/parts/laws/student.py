@@ -10,7 +10,6 @@ from scipy import special
 
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.parts.laws.base import Kernels, NormalMixture
-from bayesvol.parts.laws.incomplete_beta import fraction
 from bayesvol.parts.parameters import Parameter
 from bayesvol.priors import Gamma
 
@@ -95,20 +94,10 @@ class Student(NormalMixture):
         return self._log_peak - (self.nu + 1) / 2 * np.log1p(z * z / (self.nu - 2))
 
     def cdf(self, z: Any) -> Array:
-        return self.at_and_below(z)[1]
-
-    def at_and_below(self, z: Any) -> tuple[Array, Array, Array]:
-        """A tail is half of I(x; nu/2, 1/2), and near the centre of 1 - I(1 - x; 1/2, nu/2)."""
-        z = np.clip(z, -1e100, 1e100)
-        density, total = np.exp(self.log_density(z)), self.nu - 2 + z * z
-        far = z * z * (self.nu + 2) > 3 * (self.nu - 2)
-        x = np.where(far, self.nu - 2, z * z) / total
-        a, b = np.where(far, self.nu / 2, 0.5), np.where(far, 0.5, self.nu / 2)
-        part = z * density * fraction(x.ravel(), a.ravel(), b.ravel()).reshape(x.shape) / (2 * a)
-        cdf = np.where(far, (z > 0) - part, 0.5 + part)[()]
-        return density, cdf, -total / (self.nu - 1) * density
+        return special.stdtr(self.nu, z * np.sqrt(self.nu / (self.nu - 2)))
 
     def partial_mean(self, z: Any) -> Array:
+        z = np.clip(z, -1e100, 1e100)
         return -(self.nu - 2 + z * z) / (self.nu - 1) * np.exp(self.log_density(z))
 
     def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
