@@ -1,4 +1,4 @@
-"""Every public name has a full numpydoc docstring, and the examples in them run."""
+"""What users call has a full numpydoc docstring, hooks have a short one, and examples run."""
 
 import doctest
 import inspect
@@ -65,13 +65,17 @@ def names_in(section):
     return {name.strip(" *") for head in heads for name in head.split(",")}
 
 
-def overrides_a_hook(name, function):
-    """Such a method is documented in full on its base class."""
-    if any(function in vars(base).values() for base in BASES):
+def is_hook(name, function):
+    """A sentence or two describes what only the author of a model calls or overrides."""
+    method = function.__name__
+    if method in ("fit", "simulate", "priors_for", "to_pymc") or "." not in name:
         return False
-    owner = resolve(name.rpartition(".")[0]) if "." in name else None
+    owner = name.rpartition(".")[0]
+    if owner.startswith("extend.") or any(function in vars(base).values() for base in BASES):
+        return True
+    owner = resolve(owner)
     return inspect.isclass(owner) and any(
-        issubclass(owner, base) and function.__name__ in vars(base) for base in BASES
+        issubclass(owner, base) and method in vars(base) for base in BASES
     )
 
 
@@ -85,7 +89,7 @@ def faults(name, thing):
     is_class = inspect.isclass(thing)
     if not callable(thing) or (is_class and issubclass(thing, MADE_BY_BAYESVOL)):
         return
-    if not is_class and overrides_a_hook(name, thing):
+    if not is_class and is_hook(name, thing):
         return
     signature = inspect.signature(thing)
     arguments = set(signature.parameters) - {"self"}

@@ -85,50 +85,24 @@ class Model(ABC):
 
     @abstractmethod
     def declare(self, moments: Moments) -> Sequence[Parameter]:
-        """Declare the family's own parameters, on the scale of a sample with these moments.
+        """Declare the family's own parameters, in the order of the summary.
 
-        Those of the mean, the regressors and the error law come from `parts`.
-
-        Parameters
-        ----------
-        moments
-            Figures of the sample, such as its variance, for scaling priors and starting values.
-
-        Returns
-        -------
-        sequence of Parameter
-            In the order in which summaries list them.
+        The sample's ``moments`` scale their priors and starting values. Those of the mean, the
+        regressors and the error law come from `parts`.
         """
 
     @abstractmethod
     def generate(
         self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
     ) -> dict[str, Array]:
-        """Simulate the model's columns. `simulate` calls this, and then adds the mean of `parts`.
+        """Simulate the model's columns on ``days``, which hold only dates and regressors.
 
-        Parameters
-        ----------
-        params
-            The value of every parameter, by name.
-        days
-            The days to simulate, which hold only dates and regressors.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            The columns by name, with a value a day. ``returns`` leaves out the mean, and
-            ``true_variance`` is the variance that each return was drawn with.
+        Each column has a value a day. ``returns`` leaves out the mean, which `simulate` adds, and
+        ``true_variance`` is the variance that each return was drawn with.
         """
 
     def parts(self) -> Parts:
-        """The error law, the mean and the regressors; by default normal errors and nothing else.
-
-        Returns
-        -------
-        Parts
-        """
+        """The error law, the mean and the regressors; by default normal errors and nothing else."""
         return Parts()
 
     @property
@@ -137,67 +111,27 @@ class Model(ABC):
         return True
 
     def needs(self) -> Needs:
-        """What the model reads from daily data; by default, returns and any regressors.
-
-        Returns
-        -------
-        Needs
-        """
+        """What the model reads from daily data; by default, returns and any regressors."""
         _, mean, drift = self.parts()
         return Needs(regressors=mean.regressors + drift.regressors, zero_mean=not mean.constant)
 
     def estimators(self) -> Sequence[Method]:
-        """The methods that can fit the model with these options, the default first.
-
-        Returns
-        -------
-        sequence of Method
-            Only `QML`, unless a family overrides this.
-        """
+        """The methods that can fit the model with these options, the default first."""
         return (QML,)
 
     def starts(self, table: ParameterTable) -> Sequence[Mapping[str, float]]:
         """The points from which an optimiser searches; by default, only the declared one.
 
-        Parameters
-        ----------
-        table
-            The model's parameters, as declared for the sample.
-
-        Returns
-        -------
-        sequence of mapping
-            For each search, the values that replace `Parameter.start`, by `Parameter.quantity`.
+        Each holds the values that replace `Parameter.start`, by `Parameter.quantity`.
         """
         return ({},)
 
     def notes(self, data: Daily) -> list[str]:
-        """Warnings about data that is valid but does not suit this model.
-
-        Parameters
-        ----------
-        data
-            The validated days.
-
-        Returns
-        -------
-        list of str
-            A message for each warning; none by default.
-        """
+        """Warnings about data that is valid but does not suit this model."""
         return []
 
     def table(self, data: Daily | None = None) -> ParameterTable:
-        """All the parameters with their priors, for a sample or, without one, in general.
-
-        Parameters
-        ----------
-        data
-            The validated days, on which scales and some default priors depend.
-
-        Returns
-        -------
-        ParameterTable
-        """
+        """All the parameters with their priors, for a sample or, without one, in general."""
         return self._table(Moments()) if data is None else _table_for(self, data)
 
     def _table(self, moments: Moments) -> ParameterTable:
@@ -213,6 +147,9 @@ class Model(ABC):
     def _refusal(self, method: str) -> str | None:
         """Why a method that the family has cannot honour these options."""
         return None
+
+    def _refuse(self, data: Daily) -> None:  # noqa: B027
+        """Raise a `DataError` for data on which this model's results would be wrong."""
 
     def _richer(self) -> "Model | None":
         """The model that may stand in for this one, because the user left an option unset."""
@@ -409,6 +346,7 @@ def refuse_data(model: Model, data: Daily) -> None:
     refuse_unusable(data)
     for regression in model.parts()[1:]:
         regression.check(data, model.fixed or ())
+    model._refuse(data)
 
 
 def method_named(model: Model, name: str) -> Method:

@@ -63,25 +63,14 @@ class BayesianModel(Model):
 
     @abstractmethod
     def declare_graph(self, graph: "Graph", data: Daily) -> None:
-        """Declare the variables of the open PyMC model, starting from ``graph.parameters()``.
+        """Add the likelihood and any latent variables to the open PyMC model.
 
-        Parameters
-        ----------
-        graph
-            The PyMC model under construction. Add the likelihood and any latent variables to it.
-        data
-            The validated days. Pass their values through `Graph.data`, so that the compiled model
-            can be used again for other days.
+        Start from ``graph.parameters()``. Pass the data's values through `Graph.data`, so that the
+        compiled model can be used again for other days.
         """
 
     def estimators(self) -> Sequence[Method]:
-        """The methods that can fit the model with these options, the default first.
-
-        Returns
-        -------
-        sequence of Method
-            Only `NUTS`, unless a family overrides this.
-        """
+        """The methods that can fit the model with these options, the default first."""
         return (NUTS,)
 
     def _chosen_priors(self) -> Mapping[str, Prior]:

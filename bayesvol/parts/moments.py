@@ -49,17 +49,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, data: Daily) -> "Moments":
-        """Compute the moments of some days.
-
-        Parameters
-        ----------
-        data
-            The validated days.
-
-        Returns
-        -------
-        Moments
-        """
+        """Compute the moments of some days."""
         columns = {x.column: data.columns[x.column] for x in data.needs.regressors}
         figures: dict[str, Any] = {
             "days": float(len(data)),
@@ -89,32 +79,11 @@ class Moments(NamedTuple):
         return self.log_measure_mean - self.log_variance
 
     def of_regressor(self, column: str) -> tuple[Any, Any]:
-        """A regressor's mean and standard deviation.
-
-        Parameters
-        ----------
-        column
-            The regressor's name.
-
-        Returns
-        -------
-        tuple
-            The two figures; 0 and 1 if there is no data for it.
-        """
+        """A regressor's mean and standard deviation; 0 and 1 if there is no data for it."""
         return self.regressors.get(column, (0.0, 1.0))
 
     def converted(self, convert: Callable[[str, Any], Any]) -> "Moments":
-        """Convert each numeric figure, for example to a tensor.
-
-        Parameters
-        ----------
-        convert
-            Called as ``convert(name, value)``, it gives what replaces the value.
-
-        Returns
-        -------
-        Moments
-        """
+        """Replace each numeric figure by ``convert(name, value)``, for example by a tensor."""
         figures = {k: convert(k, x) for k, x in self._asdict().items() if isinstance(x, float)}
         regressors = {
             name: (convert(f"mean_of_{name}", mean), convert(f"sd_of_{name}", sd))

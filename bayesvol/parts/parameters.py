@@ -104,63 +104,19 @@ class Parameter:
         return lower + _MARGIN * (not self.closed), upper - _MARGIN
 
     def to_search(self, value: float) -> float:
-        """Map a value to the scale that the optimiser works on.
-
-        Parameters
-        ----------
-        value
-            A value of the `quantity`.
-
-        Returns
-        -------
-        float
-            (value - origin) / unit or, if ``reciprocal``, 1 / value.
-        """
+        """Map a value of the `quantity` to the scale that the optimiser works on."""
         return 1 / value if self.reciprocal else (value - self.origin) / self.unit
 
     def from_search(self, coordinate: Any) -> Any:
-        """The inverse of `to_search`.
-
-        Parameters
-        ----------
-        coordinate
-            A point on the scale that the optimiser works on.
-
-        Returns
-        -------
-        float or numpy.ndarray
-            The value of the `quantity` there.
-        """
+        """The inverse of `to_search`."""
         return 1 / coordinate if self.reciprocal else self.origin + self.unit * coordinate
 
     def marginal(self, prior: Prior) -> Marginal:
-        """Fit a prior to the range of this parameter, or of the quantity named by ``key``.
-
-        Parameters
-        ----------
-        prior
-            The default prior, or a user's.
-
-        Returns
-        -------
-        Marginal
-            The prior, stretched over that range or cut off at its ends.
-        """
+        """A prior, stretched over or cut off at the range of the `quantity`."""
         return Marginal(prior, *(self.key_support or self.support))
 
     def check(self, value: object) -> float:
-        """Refuse a value that is not a number inside the support, with a `DataError`.
-
-        Parameters
-        ----------
-        value
-            What a user gave for this parameter.
-
-        Returns
-        -------
-        float
-            The value.
-        """
+        """Refuse a value that is not a number inside the support, with a `DataError`."""
         lower, upper = self.support
         if self.closed and check_number(self.name, value) <= lower:
             if value == lower:
@@ -170,13 +126,7 @@ class Parameter:
         return check_number(self.name, value, above=lower, below=upper)
 
     def check_prior(self, prior: Prior) -> None:
-        """Refuse a prior that does not suit this parameter.
-
-        Parameters
-        ----------
-        prior
-            What a user gave. It must be of the default's family, or of one of ``families``.
-        """
+        """Refuse a prior that is not of the default's family, or of one of ``families``."""
         key, families = self.prior_key, (type(self.prior), *self.families)
         if not isinstance(prior, families):
             names = " or ".join(f"bayesvol.priors.{family.__name__}" for family in families)

@@ -27,20 +27,7 @@ class Parts(NamedTuple):
     drift: Regression = Regression()
 
     def around(self, own: Sequence[Parameter], moments: Moments) -> list[Parameter]:
-        """Join a family's own parameters to those of these parts.
-
-        Parameters
-        ----------
-        own
-            What `Model.declare` gave.
-        moments
-            The figures of the sample, which scale the parts' priors.
-
-        Returns
-        -------
-        list of Parameter
-            Those of the mean, the family, the variance regressors and the error law, in that order.
-        """
+        """All parameters in order: the mean's, the family's ``own``, the regressors', the law's."""
         effect = moments.variance / 2 if self.drift.positive else 0.5
         mean = self.mean.declare(moments, moments.variance**0.5)
         return [*mean, *own, *self.drift.declare(moments, effect), *self.errors.declared]

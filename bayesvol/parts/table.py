@@ -105,18 +105,7 @@ class ParameterTable:
         return totals + [f"{p.name}_fraction" for p in self.shares[:-1]]
 
     def starts(self, changes: Mapping[str, float] | None = None) -> dict[str, float]:
-        """The starting value of each of `variables`.
-
-        Parameters
-        ----------
-        changes
-            Values that replace `Parameter.start`, by `Parameter.quantity`.
-
-        Returns
-        -------
-        dict of str to float
-            By the names of `variables`.
-        """
+        """The starting value of each of `variables`; ``changes`` replace `Parameter.start`."""
         at = {p.quantity: p.start for p in self.free.values()} | dict(changes or {})
         return self._variables_at(at | {p.quantity: at[p.quantity] + 1e-9 for p in self.shares})
 
@@ -133,19 +122,9 @@ class ParameterTable:
         return {name: values[name] for name in self.variables}
 
     def from_variables(self, values: Values, moments: Moments | None = None) -> dict[str, Any]:
-        """Every parameter, from the values of `variables`.
+        """Every parameter, from a number, an array or a tensor for each of `variables`.
 
-        Parameters
-        ----------
-        values
-            A number, an array or a tensor for each of `variables`, by name.
-        moments
-            The figures of the sample, for derived parameters; by default the table's own.
-
-        Returns
-        -------
-        dict
-            By parameter, fixed ones included.
+        Derived parameters use ``moments``, which by default are the table's own.
         """
         quantities = dict(values)
         for p in self.free.values():
@@ -159,55 +138,18 @@ class ParameterTable:
         return self.from_quantities(quantities, moments)
 
     def from_quantities(self, values: Values, moments: Moments | None = None) -> dict[str, Any]:
-        """Every parameter, from the `Parameter.quantity` of each free one.
-
-        Parameters
-        ----------
-        values
-            A number, an array or a tensor for each of those quantities, by name.
-        moments
-            The figures of the sample, for derived parameters; by default the table's own.
-
-        Returns
-        -------
-        dict
-            By parameter, fixed ones included.
-        """
+        """The same, from the `Parameter.quantity` of each free parameter."""
         known = _Derivation(values, **self.fixed)
         known.table, known.moments = self, moments or self.moments
         return {name: known[name] for name in self._by_name}
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
-        """Draw the free parameters from the prior.
-
-        Parameters
-        ----------
-        size
-            The number of draws.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By free parameter, its draws.
-        """
+        """Draw each free parameter from the prior, ``size`` times."""
         values = {name: x.marginal.draw(size, rng) for name, x in self.variables.items()}
         return {name: x for name, x in self.from_variables(values).items() if name in self.free}
 
     def complete(self, draws: Mapping[str, Array]) -> dict[str, Array]:
-        """Add the fixed parameters to draws of the free ones.
-
-        Parameters
-        ----------
-        draws
-            By free parameter, a flat array of draws.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By parameter. A fixed one repeats its value for each draw.
-        """
+        """Add the fixed parameters to flat draws of the free ones, repeating each value."""
         count = len(next(iter(draws.values()))) if draws else 1
         fixed = {name: np.full(count, value) for name, value in self.fixed.items()}
         return {name: (fixed if name in fixed else draws)[name] for name in self._by_name}

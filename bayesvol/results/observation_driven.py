@@ -23,32 +23,10 @@ class ObservationDriven(Process):
 
     @abstractmethod
     def variances(self, params: Draws) -> Array:
-        """The variance of each return, given the days before it.
-
-        Parameters
-        ----------
-        params
-            By parameter, an array with a value for each draw.
-
-        Returns
-        -------
-        numpy.ndarray
-            Of shape (draw, day).
-        """
+        """The variance of each return given the days before it, as (draw, day)."""
 
     def errors(self, params: Draws) -> ErrorLaw:
-        """The law of the shocks, by draw.
-
-        Parameters
-        ----------
-        params
-            By parameter, an array with a value for each draw.
-
-        Returns
-        -------
-        ErrorLaw
-            Each of its shape parameters has a value for each draw.
-        """
+        """The law of the shocks, whose shapes have a value for each draw."""
         return self.parts.errors.at(params)
 
     @fitted_property
@@ -58,13 +36,7 @@ class ObservationDriven(Process):
         return (self.fitted.returns - process.means(point)[0]) / process.variances(point)[0] ** 0.5
 
     def few_draws(self) -> Draws:
-        """Thin `params` to at most 1,000 draws, and fewer for a long sample, to save time.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By parameter, a value for each draw that is kept.
-        """
+        """Thin `params` to at most 1,000 draws, and fewer for a long sample, to save time."""
         return self.spread(min(self.draws, 1_000, max(20, 2_000_000 // len(self.data))))
 
     def _laws(self, params: Draws) -> ReturnLaw:

@@ -64,33 +64,15 @@ class Chains:
         return "cut_short" in self.stats
 
     def marked_as_cut_short(self) -> "Chains":
-        """Record that Ctrl-C stopped the sampler.
-
-        Returns
-        -------
-        Chains
-            A copy with the mark in ``stats``, so that `Fit.idata` and stored files carry it.
-        """
+        """A copy whose ``stats`` say that Ctrl-C stopped it, so that stored files do too."""
         return replace(self, stats=self.stats | {"cut_short": np.ones(self.shape, bool)})
 
     def point(self) -> dict[str, float]:
-        """The posterior means.
-
-        Returns
-        -------
-        dict of str to float
-            By free parameter.
-        """
+        """The posterior mean of each free parameter."""
         return {name: float(draws.mean()) for name, draws in self.params.items()}
 
     def draws(self) -> dict[str, Array]:
-        """The draws of all chains, end to end.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By free parameter, a flat array.
-        """
+        """By free parameter, the draws of all chains, end to end."""
         return {name: draws.ravel() for name, draws in self.params.items()}
 
     @cached_property
@@ -104,24 +86,12 @@ class Chains:
         return summary.summarise(self.params, self._mixing)
 
     def problems(self) -> list[str]:
-        """Why the draws cannot be trusted: an interruption, divergences or poor mixing.
-
-        Returns
-        -------
-        list of str
-            A message for each problem; empty if all is well.
-        """
+        """Why the draws cannot be trusted: an interruption, divergences or poor mixing."""
         cut = ["Sampling was cut short by Ctrl-C; these are the draws so far."] * self.cut_short
         return cut + self._divergences() + summary.mixing_problems(self._mixing, *self.shape)
 
     def screen(self) -> list[str]:
-        """Only the problems that would spoil a forecast: cheap enough for every backtest window.
-
-        Returns
-        -------
-        list of str
-            Messages about divergences, and about too few effective draws.
-        """
+        """Only the problems that would spoil a forecast: cheap enough for every backtest window."""
         sizes = {name: core.effective_draws(x) for name, x in self.params.items()}
         slow = [name for name, size in sizes.items() if not size >= summary.LEAST_ESS / 4]
         return self._divergences() + [
@@ -180,23 +150,11 @@ class Optimum:
     gave_up: bool = False
 
     def point(self) -> dict[str, float]:
-        """The estimates.
-
-        Returns
-        -------
-        dict of str to float
-            By free parameter.
-        """
+        """The estimate of each free parameter."""
         return dict(self.params)
 
     def draws(self) -> dict[str, Array]:
-        """The estimates as a single draw, so that code for `Chains` works on them too.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By free parameter, an array of length one.
-        """
+        """The estimates as a single draw, so that code for `Chains` works on them too."""
         return {name: np.array([value]) for name, value in self.params.items()}
 
     @cached_property
@@ -218,13 +176,7 @@ class Optimum:
         return pd.DataFrame(columns, index=pd.Index(list(self.params), name="parameter"))
 
     def problems(self) -> list[str]:
-        """Why the estimates cannot be trusted.
-
-        Returns
-        -------
-        list of str
-            The ``failures``; empty if all is well.
-        """
+        """Why the estimates cannot be trusted."""
         return list(self.failures)
 
     screen = problems

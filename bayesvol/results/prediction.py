@@ -50,19 +50,9 @@ class Prediction:
     problems: tuple[str, ...] = ()
 
     def law(self, step: int, *, cumulative: bool = False) -> Mixture:
-        """The predictive law of one day's return, as a mixture over the simulated paths.
+        """The law of the return at ``step``, from 0, or if ``cumulative`` of the sum up to it.
 
-        Parameters
-        ----------
-        step
-            The day, where 0 is the first after the data.
-        cumulative
-            Whether to take the sum of the returns up to and including that day.
-
-        Returns
-        -------
-        Mixture
-            It has the methods ``cdf``, ``log_density`` and ``quantile``.
+        It is a mixture over the paths, with the methods ``cdf``, ``log_density`` and ``quantile``.
         """
         if self.returns is None:
             raise DataError("This model was fitted without returns, so it cannot forecast them.")

@@ -72,17 +72,7 @@ class Band(NamedTuple):
 
     @classmethod
     def of(cls, variances: Array) -> "Band":
-        """Summarise draws of the variance.
-
-        Parameters
-        ----------
-        variances
-            An array of shape (draw, day).
-
-        Returns
-        -------
-        Band
-        """
+        """Summarise draws of the variance, which have the shape (draw, day)."""
         return cls(variances.mean(axis=0), *np.quantile(variances, INTERVAL, axis=0))
 
 
@@ -139,19 +129,7 @@ class Process(ABC):
 
     @classmethod
     def unfitted(cls, model: "Model", data: Daily) -> Self:
-        """The process before it has estimates, for a method that needs its likelihood.
-
-        Parameters
-        ----------
-        model
-            The model to be fitted.
-        data
-            The validated days.
-
-        Returns
-        -------
-        Process
-        """
+        """The process before it has estimates, for a method that needs its likelihood."""
         return cls(model, data, NO_ESTIMATES, len(data))
 
     @fitted_property
@@ -207,70 +185,25 @@ class Process(ABC):
         return fit_law(law, self.standardized[usable])
 
     def spread(self, count: int) -> Draws:
-        """Take a given number of parameter draws, thinning or repeating `params` evenly.
-
-        Parameters
-        ----------
-        count
-            How many draws to take, such as one for each simulated path.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By parameter, ``count`` values.
-        """
+        """``count`` values of each parameter, from `params` thinned or repeated evenly."""
         rows = evenly(self.draws, count)
         return {name: values[rows] for name, values in self.params.items()}
 
     def means(self, params: Values) -> Array:
-        """The mean of each return, given the days before it.
-
-        Parameters
-        ----------
-        params
-            By parameter, one number or an array with a value for each draw.
-
-        Returns
-        -------
-        numpy.ndarray
-            By day, or by (draw, day).
-        """
+        """The mean of each return given the days before: by day, or by (draw, day) for arrays."""
         return self.parts.mean.at(params, self.parts.mean.design(self.data, self.fitted))
 
     def drifts(self, params: Values, future: Future | None = None) -> Array:
-        """What the variance regressors add to the model's equation for the variance.
+        """What the regressors add to the variance's equation, shaped as `means` is.
 
-        Parameters
-        ----------
-        params
-            By parameter, one number or an array with a value for each draw.
-        future
-            The days of a forecast, to use in place of those of the data.
-
-        Returns
-        -------
-        numpy.ndarray
-            By day, or by (draw, day).
+        Given a ``future``, it is for those days in place of the data's.
         """
         return self.parts.drift.at(params, self.parts.drift.design(self.data, self.fitted, future))
 
     def with_mean(self, prediction: Prediction, params: Draws, future: Future) -> Prediction:
-        """Add the model's mean to a prediction of returns that leaves it out.
+        """Add the model's mean to a prediction whose returns leave it out.
 
-        Parameters
-        ----------
-        prediction
-            Its ``returns`` are the deviations from the mean.
-        params
-            By parameter, a value for each path, as `spread` gives.
-        future
-            The days that are forecast.
-
-        Returns
-        -------
-        Prediction
-            With the mean in ``returns``, ``mean`` and ``expected_mean``. It is unchanged if there
-            is no mean, or if there are no returns.
+        ``params`` has a value for each path, as `spread` gives.
         """
         mean, residuals = self.parts.mean, prediction.returns
         if not mean.names or residuals is None:
@@ -286,67 +219,24 @@ class Process(ABC):
 
     @abstractmethod
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
-        """Simulate the days after the data.
+        """Simulate ``paths`` futures of the days after the data.
 
-        Parameters
-        ----------
-        future
-            The horizon, and any dates and regressors of those days.
-        paths
-            The number of futures to simulate.
-        rng
-            The source of random numbers. Draw one step at a time, so that a longer horizon leaves
-            the earlier steps as they were.
-
-        Returns
-        -------
-        Prediction
+        Take their shocks from `Shocks`, so that a longer horizon leaves the earlier steps as they
+        were, and so that the model can serve in a scenario.
         """
 
     @abstractmethod
     def band(self, *, filtered: bool, rng: np.random.Generator) -> Band:
-        """Estimate the variance of each day's return, with a 95% interval.
-
-        Parameters
-        ----------
-        filtered
-            Whether each estimate uses only the days up to its own, rather than all days.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        Band
-        """
+        """Each day's variance with a 95% interval, given all days or, if ``filtered``, the past."""
 
     @abstractmethod
     def one_step(self, rng: np.random.Generator) -> OneStep:
-        """Predict each day's return from the days before it.
-
-        Parameters
-        ----------
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        OneStep
-        """
+        """Predict each day's return from the days before it."""
 
     def advance(self, data: Daily, rng: np.random.Generator) -> Self:
-        """Take in later days without estimating again, for `Fit.update`.
+        """The process as of the end of ``data``, which is its own with later days appended.
 
-        Parameters
-        ----------
-        data
-            ``self.data`` with the later days appended.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        Process
-            A new process, as of the last of those days.
+        `Fit.update` calls this. Nothing is estimated again.
         """
         moved = replace(self, data=data)
         for name, value in vars(self).items():
@@ -355,19 +245,9 @@ class Process(ABC):
         return moved
 
     def replicate(self, params: dict[str, float], rng: np.random.Generator) -> dict[str, Array]:
-        """Simulate the fitted days anew, for checks that do not depend on the returns' scale.
+        """Simulate the fitted days anew: the columns of `Model.generate`, with the mean added.
 
-        Parameters
-        ----------
-        params
-            The value of every parameter, by name.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            The columns of `Model.generate`, with the mean added to the returns.
+        They serve checks that do not depend on the returns' scale.
         """
         days = self.fitted
         days = replace(
@@ -376,92 +256,35 @@ class Process(ABC):
         return self.parts.mean.added_to(self.model.generate(params, days, rng), params, days)
 
     def pointwise(self, params: Draws) -> dict[str, Array]:
-        """The log density of each day's observations, given the days before.
+        """By observed column, each day's log density given the days before, as (draw, day).
 
-        Parameters
-        ----------
-        params
-            By parameter, an array with a value for each draw.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By observed column, an array of shape (draw, day). It is NaN on a day that has no term,
-            and -inf where the model is not defined. A model without a likelihood in closed form
-            gives no column.
+        It is NaN on a day that has no term, and -inf where the model is not defined. A model
+        without a likelihood in closed form gives no column.
         """
         return {}
 
     def estimate_pointwise(self, params: Draws, rng: np.random.Generator) -> dict[str, Array]:
-        """`pointwise` or, for a latent path, a particle filter's estimate of it.
-
-        Parameters
-        ----------
-        params
-            By parameter, an array with a value for each draw.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By observed column, log densities of shape (draw, day).
-        """
+        """`pointwise` or, for a latent path, a particle filter's estimate of it."""
         if not (terms := self.pointwise(params)):
             raise DataError(f"{self.model!r} has no likelihood: it lacks Process.pointwise.")
         return terms
 
     def estimate_loglikelihood(self, params: Draws, rng: np.random.Generator) -> Array:
-        """The log of the likelihood, or of an unbiased estimate of it.
-
-        Parameters
-        ----------
-        params
-            By parameter, an array with a value for each draw.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        numpy.ndarray
-            A value for each draw.
-        """
+        """By draw, the log of the likelihood, or of an unbiased estimate of it."""
         return np.nansum(list(self.estimate_pointwise(params, rng).values()), axis=(0, 2))
 
     def starts(self) -> Sequence[Mapping[str, float]]:
-        """Where searches begin: the model's `starts`, which the data may refine.
-
-        Returns
-        -------
-        sequence of mapping
-            As for `Model.starts`.
-        """
+        """Where searches begin: the model's `starts`, which the data may refine."""
         return self.model.starts(self.table)
 
     def exact_gradient(self) -> Gradient | None:
-        """The exact gradient of the log likelihood, which is quicker than finite differences.
-
-        Returns
-        -------
-        Gradient or None
-            None, the default, if there is none. Otherwise a named pair of functions: ``inputs``
-            maps the parameters to some numbers by plain arithmetic, and ``total`` maps those
-            numbers to the sum of `pointwise` and its gradient in them.
-        """
+        """The gradient of the summed `pointwise`; None, the default, means finite differences."""
         return None
 
     def failures(self, optimum: Optimum) -> list[str]:
         """What is wrong with a maximum that lies where the model stops making sense.
 
-        Parameters
-        ----------
-        optimum
-            What the optimiser found.
-
-        Returns
-        -------
-        list of str
-            A message for each fault, with what to try.
+        Each message says what to try. A fit that has any gives no forecast.
         """
         if "nu" in optimum.at_bound and optimum.params["nu"] < 3:
             return [
@@ -473,13 +296,7 @@ class Process(ABC):
         return []
 
     def staleness(self) -> list[str]:
-        """A warning if updates have left the estimates behind.
-
-        Returns
-        -------
-        list of str
-            A message that advises a refit, or none.
-        """
+        """A warning if updates have left the estimates behind."""
         added, size = len(self.data) - self.fitted_days, self.effective_size()
         if added > _STALE_SHARE * self.fitted_days and (self.table.free or not self.table.fixed):
             rows = self.data.period.count(added)
@@ -492,63 +309,23 @@ class Process(ABC):
         return [f"The parameters have gone stale: {reason}. " + advice]
 
     def conflicts(self) -> list[str]:
-        """A warning if the data is at odds with the model, or with its informative priors.
-
-        Returns
-        -------
-        list of str
-            A message for each conflict; none by default.
-        """
+        """A warning if the data is at odds with the model, or with its informative priors."""
         return []
 
     def effective_size(self) -> float | None:
-        """How many posterior draws still count, for a model that reweights them in `advance`.
-
-        Returns
-        -------
-        float or None
-            None if the draws are not reweighted.
-        """
+        """How many posterior draws still count, for a model that reweights them in `advance`."""
         return None
 
     def statistics(self) -> dict[str, float]:
-        """Figures derived from the estimates, such as ``persistence``.
-
-        Returns
-        -------
-        dict of str to float
-            By name, for `Fit.statistics`; empty by default.
-        """
+        """Figures for `Fit.statistics` that derive from the estimates, such as ``persistence``."""
         return {}
 
     def factors(self, rng: np.random.Generator) -> dict[str, Array]:
-        """The latent components that add up to the log variance.
-
-        Parameters
-        ----------
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            By label, paths of shape (draw, day); empty if the variance is not latent.
-        """
+        """By label, the latent components of the log variance, as (draw, day); none by default."""
         return {}
 
     def news_impact(self, shocks: Array) -> Array | None:
-        """Tomorrow's variance after a given shock today.
-
-        Parameters
-        ----------
-        shocks
-            Today's returns less their mean, in standard deviations.
-
-        Returns
-        -------
-        numpy.ndarray or None
-            A variance for each shock; None, the default, if the model has no such curve.
-        """
+        """Tomorrow's variance after each of these standardised shocks; None if it has no curve."""
         return None
 
 

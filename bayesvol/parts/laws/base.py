@@ -58,17 +58,7 @@ class ErrorLaw(ABC):
 
     @classmethod
     def at(cls, params: Values) -> Self:
-        """The law at the values that ``params`` has for its fields.
-
-        Parameters
-        ----------
-        params
-            Values by name, which may include other parameters too.
-
-        Returns
-        -------
-        ErrorLaw
-        """
+        """The law at the values that ``params`` has for its fields."""
         return cls(*(params[p.name] for p in cls.declared))
 
     @property
@@ -107,103 +97,28 @@ class ErrorLaw(ABC):
 
     @abstractmethod
     def log_density(self, z: Any) -> Array:
-        """The log density at z.
-
-        Parameters
-        ----------
-        z
-            A value of the shock, or an array of them.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
+        """The log density at z."""
 
     @abstractmethod
     def cdf(self, z: Any) -> Array:
-        """The probability of a shock below z.
-
-        Parameters
-        ----------
-        z
-            A value of the shock, or an array of them.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
+        """The probability of a shock below z."""
 
     @abstractmethod
     def partial_mean(self, z: Any) -> Array:
-        """E[shock; shock < z]: the mean of the shocks below z, times their probability.
-
-        Parameters
-        ----------
-        z
-            A value of the shock, or an array of them.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
+        """E[shock; shock < z]: the mean of the shocks below z, times their probability."""
 
     def at_and_below(self, z: Any) -> tuple[Array, Array, Array]:
-        """The density, the `cdf` and the `partial_mean`, which a law may find quicker together.
-
-        Parameters
-        ----------
-        z
-            A value of the shock, or an array of them.
-
-        Returns
-        -------
-        tuple of numpy.ndarray
-            The three, in that order. The density is not in logs.
-        """
+        """The density, the `cdf` and the `partial_mean`, which a law may find quicker together."""
         return np.exp(self.log_density(z)), self.cdf(z), self.partial_mean(z)
 
     @abstractmethod
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
-        """Draw independent shocks.
-
-        Parameters
-        ----------
-        size
-            The number of draws, or the shape of their array.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-
-    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
-        """Draw shocks and, if each is normal with mean zero given a random variance, that too.
-
-        Parameters
-        ----------
-        size
-            The number of draws, or the shape of their array.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        shocks : numpy.ndarray
-            The draws.
-        variances : numpy.ndarray or None
-            The variance of each, or None if the law is not such a mixture.
-        """
-        return self.draw(size, rng), None
+        """Draw independent shocks, in an array of the shape ``size``."""
 
     def lower_variance(self) -> Any:
         """E[shock²; shock < 0]: the share of the variance that comes from falls.
 
-        Returns
-        -------
-        float or numpy.ndarray
-            One half for a symmetric law. Any other law must override this.
+        A law that is not symmetric must override this.
         """
         if self.symmetric:
             return 0.5
@@ -215,34 +130,15 @@ class NormalMixture(ErrorLaw):
 
     @abstractmethod
     def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
-        """Draw the mixing variable, and give the shock's mean and variance given it.
-
-        Parameters
-        ----------
-        size
-            The number of draws, or the shape of their array.
-        rng
-            The source of random numbers.
-
-        Returns
-        -------
-        mean : float or numpy.ndarray
-            The shock's mean, given each draw.
-        variance : numpy.ndarray
-            Its variance, given each draw.
-        """
+        """Draw the mixing variable, and give the shock's mean and variance given it."""
 
     @abstractmethod
     def mixing_given(self, z: Array, rng: np.random.Generator) -> tuple[Any, Array]:
         """The same two, with the mixing variable drawn given that the shock was z."""
 
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
-        return self.draw_with_variance(size, rng)[0]
-
-    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
         offset, variance = self.mixing(size, rng)
-        shocks = offset + np.sqrt(variance) * rng.standard_normal(size)
-        return shocks, variance if self.symmetric else None
+        return offset + np.sqrt(variance) * rng.standard_normal(size)
 
 
 @lru_cache(maxsize=32)

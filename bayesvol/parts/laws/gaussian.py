@@ -61,6 +61,3 @@ class Gaussian(NormalMixture):
 
     def mixing(self, size: Any, rng: np.random.Generator) -> tuple[Any, Array]:
         return 0.0, np.ones(size)
-
-    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
-        return rng.standard_normal(size), np.ones(size)
