@@ -39,8 +39,12 @@ class Shocks:
     def __init__(self, law: ErrorLaw, future: Future, paths: int, rng: np.random.Generator) -> None:
         self.law = law = law.shared()
         self._rng, self._uniforms = rng, future.uniforms
+        self._variances: Array | None = None
         if self._uniforms is None and law.varies:  # a law for each path is quicker to draw from
-            self.values = np.array([law.draw(paths, rng) for _ in range(future.horizon)])
+            drawn = [law.draw_with_variance(paths, rng) for _ in range(future.horizon)]
+            self.values = np.array([values for values, _ in drawn])
+            if drawn[0][1] is not None:
+                self._variances = np.array([variances for _, variances in drawn])
             return
         if self._uniforms is None:
             self._uniforms = rng.random((future.horizon, paths))
@@ -71,6 +75,8 @@ class Shocks:
     def mixing(self) -> tuple[Array, Array]:
         """For a law that is a normal mixture: each shock's mean and variance, drawn given it."""
         assert isinstance(self.law, NormalMixture)
+        if self._variances is not None:
+            return np.zeros_like(self.values), self._variances
         (rng,), drawn = self._rng.spawn(1), np.empty((2, *self.values.shape))
         for step, values in enumerate(self.values):
             drawn[0, step], drawn[1, step] = self.law.mixing_given(values, rng)

@@ -115,6 +115,10 @@ class ErrorLaw(ABC):
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
         """Draw independent shocks, in an array of the shape ``size``."""
 
+    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
+        """Draw shocks and, if each is normal with mean zero given a random variance, that too."""
+        return self.draw(size, rng), None
+
     def lower_variance(self) -> Any:
         """E[shock²; shock < 0]: the share of the variance that comes from falls.
 
@@ -137,8 +141,12 @@ class NormalMixture(ErrorLaw):
         """The same two, with the mixing variable drawn given that the shock was z."""
 
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
+        return self.draw_with_variance(size, rng)[0]
+
+    def draw_with_variance(self, size: Any, rng: np.random.Generator) -> tuple[Array, Array | None]:
         offset, variance = self.mixing(size, rng)
-        return offset + np.sqrt(variance) * rng.standard_normal(size)
+        shocks = offset + np.sqrt(variance) * rng.standard_normal(size)
+        return shocks, variance if self.symmetric else None
 
 
 @lru_cache(maxsize=32)
