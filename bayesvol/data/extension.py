@@ -47,7 +47,7 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
     ``new_data`` may revise days that earlier updates brought, but not the first ``fitted``.
     """
     fitted = len(seen) if fitted is None else fitted
-    new, first_day = _new_days(seen, as_pandas(new_data))
+    new, rows = _new_days(seen, as_pandas(new_data))
     if len(new) == 0:
         return seen, ["The new data has no day with a return, so nothing was added."]
     if new.index[-1] < seen.index[0]:
@@ -59,13 +59,19 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
         raise _other_period(seen, f"The new rows are {new.period.plural}")
 
     new = _in_units(new, seen.units)
-    revised = _first_revision(seen, new, first_day, fitted)
+    revised = _first_revision(seen, new, rows.min(), fitted)
     kept = seen if revised is None else seen.take(seen.index < revised)
     added = new.take(new.index > kept.index[-1])
+    notes = []
+    if len(unused := rows[rows > kept.index[-1]].difference(added.index)):
+        notes.append(
+            f"Left out {len(unused)} new row(s) that have no return, are unfinished or were filled "
+            f"in, the first on {label(unused[0])}."
+        )
     if len(added) == 0:
-        return seen, []
+        return seen, notes
     shared = new.index.isin(kept.index).any()
-    _check_steps(kept, added.index, joined=revised is not None or first_day <= kept.index[-1])
+    _check_steps(kept, added.index, joined=revised is not None or rows.min() <= kept.index[-1])
     _check_sizes(kept, added, shared)
     whole = replace(
         _appended(kept, added),
@@ -74,7 +80,7 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
     )
     if whole.has_returns:
         refuse_stale(whole.index, whole.returns)
-    notes = [
+    notes += [
         f"{name!r} is missing or zero on {missing} of the new days; they stay, without a measure."
         for name in seen.columns
         if (missing := np.isnan(added.columns[name]).sum())
@@ -86,27 +92,30 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
     return whole, notes
 
 
-def _new_days(seen: Daily, new_data: Any) -> tuple[Daily, Any]:
-    """The days in the fit's time zone, and the first row's label, which may lack a return."""
+def _new_days(seen: Daily, new_data: object) -> tuple[Daily, pd.Index]:
+    """The usable days in the fit's time zone, and the labels of all the rows that were given."""
     new, _ = clean(new_data, seen.needs)
     if new.has_returns < seen.has_returns:
         raise DataError("The fit has returns, so the new days need a column 'returns' too.")
     if seen.has_returns and (price := first_price(new_data)) is not None:
         return _from_first_price(seen, new, price)
     if len(new) == 0:
-        return new, None
+        return new, new.index
     unlabelled = not isinstance(new_data, pd.Series | pd.DataFrame)
     index = _comparable(new.index, seen.index, unlabelled)
     rows = _comparable(as_days(as_frame(new_data, seen.needs).index), seen.index, unlabelled)
-    if seen.index[-1] < rows.min() < index[0]:
+    lost = rows[rows < index[0]]
+    if isinstance(lost, pd.DatetimeIndex) and seen.period == DAY:
+        lost = lost[lost.day_of_week.isin(trading_weekdays(seen.index))]
+    if len(lost) and rows.min() > seen.index[-1]:
         raise DataError(
-            f"The first new day, {label(rows.min())}, has no return, so its move would be lost.",
+            f"The first new day, {label(lost.min())}, has no return, so its move would be lost.",
             hint=f"{_OVERLAP} If the market was shut, drop that row.",
         )
-    return replace(new, index=index), rows.min()
+    return replace(new, index=index), rows
 
 
-def _from_first_price(seen: Daily, new: Daily, price: FirstPrice) -> tuple[Daily, pd.Timestamp]:
+def _from_first_price(seen: Daily, new: Daily, price: FirstPrice) -> tuple[Daily, pd.Index]:
     """`_new_days` for a file of prices, whose first row gets its return from the fit's close."""
     day = _comparable(pd.DatetimeIndex([price.day], name=seen.index.name), seen.index)
     if alone := len(new) == 0:
@@ -118,7 +127,7 @@ def _from_first_price(seen: Daily, new: Daily, price: FirstPrice) -> tuple[Daily
         row = {x: known.get(x.lower(), np.nan) / percent ** _power(new, x) for x in new.columns}
         first, _ = clean(pd.DataFrame(row, day), new.needs)
         new = replace(_appended(first, new), units=new.units, last_close=new.last_close)
-    return new, day[0]
+    return new, day.union(new.index)
 
 
 def _first_return(seen: Daily, price: FirstPrice, day: pd.Timestamp, alone: bool) -> float | None:

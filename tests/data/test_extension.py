@@ -82,6 +82,13 @@ def test_a_finished_week_replaces_its_live_row(bars):
     assert_same(extend(seen, weeks, fitted=FITTED)[0], clean(weeks, NEEDS)[0])
 
 
+def test_a_weekend_that_was_filled_in_is_left_out_and_named(bars):
+    new = frame(bars, 288, 291).asfreq("D", fill_value=0.0)[1:]
+    whole, (note,) = extend(days(bars[:290]), new)
+    assert_same(whole, days(bars[:292]))
+    assert note.startswith("Left out 2 new row(s)")
+
+
 def test_a_closure_passes_if_the_new_data_spans_it(bars):
     shut = bars.drop(bars.index[290:296])
     assert_same(extend(days(bars[:290]), bv.read_daily(shut[289:]))[0], days(shut))
