@@ -116,7 +116,8 @@ def choose(
             options["methods"] = {
                 x.name: {"method": m, **given} for x in members for m, given in x.methods.items()
             }
-        model = family(**{k: _like(options[k], defaults[k]) for k in defaults if k in options})
+        given = {k: _tupled_like(x, options[k]) for k, x in defaults.items() if k in options}
+        model = family(**given)
         default = fastest_method(model) if fastest else None
         named: Sequence[Any] = [options["method"]] if "method" in options else methods or [default]
         settled = dict(settle(model, method, {}) for method in named)
@@ -182,5 +183,6 @@ def _parse_model(text: str) -> tuple[str, type["Model"], dict[str, Any]]:
     return name, family_named(family, "--model"), assignments(options)
 
 
-def _like(value: Any, default: Any) -> Any:
+def _tupled_like(default: object, value: Any) -> Any:
+    """``lags=5`` means ``lags=(5,)``, since the default is a tuple."""
     return (value,) if isinstance(default, tuple) and not isinstance(value, tuple) else value

@@ -39,8 +39,8 @@ def show(
     rows = ([plain(cell) for cell in row] for row in flat.itertuples(index=False, name=None))
     if form is Format.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(map(_inert, names))
-        writer.writerows(map(_inert, row) for row in rows)
+        writer.writerow(map(_never_a_formula, names))
+        writer.writerows(map(_never_a_formula, row) for row in rows)
     else:
         records = [dict(zip(names, row, strict=True)) for row in rows]
         print(json.dumps({**plain(facts), "table": records}, indent=2, allow_nan=False))
@@ -85,11 +85,11 @@ def plain(value: Any) -> Any:
     return None if pd.isna(value) or (isinstance(value, float) and math.isinf(value)) else value
 
 
-def _label(value: Any) -> str:
+def _label(value: object) -> str:
     return printable(str(plain(value)))
 
 
-def _inert(cell: Any) -> Any:
+def _never_a_formula(cell: object) -> object:
     """Mark text as text where a spreadsheet would run it as a formula. Numbers stay numbers."""
     if not isinstance(cell, str):
         return cell

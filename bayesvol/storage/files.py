@@ -56,7 +56,7 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         "format": "bayesvol",
         "format_version": FORMAT_VERSION,
         "kind": type(result).__name__,
-        "header": json.dumps(header, default=_plain),
+        "header": json.dumps(header, default=_numpy_as_json),
         "versions": json.dumps(versions()),
     }
     with replacing(path) as file:
@@ -119,13 +119,15 @@ def _check_format(path: Path, attributes: dict[str, Any]) -> None:
         )
 
 
-def _plain(value: Any) -> Any:
+def _numpy_as_json(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     raise DataError(f"An option of type {type(value).__name__} cannot be stored.")
 
 
 def versions() -> dict[str, str | None]:
+    """Of bayesvol, Python and the main libraries; None for one that is not installed."""
+
     def installed(library: str) -> str | None:
         try:
             return version(library)

@@ -37,15 +37,15 @@ def plain_value(value: Any, *, strict: bool = True) -> Any:
 
 def from_plain(plain: Mapping[str, Any]) -> Model:
     """The inverse of `to_plain`, also after a round trip through JSON."""
-    options = {name: _value(x, name == "priors") for name, x in plain["options"].items()}
+    options = {name: _from_plain_value(x, name == "priors") for name, x in plain["options"].items()}
     return family_named(plain["family"])(**options)
 
 
-def _value(plain: Any, among_priors: bool) -> Any:
+def _from_plain_value(plain: Any, among_priors: bool) -> Any:
     if not isinstance(plain, Mapping):
         return tuple(plain) if isinstance(plain, list) else plain
     if plain.keys() != {"family", "options"} or not isinstance(plain["family"], str):
-        return {key: _value(x, among_priors) for key, x in plain.items()}
+        return {key: _from_plain_value(x, among_priors) for key, x in plain.items()}
     if not among_priors:
         return from_plain(plain)
     check_choice("The prior family", plain["family"], priors.__all__)

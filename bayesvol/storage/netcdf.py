@@ -8,13 +8,16 @@ import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import numpy as np
 import xarray as xr
 
 from bayesvol.errors import DataError
+
+if TYPE_CHECKING:
+    import h5netcdf
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEALED = b"SHA-256 of all other bytes follows"
@@ -52,7 +55,7 @@ def has_attributes(start: bytes, *texts: str) -> bool:
     return start.startswith(_SIGNATURE) and all(text in start for text in stored)
 
 
-def _write_variable(group: Any, name: str, variable: xr.Variable) -> None:
+def _write_variable(group: "h5netcdf.Group", name: str, variable: xr.Variable) -> None:
     import h5py
 
     values, attributes = variable.to_numpy(), dict(variable.attrs)
@@ -66,7 +69,7 @@ def _write_variable(group: Any, name: str, variable: xr.Variable) -> None:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator["h5netcdf.File"]:
     """The open file. Whatever goes wrong in reading it becomes an error that names it."""
     import h5netcdf
 
@@ -94,7 +97,7 @@ def opened(path: Path) -> Iterator[Any]:
         raise DataError(f"{path} is truncated or damaged: {error}") from error
 
 
-def read_groups(file: Any) -> dict[str, xr.Dataset]:
+def read_groups(file: "h5netcdf.File") -> dict[str, xr.Dataset]:
     return {
         name: xr.Dataset(
             {unquote(key): _read_variable(stored) for key, stored in group.variables.items()},
@@ -104,7 +107,7 @@ def read_groups(file: Any) -> dict[str, xr.Dataset]:
     }
 
 
-def _read_variable(stored: Any) -> xr.Variable:
+def _read_variable(stored: "h5netcdf.Variable") -> xr.Variable:
     values, attributes = np.asarray(stored[...]), dict(stored.attrs)
     if attributes.pop("dtype", None) == "bool":
         values = values.astype(bool)

@@ -51,7 +51,7 @@ _CONNECT_SECONDS = 10
 _design = topic("Design")
 
 
-class Table(StrEnum):
+class TableName(StrEnum):
     SUMMARY = "summary"
     MCS = "mcs"
     GIACOMINI_WHITE = "giacomini-white"
@@ -61,9 +61,10 @@ class Table(StrEnum):
     PROBLEMS = "problems"
 
 
-_OF_A_LOSS = (Table.MCS, Table.GIACOMINI_WHITE, Table.LOSSES)
-_BY_DAY = (Table.FORECASTS, Table.LOSSES)
-_OF_PAIRS = (Table.MCS, Table.GIACOMINI_WHITE)
+_TABLES = ", ".join(TableName)
+_OF_A_LOSS = (TableName.MCS, TableName.GIACOMINI_WHITE, TableName.LOSSES)
+_BY_DAY = (TableName.FORECASTS, TableName.LOSSES)
+_OF_PAIRS = (TableName.MCS, TableName.GIACOMINI_WHITE)
 
 
 def run(
@@ -71,7 +72,9 @@ def run(
         list[Path], typer.Argument(metavar="FILE...", help="Daily data, one file for each asset.")
     ],
     *,
-    table: Annotated[Table, flag("NAME", f"What to print: {', '.join(Table)}.")] = Table.SUMMARY,
+    table: Annotated[
+        TableName, flag("NAME", f"What to print: {', '.join(TableName)}.")
+    ] = TableName.SUMMARY,
     loss: Annotated[
         str | None, flag("NAME", f"For {', '.join(_OF_A_LOSS)}; qlike by default.")
     ] = None,
@@ -131,7 +134,7 @@ def run(
     for file in files:
         with _naming(file, len(files) > 1):
             assets[file.stem] = span.of(reading.read(file, needs_of(choices), proxy))
-    if table is Table.RISK and not all("returns" in data for data in assets.values()):
+    if table is TableName.RISK and not all("returns" in data for data in assets.values()):
         raise DataError("--table risk needs returns; name them with --price or --returns.")
 
     design: dict[str, Any] = {"levels": levels} if levels else {}
@@ -164,7 +167,7 @@ def _check_distinct(names: list[str], what: str, advice: str) -> None:
             raise DataError(f"Two {what} are named {name!r}. {advice}")
 
 
-def _check_table(table: Table, loss: str | None, models: int, levels: list[float]) -> None:
+def _check_table(table: TableName, loss: str | None, models: int, levels: list[float]) -> None:
     """Refuse now what would otherwise fail only after the last window."""
     from bayesvol.evaluation.records import LOSSES, RISK_LOSSES
 
@@ -206,7 +209,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _show(result: "bv.BacktestResult", table: Table, loss: str, form: Format) -> None:
+def _show(result: "bv.BacktestResult", table: TableName, loss: str, form: Format) -> None:
     from bayesvol.evaluation.backtest_result import heading
     from bayesvol.evaluation.records import problem_notes
 
@@ -228,30 +231,30 @@ def _show(result: "bv.BacktestResult", table: Table, loss: str, form: Format) ->
     show(_table(result, table, loss), form, title=title, notes=notes, facts=facts)
 
 
-def _table(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFrame":
+def _table(result: "bv.BacktestResult", table: TableName, loss: str) -> "pd.DataFrame":
     from bayesvol.evaluation.records import stacked
 
-    if table is Table.SUMMARY:
+    if table is TableName.SUMMARY:
         return result.summary()
-    if table is Table.PROBLEMS:
+    if table is TableName.PROBLEMS:
         return result.problems
     parts = {
-        (asset, horizon): _part(result.select(asset=asset, horizon=horizon), table, loss)
+        (asset, horizon): _table_of_one(result.select(asset=asset, horizon=horizon), table, loss)
         for asset in result.assets or [None]
         for horizon in result.horizons
     }
     return stacked(parts)
 
 
-def _part(result: "bv.BacktestResult", table: Table, loss: str) -> "pd.DataFrame":
+def _table_of_one(result: "bv.BacktestResult", table: TableName, loss: str) -> "pd.DataFrame":
     """A table of one asset at one horizon."""
     import pandas as pd
 
     from bayesvol.evaluation.records import RISK_LOSSES
 
-    if table is Table.FORECASTS:
+    if table is TableName.FORECASTS:
         return pd.concat([result.proxy, result.forecasts], axis="columns")
-    if table is Table.RISK:
+    if table is TableName.RISK:
         by_level = {level: result.risk(level) for level in result.levels}
         return pd.concat(by_level, names=["level"])
     compute = getattr(result, table.replace("-", "_"))

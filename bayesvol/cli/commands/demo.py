@@ -23,6 +23,8 @@ from bayesvol.workers import processes
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesvol.models.base import Model
+
 EXAMPLES = """\b
 Examples:
   bayesvol demo
@@ -100,7 +102,7 @@ def run(
 
 @contextmanager
 def _compiling_ahead(
-    model: Any, data: "pd.DataFrame", methods: Sequence[str], cores: int | None
+    model: "Model", data: "pd.DataFrame", methods: Sequence[str], cores: int | None
 ) -> Iterator[None]:
     """While NUTS compiles on one core, another fills the cache for the samplers after it."""
     from bayesvol.inference.chains import available_cores
@@ -116,7 +118,7 @@ def _compiling_ahead(
         pool.shutdown(kill_workers=True)
 
 
-def _rehearse(model: Any, data: "pd.DataFrame", methods: Sequence[str]) -> None:
+def _rehearse(model: "Model", data: "pd.DataFrame", methods: Sequence[str]) -> None:
     warnings.simplefilter("ignore")
     for method in methods:
         fit = model.fit(data, method, draws=20, tune=10, chains=1, progress=False)

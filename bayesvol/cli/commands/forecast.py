@@ -78,12 +78,12 @@ def run(
         horizon,
         seed=seed,
         paths=DEFAULT_PATHS if paths is None else paths,
-        regressors=_future(regressors),
+        regressors=_future_regressors(regressors),
         dates=days[0] if len(days) == 1 else days or None,
         event_dates=listed(event_dates, "--event-dates") or None,
     )
     table = forecast_table(forecast, levels, cumulative=cumulative, readable=form is Format.TABLE)
-    if days:
+    if days and forecast.dates is not None:
         table["date"] = [plain(day) for day in forecast.dates]
     notes = ["lower and upper bound the volatility with probability 95%."]
     if levels:
@@ -103,9 +103,9 @@ def run(
         show(table, form, title=view_of(forecast).title, notes=notes, facts=facts)
 
 
-def _future(texts: list[str] | None) -> Any:
+def _future_regressors(texts: list[str] | None) -> object:
     if not texts or texts == ["last"]:
-        return texts and "last"
+        return "last" if texts else None
     import pandas as pd
 
     pairs = [text.rpartition("=")[::2] for text in texts]
