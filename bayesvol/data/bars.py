@@ -13,7 +13,7 @@ _SLACK = 0.01
 _MOSTLY = 0.8
 _LONGEST_SLIP = 2
 """A longer run of closes outside their bars is a fault of the bars, such as a lost adjustment."""
-_ENOUGH_ROWS = 30
+_FEW_ROWS, _ENOUGH_ROWS = 10, 30
 
 
 def checked_bars(table: pd.DataFrame, notes: list[str], named: bool = True) -> pd.DataFrame:
@@ -64,6 +64,12 @@ def checked_bars(table: pd.DataFrame, notes: list[str], named: bool = True) -> p
     unscaled = not closes or np.isnan(closes[-1]).all()
     if unscaled and not _agreement(moves, np.diff(middle, prepend=np.nan)) < 0.3:
         return rest
+    if not named and len(table) < _FEW_ROWS:
+        raise DataError(
+            "The closes lie outside their highs and lows, and the rows are too few to tell which "
+            "are wrong.",
+            hint="Mend them, or read the closes without a range by naming them with `price=`.",
+        )
     notes.append("The highs and lows are not those of the asset that was read, so it has no range.")
     return rest.drop(columns="parkinson")
 

@@ -20,7 +20,7 @@ from bayesvol.data.outliers import blank_wild_ranges, percent_in, split_notes
 from bayesvol.data.period import Period, period_of
 from bayesvol.errors import DataError, check_choice, listing
 from bayesvol.limits import MOST_DAYS, check_size
-from bayesvol.measures.daily import hansen_lunde_factor
+from bayesvol.measures.daily import hansen_lunde_factor, implied_range
 from bayesvol.measures.frames import as_pandas
 from bayesvol.measures.provenance import PERCENT_IN, real_leaps, record, recorded
 
@@ -169,12 +169,12 @@ def clean(data: Any, needs: Needs, units: str | None = None) -> tuple[Daily, lis
     _refuse_early_dates(daily.index)
     if has_returns:
         daily = _checked_returns(daily, data, _own_measure(frame, index), units, notes)
-    else:
-        daily = daily.take(~market_days.unfinished_rows(daily.index, notes))
+    elif needs.measure:
+        daily = daily.take(market_days.measured_rows(daily.index, daily.measure, notes))
         daily = replace(daily, units=units)
     if needs.measure:
-        returns = daily.returns if has_returns else 0.0
-        percent = percent_in(daily.units, returns if has_returns else np.abs(daily.measure) ** 0.5)
+        returns = daily.returns if has_returns else np.zeros(len(daily))
+        percent = percent_in(daily.units, returns if has_returns else implied_range(daily.measure))
         blank_wild_ranges(daily.index, daily.measure, returns, percent, notes)
     _blank_missing_variances(daily, list(dict.fromkeys(variances)), notes)
     if needs.regressors:

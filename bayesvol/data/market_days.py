@@ -20,6 +20,7 @@ _MOST_HOLIDAYS = 0.1
 _LONGEST_CLOSURE = 14
 """In calendar days. Tokyo shut for 11 in 2019, and the lunar new year can take 13."""
 _MOST_EXTRA_ROWS = 5
+_SHORTEST_FREEZE = 5
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
@@ -38,25 +39,62 @@ def market_rows(
     if not isinstance(index, pd.DatetimeIndex) or np.isnan(returns).all():
         return np.ones(len(index), bool), returns
     if period_of(index) != DAY:
-        return ~unfinished_rows(index, notes), returns
+        return ~_unfinished_rows(index, notes), returns
     filled, moves = _filled_rows(index, returns, measure)
     if not filled.any():
         return ~filled, returns
-    notes.append(
-        f"Left out {filled.sum():,} row(s) that were filled in for days on which the market was "
-        f"shut, the first on {label(index[filled][0])}."
-    )
+    notes.append(_filled_note(index, filled))
     next_open = np.cumsum(~filled) - ~filled
     returns = returns.copy()
     returns[~filled] = np.bincount(next_open, moves)[: np.count_nonzero(~filled)]
     return ~filled, returns
 
 
+def measured_rows(index: pd.Index, measure: Array, notes: list[str]) -> np.ndarray:
+    """The mask of `market_rows`, for a measure without returns."""
+    if not isinstance(index, pd.DatetimeIndex) or period_of(index) != DAY:
+        return ~_unfinished_rows(index, notes)
+    idle = ~(measure > 0) | (np.diff(measure, prepend=np.nan) == 0)
+    if (shut := _weekends(index, idle, idle)).any():
+        notes.append(_filled_note(index, shut))
+    return ~shut
+
+
+def _filled_note(index: pd.Index, filled: np.ndarray) -> str:
+    return (
+        f"Left out {filled.sum():,} row(s) that were filled in for days on which the market was "
+        f"shut, the first on {label(index[filled][0])}."
+    )
+
+
+def _mostly(sign: np.ndarray, rows: np.ndarray) -> bool:
+    return bool(rows.any() and sign[rows].mean() >= _FILLED_SHARE)
+
+
+def _weekends(index: pd.DatetimeIndex, likely: np.ndarray, certain: np.ndarray) -> np.ndarray:
+    """The rows of a weekend that was filled in, by masks of those that look filled.
+
+    A weekday with too few rows to show a habit loses only those that are ``certain``.
+    """
+    weekday, shut = index.day_of_week.to_numpy(), np.zeros(len(index), bool)
+    if _mostly(likely, weekday < _FRIDAY):
+        return shut
+    for day in (_SUNDAY, _SATURDAY, _FRIDAY):
+        rows = weekday == day
+        if day == _FRIDAY and shut[weekday == _SUNDAY].any():
+            break  # A weekend has two days.
+        if rows.sum() > 3:
+            shut |= rows & _mostly(likely, rows)
+        elif day != _FRIDAY:
+            shut |= rows & certain
+    return shut
+
+
 def _filled_rows(
     index: pd.DatetimeIndex, returns: Array, measure: Array | None
 ) -> tuple[np.ndarray, Array]:
     """The rows without trading, and each row's own move: none, if it copies the last return."""
-    weekday, size = index.day_of_week.to_numpy(), np.nanmean(np.abs(returns))
+    size = np.nanmean(np.abs(returns))
     zero = is_stale(returns, size)
     if measure is None:
         repeats = traded = np.zeros(len(index), bool)
@@ -66,31 +104,17 @@ def _filled_rows(
     # A straight line from Friday to Monday gives equal steps, up to the rounding of the prices.
     straight = np.abs(np.diff(returns, append=np.nan)) < 0.15 * size
     copies = ~zero & (np.diff(returns, prepend=np.nan) == 0)
-
-    def usual(sign: np.ndarray, rows: np.ndarray) -> bool:
-        return bool(rows.any() and sign[rows].mean() >= _FILLED_SHARE)
-
-    shut = np.zeros(len(index), bool)
-    signs = zero | straight | copies
-    if not usual(signs, weekday < _FRIDAY):
-        for day in (_SUNDAY, _SATURDAY, _FRIDAY):
-            rows = (weekday == day) & ~np.isnan(returns)
-            if day == _FRIDAY and shut[weekday == _SUNDAY].any():
-                break  # A weekend has two days.
-            if rows.sum() > 3:
-                shut |= rows & usual(signs, rows)
-            elif day >= _SATURDAY:
-                shut |= rows & zero
+    shut = _weekends(index, zero | straight | copies, zero) & ~np.isnan(returns)
     # On a coarse tick a bar can repeat by chance, but most unchanged closes then have their own.
     holidays = zero & repeats & (np.sum(zero & repeats) > np.sum(zero & traded))
     # Whatever filled the weekends forward filled the holidays too.
-    if shut.sum() > 3 and usual(zero, shut) and zero[~shut].mean() < _MOST_HOLIDAYS:
+    if shut.sum() > 3 and _mostly(zero, shut) and zero[~shut].mean() < _MOST_HOLIDAYS:
         holidays = zero & ~traded
     filled = shut | (holidays & ~_frozen_tail(zero))
-    return filled, np.where(shut & usual(copies, shut), 0.0, returns)
+    return filled, np.where(shut & _mostly(copies, shut), 0.0, returns)
 
 
-def unfinished_rows(index: pd.Index, notes: list[str]) -> np.ndarray:
+def _unfinished_rows(index: pd.Index, notes: list[str]) -> np.ndarray:
     """The last few rows of weeks or months, if they come too soon to be whole ones."""
     extra, period = np.zeros(len(index), bool), period_of(index)
     if period.name != "week" and period.name not in _MONTHS_IN:
@@ -143,9 +167,11 @@ def frozen_runs(still: np.ndarray) -> list[slice]:
 
     Liquid assets have runs of up to 4, and the thinnest stock that was examined one of 11.
     """
+    if np.count_nonzero(still) < _SHORTEST_FREEZE:
+        return []
     edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
     runs = []
-    for start, stop in edges[edges[:, 1] - edges[:, 0] >= 5]:
+    for start, stop in edges[edges[:, 1] - edges[:, 0] >= _SHORTEST_FREEZE]:
         share = still[max(start - 250, 0) : start].mean() if start else 0.0
         if np.clip(share, 0.05, 0.6) ** (stop - start) < 1e-6:
             runs.append(slice(int(start), int(stop)))

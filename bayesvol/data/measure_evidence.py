@@ -67,4 +67,4 @@ def is_smooth(measure: Array) -> bool:
     logs = np.log(measure)
     steps = np.abs(np.diff(logs))
     steps = steps[steps > 0]
-    return 2 * np.count_nonzero(steps < min(_SMOOTH, logs.std() / 2)) > len(steps)
+    return bool(2 * np.count_nonzero(steps < min(_SMOOTH, logs.std() / 2)) > len(steps))

@@ -32,7 +32,7 @@ def percent_in(units: str | None, moves: Array) -> float:
 
 
 def blank_wild_ranges(
-    index: pd.Index, measure: Array, returns: Array | float, percent: float, notes: list[str]
+    index: pd.Index, measure: Array, returns: Array, percent: float, notes: list[str]
 ) -> None:
     """Make missing, in place, each measure that only a slipped digit in a price could give."""
     ranges, wild = percent * implied_range(measure), []

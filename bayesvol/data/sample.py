@@ -84,18 +84,22 @@ def are_gross(values: Array) -> bool:
 
 
 def _check_varies(daily: Daily, name: str, usable: Array) -> None:
-    span = f"from {label(daily.index[0])} to {label(daily.index[-1])}"
+    def span() -> str:
+        return f"from {label(daily.index[0])} to {label(daily.index[-1])}"
+
     least = min(daily.needs.least_days, 30)
     if len(usable) < least:
         raise DataError(
-            f"Column {name!r} is zero or missing on all but {len(usable)} days {span}; "
+            f"Column {name!r} is zero or missing on all but {len(usable)} days {span()}; "
             f"at least {least} are needed."
         )
     largest = np.abs(usable).max()
     if np.ptp(usable) <= 1e-12 * largest:
-        raise DataError(f"Column {name!r} is constant {span}, so it says nothing about volatility.")
+        raise DataError(
+            f"Column {name!r} is constant {span()}, so it says nothing about volatility."
+        )
     if not 1e-30 < largest < 1e30:
-        raise DataError(f"Column {name!r} has values of size {largest:.0e} {span}; rescale it.")
+        raise DataError(f"Column {name!r} has values of size {largest:.0e} {span()}; rescale it.")
 
 
 def _check_returns(returns: Array, zero_mean: bool) -> None:

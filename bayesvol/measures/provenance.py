@@ -44,7 +44,11 @@ def record(
     facts: dict[str, Any] = {"real": [day.isoformat() for day in days[np.abs(returns) > LEAP]]}
     if len(returns):
         facts["size"] = float(np.abs(returns).mean())
-        facts["last"] = [days[-1].isoformat(), float(returns[-1]), last_close]
+        facts["last"] = [
+            days[-1].isoformat(),
+            float(returns[-1]),
+            last_close if known[-1] else None,
+        ]
     if first is not None:
         others = {name: None if np.isnan(x) else float(x) for name, x in first.columns.items()}
         second = frame.index[0].isoformat() if len(frame) else None

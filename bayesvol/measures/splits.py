@@ -4,7 +4,7 @@ Returns are in percent here, and measures in percent squared.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_number, listing, must
 from bayesvol.measures.daily import implied_range
 
-Splits = Mapping[Any, float] | pd.Series
+Splits: TypeAlias = Mapping[Any, float] | pd.Series
 """By the first day at the new price, the new shares for each old one."""
 
 LEAP = 0.9 * 100 * np.log(2)

@@ -109,6 +109,18 @@ def test_a_close_outside_its_bar_loses_its_day(factor, row, bars):
     assert_same(read(bars, "close lies outside"), expected)
 
 
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_few_new_rows_with_a_close_outside_its_bar_are_refused(rows, bars):
+    bars.iloc[-1, 3] *= 1.1
+    with pytest.raises(bv.DataError, match="too few to tell"):
+        bv.read_daily(bars.tail(rows))
+
+
+def test_a_close_after_a_gap_is_not_that_of_the_day_before_it(bars):
+    data = read(pd.concat([bars[:200], bars[-1:]]), "no data between")
+    assert clean(data, Needs())[0].last_close is None
+
+
 @pytest.mark.parametrize("rows", [slice(100, 101), slice(1, 40)])
 def test_a_bar_far_from_a_sound_close_loses_only_its_range(rows, bars):
     expected = by_hand(bars)

@@ -21,6 +21,13 @@ def test_filled_weekends_get_no_row(fill, week, walk):
     assert "market was shut" in notes[0]
 
 
+@pytest.mark.parametrize("fill", [pd.Series.ffill, lambda x: x.fillna(0), lambda x: x])
+def test_a_measure_alone_loses_its_weekends_too(fill, bars):
+    measure = by_hand(bars)["parkinson"]
+    days, _ = clean(fill(measure.asfreq("D")), Needs(returns=False, measure=True))
+    assert np.array_equal(days.measure, measure)
+
+
 def test_returns_copied_into_weekends_are_not_added_to_monday(bars):
     assert_same(clean(by_hand(bars).asfreq("D").ffill(), BOTH)[0].frame(), by_hand(bars))
 
