@@ -144,7 +144,7 @@ class Daily:
         """
         frame = pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
         if self.units and self.has_returns and isinstance(self.index, pd.DatetimeIndex):
-            record(frame, self.last_close, units=self.units)
+            return record(frame, self.last_close, units=self.units)
         return frame
 
 

@@ -46,7 +46,7 @@ def from_prices(
         table = table.assign(parkinson=table["parkinson"].mask(straddles))
     frame, prices = _finished(table, adjusted, notes), table["price"].to_numpy()
     first = FirstPrice(frame.index[0], float(prices[0]), frame.iloc[0, 1:].to_dict())
-    return record(frame.iloc[1:].copy(), float(prices[-1]), first)
+    return record(frame.iloc[1:], float(prices[-1]), first)
 
 
 def from_returns(table: pd.DataFrame, splits: Splits | None = None) -> pd.DataFrame:

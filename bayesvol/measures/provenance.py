@@ -54,7 +54,7 @@ def record(
         second = frame.index[0].isoformat() if len(frame) else None
         facts["first"] = [first.day.isoformat(), first.close, others, second]
     frame.attrs[_KEY] = facts
-    return frame
+    return frame.copy(deep=False)  # pandas 2 caches columns, with the attrs that they first had
 
 
 def recorded(data: object, index: pd.Index, returns: Array) -> tuple[str | None, float | None]:
