@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import bayesvol as bv
 from bayesvol.cli.flags import Group, listed, topic
@@ -122,7 +122,7 @@ def split_flags(texts: list[str] | None) -> dict[str, float] | None:
         raise DataError("--splits takes DATE=RATIO, as in 2020-08-31=4.") from None
 
 
-def _source(path: Path) -> Any:
+def _source(path: Path) -> Path | BinaryIO:
     return sys.stdin.buffer if str(path) == "-" else path
 
 

@@ -79,7 +79,7 @@ class Daily:
     index
         The dates, or the numbers of the days.
     columns
-        By name, an array with a value a day.
+        By name, an array of shape (days,).
     needs
         What the model asked for, with the measure's name settled.
     units
@@ -118,37 +118,21 @@ class Daily:
         return period_of(self.index)
 
     def take(self, rows: slice | np.ndarray) -> "Daily":
-        """Copy some days out.
-
-        Parameters
-        ----------
-        rows
-            A slice, an array of positions, or a boolean mask.
-
-        Returns
-        -------
-        Daily
-        """
+        """Copy the days that a slice, an array of positions or a mask picks."""
         columns = {name: values[rows].copy() for name, values in self.columns.items()}
         index = self.index[rows]
         close = self.last_close if index[-1:].equals(self.index[-1:]) else None
         return replace(self, index=index, columns=columns, last_close=close)
 
     def frame(self) -> pd.DataFrame:
-        """Copy the columns into a table.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row a day.
-        """
+        """Copy the columns into a table, with a row a day."""
         frame = pd.DataFrame(self.columns, index=self.index.copy(), copy=True)
         if self.units and self.has_returns and isinstance(self.index, pd.DatetimeIndex):
             return record(frame, self.last_close, units=self.units)
         return frame
 
 
-def clean(data: Any, needs: Needs, units: str | None = None) -> tuple[Daily, list[str]]:
+def clean(data: object, needs: Needs, units: str | None = None) -> tuple[Daily, list[str]]:
     """Pick and check the columns in ``needs``. Also gives the warnings that are due."""
     check_choice("units", units, (None, *PERCENT_IN))
     frame = as_frame(data, needs)
@@ -298,7 +282,7 @@ def as_frame(data: Any, needs: Needs) -> pd.DataFrame:
     return data
 
 
-def _array_as_series(data: Any) -> pd.Series:
+def _array_as_series(data: object) -> pd.Series:
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
     values = np.asarray(data)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bayesvol._kernel import Array
 from bayesvol.errors import DataError
 
 # The expected squared range of a standard Brownian motion over a unit of time.
@@ -35,7 +36,7 @@ def parkinson(high: ArrayLike, low: ArrayLike) -> Any:
     return variance if index is None else pd.Series(variance, index, name="parkinson")
 
 
-def implied_range(variance: Any) -> Any:
+def implied_range(variance: Array) -> Array:
     """The log range whose Parkinson variance this is, in the units of the returns."""
     return np.sqrt(BROWNIAN_SQUARED_RANGE * np.maximum(variance, 0))
 
@@ -71,7 +72,7 @@ def hansen_lunde_factor(returns: ArrayLike, measure: ArrayLike) -> float:
     return float(centred @ centred / variance.sum())
 
 
-def _paired(**named: Any) -> tuple[NDArray[Any], NDArray[Any], pd.Index | None]:
+def _paired(**named: Any) -> tuple[Array, Array, pd.Index | None]:
     """Two inputs as float arrays of one shape, and their labels if they have any."""
     first, second = named.values()
     names = " and ".join(named)
@@ -92,7 +93,7 @@ def _paired(**named: Any) -> tuple[NDArray[Any], NDArray[Any], pd.Index | None]:
     return first, second, index
 
 
-def _refuse(wrong: Any, rule: str, index: pd.Index | None) -> None:
+def _refuse(wrong: np.ndarray, rule: str, index: pd.Index | None) -> None:
     if wrong.any():
         position = int(np.argmax(wrong))
         where = f"position {position}" if index is None else index[position]
