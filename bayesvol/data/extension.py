@@ -233,7 +233,7 @@ def _rows_between(seen: pd.Index, index: pd.Index) -> Array:
     """How many rows of ``seen`` each step of ``index`` lasts; for days, in trading days."""
     if isinstance(seen, pd.DatetimeIndex) and period_of(seen) == DAY:
         days = pd.DatetimeIndex(index).tz_localize(None).to_numpy("M8[D]") + np.timedelta64(1, "D")
-        week = np.isin(np.arange(7), trading_weekdays(seen))
+        week = np.isin(np.arange(7), trading_weekdays(seen)).tolist()
         return np.maximum(np.busday_count(days[:-1], days[1:], week), days[1:] > days[:-1])
     return np.round((index[1:] - index[:-1]) / np.median(seen[1:] - seen[:-1])).to_numpy()
 
