@@ -12,12 +12,11 @@ from scipy import special
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily, Needs
 from bayesvol.data.future import Future
-from bayesvol.data.sample import check_sample
+from bayesvol.data.sample import sample_notes
 from bayesvol.errors import DataError, check_choice, check_number
 from bayesvol.inference.chains import Run
 from bayesvol.models.base import (
     Model,
-    check_data,
     fastest_method,
     named,
     persevere,
@@ -257,11 +256,15 @@ class Pool(Model):
 
     def notes(self, data: Daily) -> list[str]:
         """The members' warnings, each once."""
-        notes, given = [], check_sample(data)
+        notes, given = [], sample_notes(data)
         for model in self._members.values():
             days = _days_of(model, data)
-            notes += check_data(model, days) + model.notes(days)
+            notes += sample_notes(days) + model.notes(days)
         return [note for note in dict.fromkeys(notes) if note not in given]
+
+    def _refuse(self, data: Daily) -> None:
+        for model in self._members.values():
+            refuse_data(model, _days_of(model, data))
 
     def estimators(self) -> Sequence[Method]:
         """Each member by its default method, or by its fastest."""
@@ -300,9 +303,8 @@ def _fit_members(
     ):
         if cores is not None and "cores" in options:
             options["cores"] = cores
-        refuse_data(member, days := _days_of(member, data))
         titled = run._replace(title=f"{name} by {method}")
-        fits[name] = persevere(member, days, method, titled, options, given)
+        fits[name] = persevere(member, _days_of(member, data), method, titled, options, given)
     return Members.of(fits)
 
 
