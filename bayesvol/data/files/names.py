@@ -24,7 +24,7 @@ _VOCABULARY = {
     "收盤價 收盤指數 종가",
     "price": "price prices last px prc dlyprc settle settlement nav mid kurs preis letzter "
     "zuletzt cours prix dernier precio último preço prezzo koers ostatnio цена 価格 株価 約定値 "
-    "价格 가격",
+    "şimdi 价格 가격",
     "adjusted": "adj adjusted adjclose adjustedclose bereinigt ajusté ajustado 調整後終値 修正終値",
     "bid": "bid geld",
     "ask": "ask offer ofr brief",
@@ -67,7 +67,7 @@ _NOT_A_RETURN = {"index", "cum", "cumulative", "abs", "squared", "sq"}
 def words(name: str) -> tuple[str, ...]:
     """A name's words, without case or accents: "AAPL.adjClose" gives aapl, adj, close."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
-    letters = unicodedata.normalize("NFKD", spaced.casefold())
+    letters = unicodedata.normalize("NFKD", spaced.casefold().replace("ı", "i"))
     return tuple(
         re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
     )

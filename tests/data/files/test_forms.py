@@ -37,6 +37,7 @@ VENDORS = {
     "compustat": ("gvkey,datadate,tic,prccd,prchd,prcld", "1690,{t:%Y%m%d},A,{c},{h},{l}"),
     "quantmod": ('"Index" "LOW.High" "LOW.Low" "LOW.Close"', ISO + " {h} {l} {c}"),
     "R row names": ('"Date","Open","High","Low","Close"', '"{i}",' + ISO + "," + BAR),
+    "Turkish capitals": ("TARIH,AÇILIŞ,YÜKSEK,DÜŞÜK,ŞİMDİ", ISO + "," + BAR),
     "initials": ("v,o,c,h,l,t", "{v},{o},{c},{h},{l},{u}000"),
     "no header": ("", ISO + "," + BAR + ",{v}"),
     "no header, close first": ("", ISO + ",{c},{o},{h},{l}"),
