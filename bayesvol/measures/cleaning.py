@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from bayesvol._kernel import Array, kernel, vector_kernel
 from bayesvol.errors import DataError, must, warn
-from bayesvol.measures.clock import Clock, Integers, time_zone
-from bayesvol.measures.columns import check_one_series, split
+from bayesvol.measures.clock import Clock, Integers, Zone, time_zone
+from bayesvol.measures.columns import check_one_series, stamps_and_prices
 
 # A bad print leaves the path and comes straight back, by more than both of these.
 _SMALLEST_SPIKE = 0.0025
@@ -26,7 +26,7 @@ _MOST_LISTED = 100
 
 
 class Prices(NamedTuple):
-    """Positive prices at rising instants."""
+    """Positive prices at rising instants: ``close`` alone, or all four columns of bars."""
 
     times: Integers
     columns: dict[str, Array]
@@ -36,22 +36,23 @@ class Prices(NamedTuple):
     def are_bars(self) -> bool:
         return "open" in self.columns
 
-    def take(self, rows: Any) -> "Prices":
+    def take(self, rows: np.ndarray | slice) -> "Prices":
         columns = {name: values[rows] for name, values in self.columns.items()}
         return Prices(self.times[rows], columns, self.clock)
 
 
-def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, Any]]:
+def clean_prices(
+    data: object, tz: Zone | None, drop_bad_prints: bool
+) -> tuple[Prices, dict[str, Any]]:
     """The usable prices, and an account of the others. Clean data is not copied."""
     if not isinstance(drop_bad_prints, bool):
         raise must("drop_bad_prints", f"be True or False; got {drop_bad_prints!r}.")
-    stamps, columns = split(data, time_zone(tz))
-    columns = {name: read_only(values) for name, values in columns.items()}
-    prices = Prices(read_only(stamps.asi8), columns, Clock(stamps.unit, stamps.tz))
+    stamps, columns = stamps_and_prices(data, time_zone(tz))
+    prices = Prices(stamps.asi8, columns, Clock(stamps.unit, stamps.tz))
     dropped = {"missing": 0, "not_positive": 0, "repeated": 0, "bad_prints": 0}
-    prices, reordered, has_repeats = _in_order(prices)
-    lacks_stamps = prices.times[0] == _NOT_A_TIME
-    if lacks_stamps or any(_count_unusable(values) for values in columns.values()):
+    prices, reordered = _in_order(prices)
+    usable = all(values.min() > 0 and values.max() < np.inf for values in columns.values())
+    if not usable or prices.times[0] == _NOT_A_TIME:
         prices, dropped["missing"], dropped["not_positive"] = _without_unusable(prices)
     if drop_bad_prints:
         check_one_series(
@@ -59,11 +60,9 @@ def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, 
             hint="Give the rows of one symbol, as the reader does with `symbol=`. If the leaps are "
             "real, pass `drop_bad_prints=False`.",
         )
-    if has_repeats:
-        is_last = np.ones(len(prices.times), dtype=bool)
-        np.not_equal(prices.times[:-1], prices.times[1:], out=is_last[:-1])
-        prices = _only(prices, is_last)
-        dropped["repeated"] = len(is_last) - len(prices.times)
+    repeats = prices.times[:-1] == prices.times[1:]
+    if count := int(np.count_nonzero(repeats)):
+        prices, dropped["repeated"] = prices.take(np.append(~repeats, True)), count
     if len(prices.times) < 2:
         raise DataError("prices needs positive prices at 2 or more different times.")
 
@@ -77,42 +76,30 @@ def clean(data: Any, tz: Any, drop_bad_prints: bool) -> tuple[Prices, dict[str, 
         )
         keep = np.ones(len(prices.times), dtype=bool)
         keep[bad] = False
-        prices, dropped["bad_prints"] = _only(prices, keep), len(bad)
+        prices, dropped["bad_prints"] = prices.take(keep), len(bad)
     if prices.are_bars:
         prices = _with_consistent_ranges(prices)
     return prices, {"reordered": reordered, "dropped": dropped, "bad_prints": listed}
 
 
-def read_only(values: Any) -> Any:
+def read_only(values: np.ndarray) -> np.ndarray:
     """A view of one type, whatever pandas gave, so that numba compiles each kernel once."""
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
 
 
-def _in_order(prices: Prices) -> tuple[Prices, bool, bool]:
-    """The prices by time with NaT first, whether that moved any, and whether a stamp repeats."""
-    backward, repeated = _count_disorder(prices.times)
-    if not backward:
-        return prices, False, repeated > 0
-    stamped = prices.times[prices.times != _NOT_A_TIME]
-    falls, ties = _count_disorder(read_only(stamped))
+def _in_order(prices: Prices) -> tuple[Prices, bool]:
+    """The prices by time with NaT first, and whether that moved any."""
+    if not (prices.times[1:] < prices.times[:-1]).any():
+        return prices, False
+    stamped = pd.Index(prices.times[prices.times != _NOT_A_TIME])
+    reordered = not stamped.is_monotonic_increasing
     # In a file that runs newest first, the last trade at a stamp is its first row.
-    if falls and falls + ties == len(stamped) - 1:
+    if reordered and stamped.is_monotonic_decreasing:
         prices = prices.take(slice(None, None, -1))
     del stamped  # sorting is the peak of memory
-    return prices.take(np.argsort(prices.times, kind="stable")), falls > 0, True
-
-
-def _only(prices: Prices, keep: NDArray[np.bool_]) -> Prices:
-    """Drop rows. The caller's arrays, which are read-only, are copied; our own are reused."""
-
-    def kept(values: Any) -> Any:
-        target = values if values.flags.writeable else np.empty(len(values), dtype=values.dtype)
-        return target[: _compress(read_only(values), keep, target)]
-
-    columns = {name: kept(values) for name, values in prices.columns.items()}
-    return Prices(kept(prices.times), columns, prices.clock)
+    return prices.take(np.argsort(prices.times, kind="stable")), reordered
 
 
 def _without_unusable(prices: Prices) -> tuple[Prices, int, int]:
@@ -128,7 +115,7 @@ def _without_unusable(prices: Prices) -> tuple[Prices, int, int]:
     if count:
         first = prices.clock.index(prices.times[wrong].min(keepdims=True))[0]
         warn(f"Dropped {count:,} zero, negative or infinite price(s); the first is at {first}.")
-    return _only(prices, ~(missing | wrong)), int(np.count_nonzero(missing)), count
+    return prices.take(~(missing | wrong)), int(np.count_nonzero(missing)), count
 
 
 def _with_consistent_ranges(bars: Prices) -> Prices:
@@ -160,7 +147,7 @@ def _wrong_runs(prices: Prices) -> Iterator[Integers]:
     moves = np.diff(np.log(close))
     leaps = np.flatnonzero(np.abs(moves) > np.log1p(_GROSS_RUN)) + 1
     resumed = 0
-    for out, back in pairwise(leaps):
+    for out, back in pairwise(leaps.tolist()):
         size = abs(moves[out - 1])
         undone = abs(moves[out - 1] + moves[back - 1]) < size / 10
         soon = prices.times[back] - prices.times[out] < prices.clock.day // 4
@@ -168,34 +155,6 @@ def _wrong_runs(prices: Prices) -> Iterator[Integers]:
         if out > resumed and undone and soon and alone:
             resumed = back
             yield np.arange(out, back)
-
-
-@vector_kernel
-def _count_unusable(prices: Array) -> int:
-    count = 0
-    for i in range(len(prices)):
-        count += not ((prices[i] > 0) & (prices[i] < np.inf))
-    return count
-
-
-@vector_kernel
-def _count_disorder(times: Integers) -> tuple[int, int]:
-    before, after = times[:-1], times[1:]
-    backward = repeated = 0
-    for i in range(len(after)):
-        backward += after[i] < before[i]
-        repeated += after[i] == before[i]
-    return backward, repeated
-
-
-@kernel
-def _compress(values: Any, keep: NDArray[np.bool_], target: Any) -> int:
-    """Copy the rows to keep to the front of ``target``, which may be ``values``; count them."""
-    count = np.uint64(0)  # unsigned, so never checked for being a negative index
-    for i in range(len(values)):
-        target[count] = values[i]
-        count += np.uint64(keep[i])
-    return int(count)
 
 
 @vector_kernel

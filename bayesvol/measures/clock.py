@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayesvol.errors import DataError, must
 from bayesvol.wording import option
 
 Integers = NDArray[np.int64]
+Zone = str | dt.tzinfo
 Duration = str | dt.timedelta
 TimeOfDay = str | dt.time
 Sessions = Sequence[tuple[TimeOfDay, TimeOfDay]] | tuple[TimeOfDay, TimeOfDay] | str
@@ -74,10 +75,8 @@ class Clock:
         length = pd.NaT
         has_unit = isinstance(value, str) and re.search("[a-zA-Z:]", value)
         if has_unit or isinstance(value, dt.timedelta | np.timedelta64 | pd.offsets.Tick):
-            try:
+            with suppress(ValueError):
                 length = pd.Timedelta(value)
-            except ValueError:
-                length = pd.NaT
         if not pd.Timedelta(1, "ms") <= length <= pd.Timedelta(1, "D"):
             raise must(
                 name, f"be a duration from 1ms to 24h, such as '5min' or '30s'; got {value!r}."
@@ -107,16 +106,30 @@ class Clock:
         return pd.DatetimeIndex(counts.view(f"datetime64[{self.unit}]"))
 
 
-def time_zone(tz: Any) -> dt.tzinfo | None:
+def time_zone(tz: Zone | None) -> dt.tzinfo | None:
     """Read the ``tz`` option."""
     if tz is None or isinstance(tz, dt.tzinfo):
         return tz
     with suppress(KeyError, ValueError, AttributeError, OSError):  # pandas 2 would give pytz's
         return dt.UTC if tz.upper() == "UTC" else ZoneInfo(tz)
-    try:
-        zone = pd.Timestamp(0, tz=tz).tz if isinstance(tz, str) else None
-    except (KeyError, ValueError, OSError):
-        zone = None
+    with suppress(KeyError, ValueError, OSError):
+        if isinstance(tz, str) and (zone := pd.Timestamp(0, tz=tz).tz):
+            return zone
+    raise must("tz", f"name a time zone, such as 'America/New_York'; got {tz!r}.")
+
+
+def in_zone(stamps: pd.DatetimeIndex, zone: dt.tzinfo | None) -> pd.DatetimeIndex:
+    """Stamps with a zone are converted to ``zone``; those without are taken to be in it."""
     if zone is None:
-        raise must("tz", f"name a time zone, such as 'America/New_York'; got {tz!r}.")
-    return zone
+        return stamps
+    if stamps.tz is not None:
+        return stamps.tz_convert(zone)
+    try:
+        return stamps.tz_localize(zone, ambiguous="infer")
+    except Exception as error:  # pandas 2 raises the errors of pytz, pandas 3 a ValueError.
+        odd = stamps[stamps.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna()]
+        raise DataError(
+            f"The time {odd[0]} is skipped or doubled by a clock change in {zone}.",
+            hint="Times without a zone are taken to be in `tz=`. If they are in UTC, say so "
+            "first: to the reader with `tz='UTC'`, or with `tz_localize('UTC')`.",
+        ) from error

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, listing
+from bayesvol.measures.clock import in_zone
 from bayesvol.measures.frames import as_pandas
 
 _BAR = ("open", "high", "low", "close")
@@ -16,7 +17,9 @@ _SYMBOL_NAMES = ("symbol", "ticker")
 _CLOSEST_SYMBOLS = 0.0025  # in log price; anything nearer may be the bid and the ask
 
 
-def split(prices: Any, tz: dt.tzinfo | None) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
+def stamps_and_prices(
+    prices: Any, tz: dt.tzinfo | None
+) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
     """The stamps on the market's clock, and either ``close`` alone or all four bar columns."""
     prices = as_pandas(prices)
     if not isinstance(prices, pd.Series | pd.DataFrame):
@@ -33,7 +36,8 @@ def split(prices: Any, tz: dt.tzinfo | None) -> tuple[pd.DatetimeIndex, dict[str
     for name in frame.columns.intersection(_SYMBOL_NAMES):
         if frame[name].nunique() > 1:
             raise DataError(f"Column {name!r} holds several symbols; pass the rows of one.")
-    stamps = _in_zone(_stamps(frame), tz)
+    stamps = _stamps(frame)
+    stamps = in_zone(stamps if stamps.unit in ("us", "ns") else stamps.as_unit("us"), tz)
     return stamps, {role: _numbers(frame[name]) for role, name in _price_columns(frame).items()}
 
 
@@ -114,21 +118,4 @@ def _stamps(frame: pd.DataFrame) -> pd.DatetimeIndex:
         raise DataError(
             "The timestamps are not datetimes or text like '2024-03-08 09:30:00'. Parse them "
             "first, or read the file with bv.read_intraday."
-        ) from error
-
-
-def _in_zone(stamps: pd.DatetimeIndex, tz: dt.tzinfo | None) -> pd.DatetimeIndex:
-    if stamps.unit not in ("us", "ns"):
-        stamps = stamps.as_unit("us")
-    if tz is None:
-        return stamps
-    if stamps.tz is not None:
-        return stamps.tz_convert(tz)
-    try:
-        return stamps.tz_localize(tz, ambiguous="infer")
-    except Exception as error:  # pandas 2 raises pytz's errors, which share no other base
-        raise DataError(
-            f"The timestamps have no zone, so were read as {tz} time, but a clock change makes "
-            f"some impossible or ambiguous ({error}). If they are UTC, pass "
-            "prices.tz_localize('UTC')."
         ) from error

@@ -21,7 +21,7 @@ _DAY = np.dtype(
 )
 
 
-class Sampling(NamedTuple):
+class Grids(NamedTuple):
     """The steps of the grids, in the clock's unit, and the other settings of the estimators."""
 
     interval: int
@@ -31,8 +31,8 @@ class Sampling(NamedTuple):
     theta: float
 
 
-class Path(NamedTuple):
-    """Some days' prices. Without true highs and lows, the prices themselves stand in."""
+class PricePath(NamedTuple):
+    """Some days' prices, one a row. Without true highs and lows, the prices themselves stand in."""
 
     times: Integers
     log_price: Array
@@ -41,11 +41,11 @@ class Path(NamedTuple):
     has_ranges: bool
 
 
-def measure_days(prices: Prices, segments: Segments, sampling: Sampling) -> dict[str, Any]:
-    """Every estimator for every day, in powers of percent."""
+def measure_days(prices: Prices, segments: Segments, grids: Grids) -> dict[str, Array]:
+    """Each estimator by name, with one value a day, in powers of percent."""
     days, done = np.zeros(len(segments.day_bounds()) - 1, dtype=_DAY), 0
     for path, block in _blocks(prices, segments):
-        done += _measure_block(path, block, sampling, days[done:])
+        done += _measure_block(path, block, grids, days[done:])
     scales = {**dict.fromkeys(_VARIANCES, 1e4), **dict.fromkeys(_QUARTICITIES, 1e8)}
     return {name: days[name] * scale for name, scale in (scales | {"n": 1, "stale": 1}).items()}
 
@@ -56,7 +56,7 @@ def total_variance(prices: Prices, segments: Segments, interval: int) -> float:
     return 1e4 * sum(_subsampled_variance(path, block, interval, 1) for path, block in blocks)
 
 
-def _blocks(prices: Prices, segments: Segments) -> Iterator[tuple[Path, Segments]]:
+def _blocks(prices: Prices, segments: Segments) -> Iterator[tuple[PricePath, Segments]]:
     """A few whole days at a time, with rows counted from the start of the block."""
     bounds = segments.day_bounds()[:-1]
     starts = bounds[np.unique(segments.first[bounds] // _BLOCK_ROWS, return_index=True)[1]]
@@ -70,7 +70,7 @@ def _blocks(prices: Prices, segments: Segments) -> Iterator[tuple[Path, Segments
             rows, block = _with_opens(rows, block)
         close = rows.columns["close"]
         high, low = (read_only(rows.columns.get(name, close)) for name in ("high", "low"))
-        yield Path(read_only(rows.times), np.log(close), high, low, has_ranges), block
+        yield PricePath(read_only(rows.times), np.log(close), high, low, has_ranges), block
 
 
 def _with_opens(bars: Prices, segments: Segments) -> tuple[Prices, Segments]:
@@ -84,33 +84,28 @@ def _with_opens(bars: Prices, segments: Segments) -> tuple[Prices, Segments]:
 
 
 @kernel
-def _measure_block(path: Path, segments: Segments, sampling: Sampling, days: Any) -> int:
+def _measure_block(path: PricePath, segments: Segments, grids: Grids, days: np.ndarray) -> int:
     """Fill the first records of ``days``, and count them."""
     day, first, last, open_, close = segments
-    done = a = 0
+    done = a = 0  # Segments a to b are those of one day.
     for b in range(1, len(day) + 1):
         if b == len(day) or day[b] != day[a]:
             today = Segments(day[a:b], first[a:b], last[a:b], open_[a:b], close[a:b])
-            _interval_measures(path, today, sampling, days[done])
-            _kernel_measure(path, today, sampling, days[done])
-            _tick_measures(path, today, sampling, days[done])
+            _interval_measures(path, today, grids, days[done])
+            _kernel_measure(path, today, grids, days[done])
+            _tick_measures(path, today, grids, days[done])
             done, a = done + 1, b
     return done
 
 
 @kernel
-def _count_intervals(segments: Segments, s: int, step: int) -> int:
-    return -((segments.open[s] - segments.close[s]) // step)
-
-
-@kernel
-def _grid(path: Path, segments: Segments, s: int, step: int) -> Integers:
+def _grid(path: PricePath, segments: Segments, s: int, step: int) -> Integers:
     """The row of the previous tick at each point of segment s's grid.
 
     The grid starts with the segment's first price and ends with its last, so the final
     interval may be a short one.
     """
-    rows = np.empty(_count_intervals(segments, s, step) + 1, dtype=np.int64)
+    rows = np.empty(1 - (segments.open[s] - segments.close[s]) // step, dtype=np.int64)
     times, row, last = path.times, segments.first[s], segments.last[s]
     rows[0], rows[-1] = row, last
     for point in range(1, len(rows) - 1):
@@ -119,49 +114,31 @@ def _grid(path: Path, segments: Segments, s: int, step: int) -> Integers:
 
 
 @kernel
-def _sample(log_prices: Array, rows: Integers) -> Array:
-    sampled = np.empty(len(rows))
-    for i in range(len(rows)):
-        sampled[i] = log_prices[rows[i]]
-    return sampled
-
-
-@kernel
-def _with_returns(returns: Array, log_prices: Array) -> Array:
-    """The day's returns so far, followed by those of one more segment."""
-    joined = np.empty(len(returns) + len(log_prices) - 1)
-    for i in range(len(returns)):
-        joined[i] = returns[i]
-    for i in range(len(log_prices) - 1):
-        joined[len(returns) + i] = log_prices[i + 1] - log_prices[i]
-    return joined
-
-
-@kernel
-def _subsampled_variance(path: Path, segments: Segments, step: int, grids: int) -> float:
+def _subsampled_variance(path: PricePath, segments: Segments, step: int, shifts: int) -> float:
     total = 0.0
     for s in range(len(segments.day)):
-        sampled = _sample(path.log_price, _grid(path, segments, s, step))
-        total += estimators.subsampled_variance(sampled, grids)
+        sampled = path.log_price[_grid(path, segments, s, step)]
+        total += estimators.subsampled_variance(sampled, shifts)
     return total
 
 
 @kernel
-def _squared_range(path: Path, start: int, end: int) -> float:
+def _squared_range(path: PricePath, start: int, end: int) -> float:
     """One interval's squared range, over its expectation at unit variance."""
     # A tick interval starts from the previous tick. A bar holds its own start, and its high
     # and low are taken to come from continuous trading.
     first, steps = (start + 1, np.inf) if path.has_ranges else (start, float(end - start))
-    width = estimators.log_range(path.high[first : end + 1], path.low[first : end + 1])
+    width = math.log(path.high[first : end + 1].max() / path.low[first : end + 1].min())
     return width**2 / estimators.expected_squared_range(steps)
 
 
 @kernel
-def _interval_measures(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
+def _interval_measures(path: PricePath, segments: Segments, grids: Grids, day: Any) -> None:
     returns = np.empty(0)
     for s in range(len(segments.day)):
-        rows = _grid(path, segments, s, sampling.interval)
-        returns = _with_returns(returns, _sample(path.log_price, rows))
+        rows = _grid(path, segments, s, grids.interval)
+        sampled = path.log_price[rows]
+        returns = np.concatenate((returns, sampled[1:] - sampled[:-1]))
         for i in range(len(rows) - 1):
             if rows[i + 1] > rows[i]:
                 day.rr += _squared_range(path, rows[i], rows[i + 1])
@@ -170,30 +147,30 @@ def _interval_measures(path: Path, segments: Segments, sampling: Sampling, day: 
     day.bv = estimators.bipower_variation(returns)
     day.tq = estimators.tripower_quarticity(returns)
     day.medrv, day.medrq = estimators.median_variation(returns)
-    if sampling.subsample:
-        grids = sampling.interval // sampling.subsample
-        day.subsampled = _subsampled_variance(path, segments, sampling.subsample, grids)
+    if grids.subsample:
+        shifts = grids.interval // grids.subsample
+        day.subsampled = _subsampled_variance(path, segments, grids.subsample, shifts)
 
 
 @kernel
-def _kernel_measure(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
+def _kernel_measure(path: PricePath, segments: Segments, grids: Grids, day: Any) -> None:
     returns, sparse_variance = np.empty(0), 0.0
     for s in range(len(segments.day)):
-        sampled = _sample(path.log_price, _grid(path, segments, s, sampling.kernel_step))
-        returns = _with_returns(returns, sampled)
-        sparse_variance += estimators.subsampled_variance(sampled, sampling.kernel_sparse_grids)
+        sampled = path.log_price[_grid(path, segments, s, grids.kernel_step)]
+        returns = np.concatenate((returns, sampled[1:] - sampled[:-1]))
+        sparse_variance += estimators.subsampled_variance(sampled, grids.kernel_sparse_grids)
     day.rk = estimators.realized_kernel(returns, sparse_variance)
 
 
 @kernel
-def _tick_measures(path: Path, segments: Segments, sampling: Sampling, day: Any) -> None:
+def _tick_measures(path: PricePath, segments: Segments, grids: Grids, day: Any) -> None:
     """The two estimators that use every price."""
     n, traded = 0, 0
     for s in range(len(segments.day)):
         n += segments.last[s] - segments.first[s]
         traded += segments.close[s] - segments.open[s]
-    lag = max(round(n * (sampling.interval / traded)), 1)  # the ticks in an average interval
-    window = math.ceil(sampling.theta * math.sqrt(n))
+    lag = max(round(n * (grids.interval / traded)), 1)  # the ticks in an average interval
+    window = math.ceil(grids.theta * math.sqrt(n))
     fast = slow = squares = 0.0
     slow_count = windows = 0
     for s in range(len(segments.day)):

@@ -149,14 +149,3 @@ def expected_squared_range(steps: float) -> float:
     for coefficient in _RANGE_SERIES:
         total = total * x + coefficient
     return total
-
-
-@kernel
-def log_range(highs: Array, lows: Array) -> float:
-    """log(highest / lowest), from prices rather than their logs."""
-    # Positive floats are in the order of their bits, and only integers get a SIMD maximum.
-    high_bits, low_bits = highs.view(np.int64), lows.view(np.int64)
-    high, low = high_bits[0], low_bits[0]
-    for i in range(len(high_bits)):
-        high, low = max(high, high_bits[i]), min(low, low_bits[i])
-    return math.log(np.int64(high).view(np.float64) / np.int64(low).view(np.float64))

@@ -8,14 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesvol._kernel import Array, kernel
+from bayesvol.errors import DataError, warn
+from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Clock, Integers
+from bayesvol.measures.hours import Spacing
 
 _NIGHT_HOURS, _BREAK_MINUTES = 6, 30
 _FEWEST_STEPS = 4
 _ROUNDING = 1e-6  # of a price: single precision, or the bend of a line drawn in logs
 
 
-def filled_rows(times: Integers, prices: Array, step: int, clock: Clock) -> NDArray[np.bool_]:
+def without_filled(prices: Prices, spacing: Spacing) -> tuple[Prices, int]:
+    """The other prices, and the count of those that were filled in."""
+    if not spacing.regular:
+        return prices, 0
+    close = read_only(prices.columns["close"])
+    filled = _filled_rows(prices.times, close, spacing.step, prices.clock)
+    if not (count := int(np.count_nonzero(filled))):
+        return prices, 0
+    if len(filled) - count <= 2:
+        raise DataError("The prices never move, or move along one straight line.")
+    first = prices.clock.index(prices.times[[filled.argmax()]])[0]
+    warn(
+        f"Dropped {count:,} price(s) that stand still or on a straight line for hours, as if "
+        f"filled in while the market was shut; the first is at {first}."
+    )
+    return prices.take(~filled), count
+
+
+def _filled_rows(times: Integers, prices: Array, step: int, clock: Clock) -> NDArray[np.bool_]:
     """Flag the filled rows among prices that are ``step`` apart."""
     filled = np.zeros(len(times), dtype=bool)
     starts, ends = _closures(times, prices, step, clock)

@@ -8,7 +8,7 @@ import numpy as np
 from bayesvol._kernel import kernel
 from bayesvol.errors import DataError, must
 from bayesvol.measures.cleaning import Prices, read_only
-from bayesvol.measures.clock import Clock, Integers
+from bayesvol.measures.clock import Clock, Integers, Sessions
 
 SHORTEST_BREAK = 10  # minutes
 _SURELY_A_NIGHT = 360  # minutes
@@ -76,7 +76,7 @@ def _first_of_each_minute(times: Integers, minute: int) -> Integers:
     return rows[:count].copy()
 
 
-def given_hours(sessions: Any, clock: Clock) -> Hours:
+def given_hours(sessions: Sessions, clock: Clock) -> Hours:
     """Read the ``sessions`` option: (open, close) pairs or "open-close" texts, or just one."""
     pairs = [[clock.time_of_day("sessions", time) for time in pair] for pair in _as_pairs(sessions)]
     opens, closes = np.array(sorted(pairs), dtype=np.int64).T

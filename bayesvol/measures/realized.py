@@ -1,28 +1,18 @@
 """Realized measures and the volatility signature."""
 
-import datetime as dt
 import math
 from collections.abc import Iterable
 from statistics import NormalDist
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_choice, check_number, must, several, warn
-from bayesvol.measures.cleaning import Prices, clean, read_only
-from bayesvol.measures.clock import Duration, Sessions, TimeOfDay
-from bayesvol.measures.days import Sampling, measure_days, total_variance
-from bayesvol.measures.filled import filled_rows
-from bayesvol.measures.hours import (
-    Spacing,
-    find_activity,
-    find_hours,
-    find_spacing,
-    given_hours,
-    guess_stamps,
-)
+from bayesvol.measures.clock import Duration, Sessions, TimeOfDay, Zone
+from bayesvol.measures.days import Grids, measure_days, total_variance
+from bayesvol.measures.market import read_market
 from bayesvol.measures.provenance import record
 from bayesvol.measures.segments import (
     Market,
@@ -33,7 +23,6 @@ from bayesvol.measures.segments import (
     without_unfinished_day,
 )
 from bayesvol.measures.splits import Splits, undo_splits
-from bayesvol.measures.wrong_clock import check_clock
 from bayesvol.wording import option
 
 # For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
@@ -48,7 +37,7 @@ def realized_measures(
     *,
     interval: Duration = "5min",
     sessions: Sessions | None = None,
-    tz: str | dt.tzinfo | None = None,
+    tz: Zone | None = None,
     cutoff: TimeOfDay | None = None,
     stamps: Literal["start", "end"] | None = None,
     max_gap: Duration | None = None,
@@ -115,18 +104,18 @@ def realized_measures(
     check_choice("jump_estimator", jump_estimator, _JUMP_TESTS)
     critical = -NormalDist().inv_cdf(check_number("jump_level", jump_level, above=0, below=0.5))
     theta = check_number("theta", theta, above=0, below=100)
-    cleaned, market, report = _read_market(
+    cleaned, market, report = read_market(
         prices, sessions, tz, cutoff, stamps, max_gap, drop_bad_prints
     )
-    sampling = _sampling(market, interval, subsample, theta)
-    segments, left_out = find_segments(market, sampling.interval)
+    grids = _grids(market, interval, subsample, theta)
+    segments, left_out = find_segments(market, grids.interval)
     _warn_of_left_out(left_out, market, segments)
     segments, left_out["unfinished_day"] = _finished_days(market, segments)
 
-    days = measure_days(cleaned, segments, sampling)
+    days = measure_days(cleaned, segments, grids)
     _blank_stale_days(days)
     jump_z = _jump_statistic(days, jump_estimator)
-    rv = days["subsampled" if sampling.subsample else "rv"]
+    rv = days["subsampled" if grids.subsample else "rv"]
     jump = np.where(jump_z > critical, np.maximum(rv - days[jump_estimator], 0), 0.0)
     closing = segments.take(segments.day_bounds()[1:] - 1)
     dates, closes = market.clock.dates(closing.day), cleaned.columns["close"][closing.last]
@@ -141,7 +130,7 @@ def realized_measures(
     )
     _warn_of_extremes(table)
     report["dropped"] |= left_out
-    interval = market.clock.spell_duration(sampling.interval)
+    interval = market.clock.spell_duration(grids.interval)
     table.attrs["measures"] = {"interval": interval, **report}
     return record(table, float(closes[-1]))
 
@@ -151,7 +140,7 @@ def volatility_signature(
     *,
     intervals: Iterable[Duration] | None = None,
     sessions: Sessions | None = None,
-    tz: str | dt.tzinfo | None = None,
+    tz: Zone | None = None,
     cutoff: TimeOfDay | None = None,
     stamps: Literal["start", "end"] | None = None,
     max_gap: Duration | None = None,
@@ -176,9 +165,7 @@ def volatility_signature(
     pandas.Series
         In percent squared, with the intervals as a TimedeltaIndex.
     """
-    cleaned, market, _ = _read_market(
-        prices, sessions, tz, cutoff, stamps, max_gap, drop_bad_prints
-    )
+    cleaned, market, _ = read_market(prices, sessions, tz, cutoff, stamps, max_gap, drop_bad_prints)
     if intervals is None:
         finest = market.spacing.step if market.spacing.regular else 1
         usual = [seconds * market.clock.second for seconds in _SIGNATURE_SECONDS]
@@ -194,85 +181,6 @@ def volatility_signature(
     _warn_of_left_out(left_out, market, segments)
     index = pd.to_timedelta(steps, unit=market.clock.unit).rename("interval")
     return pd.Series(means, index, name="rv")
-
-
-def _read_market(
-    data: pd.Series | pd.DataFrame,
-    sessions: Sessions | None,
-    tz: str | dt.tzinfo | None,
-    cutoff: TimeOfDay | None,
-    stamps: str | None,
-    max_gap: Duration | None,
-    drop_bad_prints: bool,
-) -> tuple[Prices, Market, dict[str, Any]]:
-    """The clean prices with bars stamped at their end, the market's timing, and a report."""
-    prices, cleaning = clean(data, tz, drop_bad_prints)
-    clock, spacing = prices.clock, find_spacing(prices.times)
-    if spacing.step > clock.day // 2:
-        raise DataError(
-            "The prices are a day or more apart, but realized measures need intraday prices.",
-            hint="Give daily prices to `read_daily`.",
-        )
-    check_choice("stamps", stamps, ("start", "end", None))
-    if stamps is not None and not prices.are_bars:
-        raise DataError(
-            option("stamps") + " applies only to bars, with open, high, low and close columns."
-        )
-    if sessions is not None and cutoff is not None:
-        raise DataError(
-            option("sessions") + " already says when the day ends;",
-            hint="pass it or `cutoff=`, not both.",
-        )
-    longest = None if max_gap is None else clock.duration("max_gap", max_gap)
-    if longest is not None and longest < max(clock.minute, spacing.regular * spacing.step):
-        raise must(
-            "max_gap", f"be at least a minute, and the spacing of the prices; got {max_gap!r}."
-        )
-    guessed = ["sessions"] * (sessions is None) + ["stamps"] * (prices.are_bars and stamps is None)
-    hours = None if sessions is None else given_hours(sessions, clock)
-    prices, cleaning["dropped"]["filled"] = _without_filled(prices, spacing)
-    bar = spacing.step if prices.are_bars else 0
-    if bar:
-        stamps = stamps or guess_stamps(prices, bar, hours)
-        if stamps == "start":
-            prices = prices._replace(times=prices.times + bar)
-    activity = find_activity(prices.times, clock)
-    if hours is None:
-        start = None if cutoff is None else clock.time_of_day("cutoff", cutoff)
-        hours = find_hours(activity, spacing, bar, start, clock)
-    report = {
-        "tz": None if clock.tz is None else str(clock.tz),
-        "sessions": [
-            [clock.spell_time(start), clock.spell_time(end)]
-            for start, end in zip(hours.opens, hours.closes, strict=True)
-            if end > start
-        ],
-        "cutoff": clock.spell_time(hours.cutoff),
-        "spacing": clock.spell_duration(spacing.step) if bar or spacing.regular else None,
-        "stamps": stamps,
-        "guessed": guessed,
-    }
-    market = Market(prices.times, clock, hours, spacing, activity, bar, longest)
-    if hours.given:
-        check_clock(market, prices.columns["close"], zone_given=tz is not None)
-    return prices, market, report | cleaning
-
-
-def _without_filled(prices: Prices, spacing: Spacing) -> tuple[Prices, int]:
-    if not spacing.regular:
-        return prices, 0
-    close = read_only(prices.columns["close"])
-    filled = filled_rows(prices.times, close, spacing.step, prices.clock)
-    if not (count := int(np.count_nonzero(filled))):
-        return prices, 0
-    if len(filled) - count <= 2:
-        raise DataError("The prices never move, or move along one straight line.")
-    first = prices.clock.index(prices.times[[filled.argmax()]])[0]
-    warn(
-        f"Dropped {count:,} price(s) that stand still or on a straight line for hours, as if "
-        f"filled in while the market was shut; the first is at {first}."
-    )
-    return prices.take(~filled), count
 
 
 def _finished_days(market: Market, segments: Segments) -> tuple[Segments, int]:
@@ -318,7 +226,7 @@ def _grid_step(market: Market, name: str, value: object) -> int:
     return step
 
 
-def _sampling(market: Market, interval: object, subsample: object, theta: float) -> Sampling:
+def _grids(market: Market, interval: object, subsample: object, theta: float) -> Grids:
     step = _grid_step(market, "interval", interval)
     shift = 0 if subsample is None else _grid_step(market, "subsample", subsample)
     if shift and (shift >= step or step % shift):
@@ -328,7 +236,7 @@ def _sampling(market: Market, interval: object, subsample: object, theta: float)
         )
     minute = market.clock.minute
     kernel_step = max(minute, market.spacing.regular * market.spacing.step)
-    return Sampling(step, shift, kernel_step, max(round(20 * minute / kernel_step), 1), theta)
+    return Grids(step, shift, kernel_step, max(round(20 * minute / kernel_step), 1), theta)
 
 
 def _warn_of_left_out(left_out: dict[str, int], market: Market, segments: Segments) -> None:

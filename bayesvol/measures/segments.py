@@ -40,8 +40,8 @@ class Segments(NamedTuple):
     open: Integers
     close: Integers
 
-    def take(self, which: object) -> "Segments":
-        return Segments(*(field[which] for field in self))  # type: ignore[call-overload]
+    def take(self, which: np.ndarray | slice) -> "Segments":
+        return Segments(*(field[which] for field in self))
 
     def day_bounds(self) -> Integers:
         """Where each day's segments begin, and where the last day's end."""
@@ -205,7 +205,8 @@ def short_days(market: Market, segments: Segments) -> NDArray[np.bool_]:
     parts = np.diff(starts)
     if hours.given:
         traded = np.add.reduceat(segments.close - segments.open, starts[:-1])
-        usual_time, usual_parts = (hours.closes - hours.opens).sum(), len(hours.opens)
+        usual_time = np.full(len(traded), (hours.closes - hours.opens).sum())
+        usual_parts = np.full(len(traded), len(hours.opens))
     else:
         # Exchanges change their hours, so compare each day with those around it.
         def around(values: Integers, tie: str) -> Integers:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.errors import DataError, check_count, check_number
-from bayesvol.measures.clock import Clock, Duration, Integers, Sessions, time_zone
+from bayesvol.measures.clock import Clock, Duration, Integers, Sessions, Zone, time_zone
 from bayesvol.measures.hours import Hours, given_hours
 
 _MOST_PRICES = 100_000_000
@@ -29,7 +29,7 @@ def simulate_intraday(
     step: Duration = "1min",
     sessions: Sessions = (("09:00", "11:30"), ("12:30", "15:00")),
     start: str | dt.date = "2020-01-06",
-    tz: str | dt.tzinfo | None = None,
+    tz: Zone | None = None,
     mu: float = -0.3,
     phi: float = 0.96,
     sigma: float = 0.22,
@@ -90,7 +90,9 @@ def simulate_intraday(
     clock = Clock("us", time_zone(tz))
     times, trading = _times_of_day(given_hours(sessions, clock), step, days, clock)
     dates = _weekdays(start, days)
-    rng = _generator(seed)
+    if not isinstance(seed, np.random.Generator | None):
+        check_count("seed", seed, least=0)
+    rng = np.random.default_rng(seed)
 
     shares = _variance_shares(times, trading, diurnal, overnight, clock)
     moves = rng.standard_normal((days, len(times))) * np.sqrt(shares)
@@ -155,9 +157,3 @@ def _weekdays(start: str | dt.date, days: int) -> Integers:
     except (TypeError, ValueError) as error:
         raise DataError(f"start must be a date, such as '2020-01-06'; got {start!r}.") from error
     return np.busday_offset(first, np.arange(days), roll="forward").astype(np.int64)
-
-
-def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
-    if seed is not None and not isinstance(seed, np.random.Generator):
-        check_count("seed", seed, least=0)
-    return np.random.default_rng(seed)

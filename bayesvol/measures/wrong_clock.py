@@ -63,7 +63,7 @@ def _against_other_clocks(market: Market, prices: Array) -> tuple[bool, bool]:
     shifted = np.array([np.roll(sessions, shift) for shift in range(count)], float)  # (shift, slot)
 
     days = np.unique(wall // clock.day, return_inverse=True)[1]
-    blocks = max((days.max() + 1) // _DAYS_IN_A_BLOCK, 1)
+    blocks = max(int(days.max() + 1) // _DAYS_IN_A_BLOCK, 1)
     untraded = np.ones((blocks, count))
     untraded[np.minimum(days // _DAYS_IN_A_BLOCK, blocks - 1), wall % clock.day // slot] = 0
     empty = untraded @ shifted.T  # (block, shift)

@@ -20,9 +20,9 @@ class Expiry(NamedTuple):
     """The price at expiry over its forward: an equal mixture of lognormals, one per path."""
 
     mean: Array
-    """Its expectation over the paths is one."""
+    """By path, the expected price over the forward. Its own expectation is one."""
     sd: Array
-    """Of the log price, given the path."""
+    """By path, the standard deviation of the log price."""
 
     def time_value(self, strike: float) -> tuple[float, float]:
         """Of an option struck at this share of the forward, with its Monte Carlo error.

@@ -26,7 +26,7 @@ _UNITS = {"percent": 0.01, "decimal": 1.0}
 _CREDIBLE_DAILY_SD = (0.0015, 0.15)
 """A hundredfold apart, so that returns of any size are credible in only one of the units."""
 _DEFAULT_STRIKES = np.linspace(-2, 2, 17)
-"""In standard deviations of the log price, either side of the forward."""
+"""Strikes in standard deviations of the log price, either side of the forward."""
 _LEAST_ERRORS = 3
 """A time value within this many Monte Carlo errors of zero implies no volatility."""
 
@@ -91,8 +91,10 @@ def price(
     if not isinstance(fit, Fit):
         raise DataError(f"price takes a fit, from model.fit(data); got {type(fit).__name__}.")
     spot = check_number("spot", spot, above=0)
-    rate, dividend_yield = _rate("rate", rate), _rate("dividend_yield", dividend_yield)
-    terms, strikes = _terms(days), None if strike is None else _strikes(strike)
+    for name, value in (("rate", rate), ("dividend_yield", dividend_yield)):
+        yearly_rate(name, check_number(name, value))
+    terms = _terms(days)
+    strikes = None if strike is None else _strikes(strike)
     days_per_year = _rows_per_year(fit.process.data.period, days_per_year)
     unit = _unit(fit, units, days_per_year)
 
@@ -146,10 +148,6 @@ def _warn_of_thin_tails(table: pd.DataFrame, paths: int) -> None:
             "have no implied volatility. Raise paths, or use strikes nearer the spot.",
             ForecastWarning,
         )
-
-
-def _rate(name: str, value: float) -> float:
-    return float(yearly_rate(name, check_number(name, value)))
 
 
 def _terms(days: Any) -> list[int]:

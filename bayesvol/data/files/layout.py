@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from bayesvol.data.files.limits import check_limit, check_shape
+from bayesvol.data.files.limits import check_shape
 from bayesvol.data.files.names import role
 from bayesvol.data.files.numbers import looks_like_number
 from bayesvol.data.files.spellings import looks_like_date
@@ -65,7 +65,6 @@ def find_layout(rows: Iterable[Row], header: int | None) -> Layout | None:
     run: list[Row] = []
     best: list[Row] = []
     for line, raw in islice(rows, _ROWS_SEARCHED + (header or 0)):
-        check_limit("columns", len(raw))
         cells = [cell.strip(PADDING) for cell in raw]
         if not any(cells):
             continue
@@ -167,17 +166,12 @@ def _symbols(names: list[str], others: list[list[str]]) -> list[str] | None:
     return None
 
 
-def _not_too_wide(row: Row) -> Row:
-    check_limit("columns", len(row[1]))
-    return row
-
-
 def gather(rows: Iterator[Row], layout: Layout, found: dict[str, Any]) -> Table:
     """Collect rows of any length into columns, a batch at a time to spare memory."""
     width = len(layout.names)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines, widths, count = [], [], 0
-    rows = (_not_too_wide(row) for row in rows if row[0] >= layout.start)
+    rows = (row for row in rows if row[0] >= layout.start)
     while batch := list(islice(rows, _CELLS_IN_A_BATCH // width + 1)):
         count += len(batch)
         check_shape(count, width)
@@ -185,9 +179,7 @@ def gather(rows: Iterator[Row], layout: Layout, found: dict[str, Any]) -> Table:
         widths.append(
             np.array([len(c) if any(c[width:]) else min(len(c), width) for _, c in batch])
         )
-        padded = (
-            c if len(c) == width else list(islice(chain(c, [""] * width), width)) for _, c in batch
-        )
+        padded = (c if len(c) == width else (c + [""] * width)[:width] for _, c in batch)
         for chunk, cells in zip(chunks, zip(*padded, strict=True), strict=True):
             chunk.append(pa.array([cell or None for cell in cells], pa.string()))
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvol.data.files.table import UNCALCULATED, Table, flags, trim
+from bayesvol.data.files.table import UNCALCULATED, Table, flags, matching, trim
 from bayesvol.errors import DataError, warn
 
 MISSING = (
@@ -110,7 +110,7 @@ def _spelt_floats(table: Table, column: int, mark: str) -> pa.ChunkedArray:
     valid = pc.match_substring_regex(bare, _VALID.format(_OTHER[mark], mark))
     odd = ~flags(valid) & ~flags(pc.is_in(pc.utf8_rtrim(text, "%"), pa.array(MISSING)))
     if odd.any():
-        garbled = odd & flags(pc.match_substring_regex(text, r"^[^#]*\pN|^[-+]?(inf|∞)"))
+        garbled = odd & matching(text, r"^[^#]*\pN|^[-+]?(inf|∞)")
         if garbled.any():
             raise DataError(
                 f"{table.cell(column, int(garbled.argmax()))}, which is not a finite number with "

@@ -22,7 +22,7 @@ from bayesvol.data.files.stamps import (
     in_named_zone,
     parse_stamps,
 )
-from bayesvol.data.files.table import FileOptions, Table, distinct, flags, trim
+from bayesvol.data.files.table import FileOptions, Table, distinct, flags, matching, trim
 from bayesvol.data.files.text import read_text
 from bayesvol.data.files.workbook import read_workbook
 from bayesvol.errors import DataError, listing, warn
@@ -221,16 +221,14 @@ def _dated_rows(records: Records) -> Records:
     rest = table.take(undated)
     has_number = np.zeros(len(rest.lines), bool)
     for column in records.roles:
-        has_number |= flags(
-            pc.match_substring_regex(trim(rest.columns[column]), r"^\W{0,3}\d[^a-zA-Z]*(e.\d+)?$")
-        )
+        has_number |= matching(trim(rest.columns[column]), r"^\W{0,3}\d[^a-zA-Z]*(e.\d+)?$")
     dated = table.lines[~undated]
     labels = trim(rest.columns[date])
     inside = (rest.lines > dated[0]) & (rest.lines < dated[-1]) if len(dated) else has_number
-    like_a_date = flags(pc.match_substring_regex(labels, r"^(\w{3,9}\W+)?\d.*\d\S*$"))
-    a_note = flags(pc.match_substring_regex(labels, r"^(#[^#A-Z]|//)|(?i:total|sum|average|mean)"))
+    like_a_date = matching(labels, r"^(\w{3,9}\W+)?\d.*\d\S*$")
+    a_note = matching(labels, r"^(#[^#A-Z]|//)|(?i:total|sum|average|mean)")
     # A lone time of day beyond the dated rows is the live quote of a day that has not closed.
-    live = flags(pc.match_substring_regex(labels, r"^\d\d?:\d\d\D*(\d\d)?\D*$")) & ~inside
+    live = matching(labels, r"^\d\d?:\d\d\D*(\d\d)?\D*$") & ~inside
     a_note = a_note | (live & (live.sum() == 1))
     lost = has_number & ~a_note & (inside | like_a_date)
     if lost.any() or not len(dated):
@@ -240,7 +238,7 @@ def _dated_rows(records: Records) -> Records:
             hint="Mend the cell, or say how to read the dates with `date=`, `dayfirst=` or "
             "`date_format=`.",
         )
-    doubtful = has_number & ~a_note & ~flags(pc.match_substring_regex(labels, r"\pL"))
+    doubtful = has_number & ~a_note & ~matching(labels, r"\pL")
     if doubtful.any():
         warn(f"Line {rest.lines[doubtful][0]:,} has numbers but no date, and was left out.")
     return records.take(~undated, "no date")
@@ -332,7 +330,7 @@ def _holds_amounts(table: Table, column: int) -> bool:
     return all(map(looks_like_number, labels)) and (
         any(re.search(r"[.,]\d*[1-9]\d?$", label) for label in labels)
         or len(labels) > max(len(cells) / 2, 2)
-        or flags(pc.match_substring_regex(trim(cells), r"^[0.,]*$")).mean() > 0.75
+        or matching(trim(cells), r"^[0.,]*$").mean() > 0.75
     )
 
 

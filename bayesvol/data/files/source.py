@@ -5,9 +5,10 @@ import gzip
 import io
 import lzma
 import os
+import shutil
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple, TypeAlias
 
@@ -158,36 +159,30 @@ def _open_member(archive: zipfile.ZipFile, wanted: str | None, found: dict[str, 
 
 
 def _read(stream: IO[bytes], *, text: bool) -> bytes:
+    """Read in blocks no longer than a line may be, so that only a line across them is too long."""
     stream.seek(0)
-    kept, size, separators = io.BytesIO(), 0, np.zeros(len(_SEPARATORS), np.int64)
-    for block in _checked_lines(stream) if text else iter(lambda: stream.read(_BLOCK), b""):
+    kept, size, rows, open_line = io.BytesIO(), 0, 0, 0
+    separators = np.zeros(len(_SEPARATORS), np.int64)
+    while block := stream.read(min(_BLOCK, LIMITS["bytes in a line"])):
         size += len(block)
         check_limit("bytes unpacked", size)
+        if text:
+            end = b"\n" if b"\n" in block else b"\r"
+            open_line += len(block.partition(end)[0])
+            check_limit("bytes in a line", open_line)
+            if end in block:
+                open_line = len(block) - block.rfind(end) - 1
+                rows += _count(block, ord(end))
+                check_limit("rows", rows)
         if size <= _KEPT_UNMEASURED:
             kept.write(block)
         elif text:
             separators += [_count(block, s) if s in block else 0 for s in _SEPARATORS]
             check_limit("cells", int(separators.max()))
-    if size > _KEPT_UNMEASURED:
+    if size > kept.tell():
         stream.seek(kept.tell())
-        while kept.tell() < size and (block := stream.read(_BLOCK)):
-            kept.write(block)
+        shutil.copyfileobj(stream, kept)
     return kept.getvalue()
-
-
-def _checked_lines(stream: IO[bytes]) -> Iterator[bytes]:
-    """Blocks no longer than a line may be, so that only a line across blocks can be too long."""
-    rows = open_line = 0
-    while block := stream.read(min(_BLOCK, LIMITS["bytes in a line"])):
-        end = b"\n" if b"\n" in block else b"\r"
-        first = block.find(end)
-        open_line += len(block) if first < 0 else first
-        check_limit("bytes in a line", open_line)
-        if first >= 0:
-            open_line = len(block) - block.rfind(end) - 1
-            rows += _count(block, ord(end))
-            check_limit("rows", rows)
-        yield block
 
 
 def _count(block: bytes, byte: int) -> int:

@@ -18,7 +18,7 @@ from bayesvol.data.files.spellings import (
     ZONE,
     month_number,
 )
-from bayesvol.data.files.table import FileOptions, Table, flags, trim
+from bayesvol.data.files.table import FileOptions, Table, flags, matching, trim
 from bayesvol.errors import DataError
 from bayesvol.wording import option
 
@@ -123,8 +123,7 @@ def in_named_zone(stamps: Stamps, heading: str) -> Stamps:
 
 def _since_midnight(text: pa.Array) -> tuple[np.ndarray, np.ndarray, str] | None:
     """Seconds, as LOBSTER writes them, or a spreadsheet's fraction of a day."""
-    fields, matched = _extract(text, r"^(?P<whole>\d{1,5})(?:[.,](?P<part>\d{0,9})\d*)?$")
-    whole, part = _integers(fields["whole"]), _billionths(fields["part"])
+    whole, part, matched = _counts(text, r"\d{1,5}")
     if matched.any() and not whole.any():
         return np.round(part * 86_400, -6), matched, "fraction of a day"
     if 2400 < whole.max() <= 86_400:
@@ -187,11 +186,7 @@ def _counted(table: Table, column: int) -> Stamps | None:
     cells = table.columns[column]
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_finite(cells), cells, None).cast(pa.decimal256(38, 9))
-    fields, matched = _extract(
-        trim(cells).combine_chunks(),
-        r"^(?P<whole>-?(?:\d{1,18}|1\d{18}))(?:[.,](?P<part>\d{0,9})\d*)?$",
-    )
-    whole, part = _integers(fields["whole"]), _billionths(fields["part"])
+    whole, part, matched = _counts(trim(cells).combine_chunks(), r"-?(?:\d{1,18}|1\d{18})")
     largest = int(np.abs(whole).max())
     if _EXCEL_RANGE[0] < largest < _EXCEL_RANGE[1]:
         table.found["dates"] = "Excel serial"
@@ -246,7 +241,7 @@ def _spelt(table: Table, column: int, dayfirst: bool | None) -> Stamps:
 def _counts_months(text: pa.Array) -> bool:
     """Whether 200103 is March 2001. As days, they would never pass the 12th of a month."""
     digits = text.filter(pc.match_substring_regex(text, r"^\d{6}$"))
-    if len(digits) < 2 or not flags(pc.match_substring_regex(digits, MONTH)).all():
+    if len(digits) < 2 or not matching(digits, MONTH).all():
         return False
     years, months = np.divmod(np.sort(_integers(digits)), 100)
     return bool(np.median(np.diff(12 * years + months)) <= 3 and (np.ptp(years) or len(years) > 9))
@@ -360,6 +355,12 @@ def _extract(text: pa.Array, pattern: str) -> tuple[Fields, np.ndarray]:
     groups = pc.extract_regex(text, pattern)
     fields = zip(groups.type, groups.flatten(), strict=True)
     return {group.name: cells.fill_null("") for group, cells in fields}, flags(groups.is_valid())
+
+
+def _counts(text: pa.Array, digits: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each number's whole part and billionths, which a float would round, and whether it is one."""
+    fields, matched = _extract(text, rf"^(?P<whole>{digits})(?:[.,](?P<part>\d{{0,9}})\d*)?$")
+    return _integers(fields["whole"]), _billionths(fields["part"]), matched
 
 
 def _integers(digits: pa.Array) -> np.ndarray:

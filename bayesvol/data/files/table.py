@@ -80,6 +80,11 @@ def flags(values: pa.ChunkedArray) -> np.ndarray:
     return values.to_numpy(zero_copy_only=False)
 
 
+def matching(text: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    """A mask of the cells in which a pattern is found."""
+    return flags(pc.match_substring_regex(text, pattern))
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns of text (or, from Parquet, of typed values) with the line of each row.

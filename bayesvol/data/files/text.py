@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from bayesvol.data.files.layout import Layout, Row, find_layout, gather, no_table
-from bayesvol.data.files.limits import LIMITS, check_shape
+from bayesvol.data.files.limits import LIMITS, check_limit, check_shape
 from bayesvol.data.files.table import NARROW, FileOptions, Table
 from bayesvol.errors import DataError, must
 from bayesvol.wording import option
@@ -103,6 +103,7 @@ def _rows(data: bytes, separator: str, start: int = 1) -> Iterator[Row]:
         for cells in reader:
             if start + reader.line_num > line + 1 and _swallows_rows(cells, separator):
                 raise DataError(f"Line {line:,} opens a quotation mark that it does not close.")
+            check_limit("columns", len(cells))
             yield line, cells
             line = start + reader.line_num
     except csv.Error as error:

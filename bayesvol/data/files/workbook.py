@@ -86,6 +86,7 @@ def _rows(book: Book, title: str, options: FileOptions) -> Iterator[Row]:
                 cells[column] = UNCALCULATED if written[column].data_type == "f" else ""
         while cells and not cells[-1]:
             cells.pop()
+        check_limit("columns", len(cells))
         yield line, cells
 
 

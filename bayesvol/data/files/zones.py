@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.files.stamps import Stamps
-from bayesvol.errors import DataError, warn
-from bayesvol.measures.clock import DATE_UNIT, MARKET_ZONES, time_zone
-
-Zone = str | datetime.tzinfo
+from bayesvol.errors import warn
+from bayesvol.measures.clock import DATE_UNIT, MARKET_ZONES, Zone, in_zone, time_zone
 
 
 def as_index(times: np.ndarray, name: str) -> pd.DatetimeIndex:
@@ -25,18 +23,7 @@ def zoned_index(stamps: Stamps, tz: Zone | None, name: str) -> pd.DatetimeIndex:
     if stamps.offsets is not None:
         index = index.tz_localize("UTC")
         return index.tz_convert(zone or stamps.zone or _fitting_zone(index, stamps.offsets))
-    if zone is None:
-        return index
-    local = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    if not local.hasnans:
-        return local
-    try:
-        return index.tz_localize(zone, ambiguous="infer")
-    except Exception as error:  # pandas 2 raises the errors of pytz, pandas 3 a ValueError.
-        raise DataError(
-            f"The time {index[local.isna()][0]} is skipped or doubled by a clock change in {zone}.",
-            hint="`tz=` must be the zone that the times are written in, which may be 'UTC'.",
-        ) from error
+    return in_zone(index, zone)
 
 
 def _fitting_zone(utc: pd.DatetimeIndex, offsets: np.ndarray) -> Zone:
