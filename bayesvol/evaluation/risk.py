@@ -8,12 +8,15 @@ import pandas as pd
 from scipy import special
 
 from bayesvol._kernel import Array
+from bayesvol.diagnostics.core import autocovariance
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.losses import fz0_loss, quantile_loss
 from bayesvol.evaluation.tables import as_table, complete_days, oldest_first
 from bayesvol.results.forecast import check_level
 
 _LEAST_BREACHES = 3
+_OTHER_UNITS = 20
+"""No risk model is off by this factor on average, while percent and decimals differ by 100."""
 
 
 def risk_tests(
@@ -36,8 +39,8 @@ def risk_tests(
     level
         The tail probability, such as 0.01.
     horizon
-        How many days each return covers. Overlapping returns breach in clusters, so the counts
-        and the tests take every ``horizon``-th day. The losses take all.
+        How many days each return covers. Every start counts, and the tests allow for the
+        clusters in which overlapping returns breach.
 
     Returns
     -------
@@ -65,24 +68,38 @@ def risk_tests(
         tables.append(_matched(expected_shortfall, name, var, by_label, columns=var.shape[1]))
     tables = oldest_first(*tables)
     complete = complete_days(*tables)
-    if complete.sum() <= horizon:
-        raise DataError(
-            f"Risk tests need at least {horizon + 1} days with a return and every forecast; "
-            f"got {complete.sum()}."
-        )
-    losses, outcomes, *shortfalls = (table.to_numpy()[complete].T for table in tables)
-    _check_signs(losses, *shortfalls)
-    rows, apart = [], slice(None, None, horizon)
-    for i, loss in enumerate(losses):
-        shortfall = shortfalls[0][i] if shortfalls else None
-        row = _coverage(outcomes[0, apart], loss[apart], level)
-        row |= _scores(outcomes[0], loss, shortfall, level)
-        if shortfall is not None:
-            row |= _mcneil_frey(outcomes[0, apart], loss[apart], shortfall[apart])
-        rows.append(row)
-    result = pd.DataFrame(rows, pd.Index(list(var), name="model", tupleize_cols=False))
+    var, outcomes, *shortfalls = (table[complete] for table in tables)
+    moves = outcomes.to_numpy()[:, 0]
+    _check_signs(*(table.to_numpy().T for table in (var, *shortfalls)))
+    names = ("value_at_risk", "expected_shortfall")
+    for name, table in zip(names, (var, *shortfalls), strict=False):
+        _check_units(moves, table, name, level)
+    result = risk_table(moves, var, shortfalls[0] if shortfalls else None, level, horizon)
     result.attrs = {"days": int(complete.sum()), "left_out": int((~complete).sum())}
     return result
+
+
+def risk_table(
+    returns: Array,
+    value_at_risk: pd.DataFrame,
+    expected_shortfall: pd.DataFrame | None,
+    level: float,
+    horizon: int,
+) -> pd.DataFrame:
+    """`risk_tests`, for tables by (day, model) that match and are complete."""
+    if len(returns) <= horizon:
+        raise DataError(
+            f"Risk tests need at least {horizon + 1} days with a return and every forecast; "
+            f"got {len(returns)}."
+        )
+    rows = []
+    for i, loss in enumerate(value_at_risk.to_numpy().T):
+        shortfall = None if expected_shortfall is None else expected_shortfall.to_numpy()[:, i]
+        row = _coverage(-returns > loss, level, horizon) | _scores(returns, loss, shortfall, level)
+        if shortfall is not None:
+            row |= _mcneil_frey(returns, loss, shortfall, horizon)
+        rows.append(row)
+    return pd.DataFrame(rows, pd.Index(list(value_at_risk), name="model", tupleize_cols=False))
 
 
 def _labelled(values: Any) -> bool:
@@ -113,36 +130,84 @@ def _matched(
 
 
 def _check_signs(value_at_risk: Array, shortfall: Array | None = None) -> None:
+    if not value_at_risk.size:
+        return
     if (np.median(value_at_risk, axis=1) < 0).any():
         raise DataError("value_at_risk must be a positive loss, not a quantile: change its sign.")
     if shortfall is not None and (np.median(shortfall - value_at_risk, axis=1) < 0).any():
         raise DataError("expected_shortfall must be a positive loss, at least the value at risk.")
 
 
-def _coverage(returns: Array, value_at_risk: Array, level: float) -> dict[str, float]:
-    from arch.univariate import backtest
+def _check_units(returns: Array, losses: pd.DataFrame, name: str, level: float) -> None:
+    """Refuse forecasts that are nowhere near the quantile of a normal law of the returns' size."""
+    if np.count_nonzero(returns) < 10:
+        return
+    size, quantile = np.abs(returns[returns != 0]).mean(), -special.ndtri(level)
+    for column, loss in losses.median().items():
+        if not quantile / _OTHER_UNITS < loss / size < max(quantile, 1) * _OTHER_UNITS:
+            which = f"Column {column!r} of {name}" if losses.shape[1] > 1 else name
+            raise DataError(
+                f"{which} is typically {loss:.3g} and a return {size:.3g}, so they are in "
+                "different units. Percent and decimals differ by a factor of 100, and a loss in "
+                "money needs profits in money: bring both to one unit."
+            )
 
-    breaches = int(np.sum(-returns > value_at_risk))
-    row = {"days": len(returns), "breaches": breaches, "rate": breaches / len(returns)}
-    tests = {
-        "kupiec": backtest.kupiec_pof(returns, value_at_risk, level),
-        "independence": backtest.christoffersen_independence(returns, value_at_risk),
-        "christoffersen": backtest.christoffersen_conditional_coverage(
-            returns, value_at_risk, level
-        ),
-    }
-    for name, test in tests.items():
-        row |= {name: test.stat, f"{name}_p": test.pval}
+
+def _coverage(breached: np.ndarray, level: float, horizon: int) -> dict[str, float]:
+    """Kupiec's and Christoffersen's likelihood ratios, over every start.
+
+    Where returns overlap, each is divided by the factor by which that widens the variance of what
+    it tests (Rao and Scott, 1981). Independence is then of breaches a whole horizon apart.
+    """
+    days, breaches = len(breached), int(breached.sum())
+    kupiec = _deviance(np.array([breaches, days - breaches]), days * np.array([level, 1 - level]))
+    pairs = np.bincount(2 * breached[:-horizon] + breached[horizon:], minlength=4).reshape(2, 2)
+    independence = _deviance(pairs, np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / pairs.sum())
+    overlap = _overlap(breached, level, horizon)
+    kupiec /= 1 + 2 * overlap.sum()
+    independence /= 1 + 2 * overlap @ overlap  # by Bartlett's formula
+    row = {"days": days, "breaches": breaches, "rate": breaches / days}
+    for name, statistic, freedom in (
+        ("kupiec", kupiec, 1),
+        ("independence", independence, 1),
+        ("christoffersen", kupiec + independence, 2),
+    ):
+        row |= {name: statistic, f"{name}_p": special.chdtrc(freedom, statistic)}
     return row
 
 
-def _mcneil_frey(returns: Array, value_at_risk: Array, shortfall: Array) -> dict[str, float]:
-    """Whether a breach goes further beyond the VaR than the ES says, both as shares of the ES."""
-    days = (-returns > value_at_risk) & (shortfall > 0)
-    count, statistic = int(days.sum()), np.nan
+def _deviance(counts: np.ndarray, expected: Array) -> float:
+    return max(2 * float(special.rel_entr(counts, expected).sum()), 0.0)
+
+
+def _overlap(breached: np.ndarray, level: float, horizon: int) -> Array:
+    """The autocorrelations of breaches at lags 1 to ``horizon`` - 1.
+
+    They are those of sums of normal returns, or the sample's where heavy tails make them larger.
+    """
+    lags = np.arange(1, horizon)
+    # Two normals with correlation 1 - lag / horizon are both below their quantile, by Owen's T.
+    both = level - 2 * special.owens_t(special.ndtri(level), np.sqrt(lags / (2 * horizon - lags)))
+    normal = (both - level**2) / (level * (1 - level))
+    if not 0 < breached.mean() < 1:
+        return normal
+    covariances = autocovariance(breached[None].astype(float))
+    return np.maximum(normal, covariances[lags] / covariances[0])
+
+
+def _mcneil_frey(
+    returns: Array, value_at_risk: Array, shortfall: Array, horizon: int
+) -> dict[str, float]:
+    """Whether a breach goes further beyond the VaR than the ES says, both as shares of the ES.
+
+    Breaches whose returns overlap are summed, and count as one.
+    """
+    days = np.flatnonzero((-returns > value_at_risk) & (shortfall > 0))
+    firsts = np.flatnonzero(np.diff(days, prepend=-horizon) >= horizon)
+    count, statistic = len(firsts), np.nan
     if count >= _LEAST_BREACHES:
-        found = (-returns - value_at_risk)[days] / shortfall[days]
-        expected = 1 - value_at_risk[days] / shortfall[days]
+        found = np.add.reduceat((-returns - value_at_risk)[days] / shortfall[days], firsts)
+        expected = np.add.reduceat(1 - value_at_risk[days] / shortfall[days], firsts)
         if expected.sum() <= 0:  # an ES that allows no loss beyond the VaR
             statistic = np.inf
         else:

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
+from benchmarks.risk_tests import rejection_rates
 
 
 def with_breaches(days, breaches):
@@ -65,7 +66,7 @@ def shortfall_p_values(law, level, days, samples, gap=1.0):
     var = law.isf(level)
     shortfall = var + gap * (law.expect(lb=var) / level - var)
     losses = law.rvs((days, samples), random_state=np.random.default_rng(0))
-    scales = 1 / np.maximum(losses, 0.01)
+    scales = 1 / np.maximum(losses, 0.5)
     table = bv.risk_tests(
         -np.ones(days), var * scales, level, expected_shortfall=shortfall * scales
     )
@@ -87,7 +88,7 @@ def test_the_shortfall_test_rejects_only_a_shortfall_that_is_too_small():
 def test_the_shortfall_statistic_is_the_root_of_a_gamma_deviance():
     excess = np.random.default_rng(0).exponential(0.7, 30)
     returns = np.zeros(300)
-    returns[:60:2], returns[1:60:2] = -2 - excess, -9.0
+    returns[:90:3] = returns[1:90:3] = -2 - excess  # overlapping breaches count as one
     row = bv.risk_tests(
         returns, np.full(300, 2.0), 0.05, expected_shortfall=np.full(300, 2.5), horizon=2
     ).iloc[0]
@@ -104,11 +105,29 @@ def test_the_shortfall_test_with_few_breaches_and_no_room_beyond_the_var(breache
     np.testing.assert_equal(table["mcneil_frey_p"].iloc[0], p_value)
 
 
-def test_overlapping_returns_are_counted_once():
-    returns, var = with_breaches(100, range(20, 25))
-    row = bv.risk_tests(returns, var, 0.05, horizon=5).iloc[0]
-    assert (row["days"], row["breaches"]) == (20, 1)
-    assert row["quantile_loss"] == pytest.approx((5 * 0.95 * 1 + 95 * 0.05 * 2) / 100)
+def test_over_several_days_no_start_decides_the_verdict():
+    rows = [
+        bv.risk_tests(*with_breaches(1000, np.arange(50, 950, 30) + shift), 0.01, horizon=10)
+        for shift in range(10)
+    ]
+    assert rows[0].iloc[0][["days", "breaches"]].tolist() == [1000, 30]
+    for row in rows:
+        pd.testing.assert_frame_equal(row, rows[0])
+
+
+@pytest.mark.parametrize("freedom", [1e6, 4], ids=["normal", "t"])
+def test_the_tests_hold_their_size_on_overlapping_returns(freedom):
+    rates = rejection_rates(freedom, 2_000, level=0.05, samples=400)
+    margin = 3 * np.sqrt(0.05 * 0.95 / 400)
+    np.testing.assert_allclose(rates[["kupiec_p", "mcneil_frey_p"]], 0.05, atol=margin)
+    assert (rates[["independence_p", "christoffersen_p"]] < 0.05 + margin).all()
+
+
+@pytest.mark.parametrize("factor", [0.01, 100, 1e-4])
+def test_returns_in_other_units_are_refused(factor):
+    returns = factor * np.random.default_rng(1).standard_normal(500)
+    with pytest.raises(bv.DataError, match=r"different units.*factor of 100"):
+        bv.risk_tests(returns, np.full(500, 2.326), 0.01)
 
 
 def test_series_are_matched_by_date_and_gaps_are_counted():

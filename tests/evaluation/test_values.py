@@ -25,10 +25,11 @@ def weekly(simulated):
     return bv.backtest(models, simulated(204), levels=0.25, **OPTIONS)
 
 
-def test_overlapping_forecasts_are_counted_once(weekly):
-    breached = weekly.value_at_risk(0.25).lt(-weekly.returns, axis=0)[::5]
+def test_overlapping_forecasts_are_tested_as_such(weekly):
+    breached = weekly.value_at_risk(0.25).lt(-weekly.returns, axis=0)
     table = weekly.risk(0.25)
-    assert table["days"].tolist() == [6, 6]
+    expected = bv.risk_tests(weekly.returns, weekly.value_at_risk(0.25), 0.25, horizon=5)
+    pd.testing.assert_frame_equal(table[expected.columns], expected)
     assert table["breaches"].tolist() == breached.sum().tolist()
 
 
