@@ -23,12 +23,15 @@ def residual_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
         )
     z, variance, pit = (residuals[x].to_numpy() for x in ("standardized", "variance", "pit"))
     n, steps = len(z), np.arange(1, lags + 1)
+    # The squares of heavy-tailed shocks are too wild for the chi-square law. These have the same
+    # ranks, and are as large as normal shocks.
+    sizes = special.ndtri(0.5 + (pd.Series(np.abs(z)).rank().to_numpy() - 0.5) / (2 * n))
     rows = {
         "ljung_box": (
             n * (n + 2) * np.sum(_correlations(z - z.mean(), lags) ** 2 / (n - steps)),
             lags,
         ),
-        "li_mak": (n * np.sum(_correlations(z**2 - 1, lags) ** 2), lags),
+        "li_mak": (n * np.sum(_correlations(sizes**2 - 1, lags) ** 2), lags),
         **_engle_ng(z, z * np.sqrt(variance / variance.mean())),
         "berkowitz": (_berkowitz(special.ndtri(np.clip(pit, _EDGE, 1 - _EDGE))), 3),
     }

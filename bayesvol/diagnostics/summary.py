@@ -64,7 +64,7 @@ def mixing_problems(mixed: pd.DataFrame, chains: int, draws: int) -> list[str]:
     if ess.min() < LEAST_ESS:
         enough = float(f"{1.5 * draws * LEAST_ESS / ess.min():.1g}")
         problems.append(
-            f"The chains mix slowly: {ess.idxmin()} has {ess.min():.0f} effective draws{where}, "
+            f"The chains mix slowly: {ess.idxmin()} has {int(ess.min())} effective draws{where}, "
             f"under {LEAST_ESS}. " + marked(f"Try `draws={enough:.0f}`, or another method.")
         )
     return problems

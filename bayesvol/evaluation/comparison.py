@@ -18,6 +18,8 @@ _LEAST_DAYS = 10
 _FEW_SPANS = 20
 """With fewer horizons than this in the sample, the tests are far from their stated size."""
 _MOST_BOOTSTRAP_VALUES = 200_000_000
+_RUINOUS = 1_000
+"""A mean loss that exceeds the best by this many times the best's size needs no test."""
 
 
 def model_confidence_set(
@@ -31,7 +33,8 @@ def model_confidence_set(
 ) -> pd.DataFrame:
     """The models that cannot be told from the best (Hansen, Lunde and Nason, 2011).
 
-    It uses the range statistic and the stationary bootstrap.
+    It uses the range statistic and the stationary bootstrap. A model whose mean loss is over a
+    thousand times the best's has a p-value of zero.
 
     Parameters
     ----------
@@ -69,15 +72,18 @@ def model_confidence_set(
         block = max(int(np.sqrt(days)), 2 * horizon)
     block = check_count("block", block, most=days // 2)
 
+    # One enormous loss has a t statistic of 1 whatever its size, and would hide all the others.
+    means = (table / days).sum().to_numpy()
+    usual = table.iloc[:, means.argmin()].abs().mean() or np.inf
+    tested = (means - means.min()) / _RUINOUS <= usual
     # Models with the very same losses have no variance to compare by, so they go in as one.
-    distinct, twin = np.unique(table.to_numpy(), axis=1, return_inverse=True)
-    p_values = np.ones(1)
+    distinct, twin = np.unique(table.to_numpy()[:, tested], axis=1, return_inverse=True)
+    p_values = tested.astype(float)
     if distinct.shape[1] > 1:
         test = MCS(distinct / np.abs(distinct).max(), size, draws, block, "r", seed=rng)
         with np.errstate(divide="ignore", invalid="ignore"):  # a constant difference
             test.compute()
-        p_values = test.pvalues["Pvalue"].sort_index().to_numpy()
-    p_values = p_values[twin.ravel()]
+        p_values[tested] = test.pvalues["Pvalue"].sort_index().to_numpy()[twin.ravel()]
     columns = {"p_value": p_values, "included": p_values >= size}
     result = pd.DataFrame(columns, index=pd.Index(list(table), name="model", tupleize_cols=False))
     result.attrs = table.attrs

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.errors import DataError
 from bayesvol.models.options import ReturnModel
 from bayesvol.results.fit import Fit
 
@@ -40,8 +40,11 @@ def likelihood_ratio_test(normal: Fit, t: Fit) -> pd.Series:
         raise DataError(f"{normal.model!r} and {t.model!r} must differ only in their errors.")
     if not normal.process.fitted.frame().equals(t.process.fitted.frame()):
         raise DataError("The two fits must be of the same days, in the same units.")
-    if not (normal.converged and t.converged):
-        warn("A fit did not reach its maximum, so the test may be wrong.", ConvergenceWarning)
+    for fit in (normal, t):
+        if not fit.converged:
+            raise DataError(
+                f"The fit of {fit.model!r} did not reach its maximum. {fit.problems[0]}"
+            )
 
     # A search stops at a finite nu, so on normal data the t fit may fall just short.
     statistic = max(2 * (t.loglikelihood - normal.loglikelihood), 0.0)

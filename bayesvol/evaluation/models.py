@@ -18,7 +18,7 @@ from bayesvol.results.computed_groups import scored_days
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.observation_driven import ObservationDriven
-from bayesvol.results.posterior import LARGEST_K, Posterior
+from bayesvol.results.posterior import LARGEST_K, Posterior, refuse_given_up
 from bayesvol.results.thinning import evenly
 from bayesvol.wording import listed
 
@@ -70,7 +70,7 @@ class ModelComparison(Displayed):
         gaps = self._pointwise.sub(self._pointwise[elpd.index[0]], axis="index")
         odds = np.exp(self._marginals["log_marginal"] - self._marginals["log_marginal"].max())
         table = self._marginals.reindex(elpd.index).assign(
-            probability=odds / odds.sum(),
+            probability=odds / odds.sum() if len(odds) > 1 else np.nan,
             elpd=elpd,
             elpd_difference=gaps.sum(),
             elpd_difference_se=gaps.std() * np.sqrt(len(gaps)),
@@ -113,7 +113,7 @@ def findings(comparison: ModelComparison) -> list[tuple[str, str]]:
     )
     found = [(headline, reason)]
     ranked = table.dropna().sort_values("log_marginal", ascending=False)
-    if len(ranked):
+    if len(ranked) > 1:
         (first, second), chance = ranked.index[:2], ranked["probability"].iloc[0]
         verb = "clearly favours" if chance >= _DECISIVE else "leans to"
         among = "" if len(ranked) == len(table) else f" among {listed(ranked.index)}"
@@ -168,6 +168,8 @@ def compare_models(
     >>> table = bv.compare_models(fits, seed=1).table
     """
     fits = _named(fits)
+    for fit in fits.values():
+        refuse_given_up(fit.process)
     posteriors = {
         name: Posterior(fit.process, fit.method, random_stream(fit, "comparison", seed), progress)
         for name, fit in fits.items()
@@ -178,8 +180,15 @@ def compare_models(
         kinds = [x.explained for x in scores.values()]
         peers = [name for name, x in scores.items() if x.explained == max(kinds, key=kinds.count)]
         peers *= len(peers) > 1
-        rows = [fits[name].marginal_likelihood(seed=seed, progress=progress) for name in peers]
-    marginals = pd.DataFrame(np.reshape(rows, (-1, 2)), peers, ["log_marginal", "std_error"])
+        rows = {}
+        for name in peers:
+            try:
+                rows[name] = fits[name].marginal_likelihood(seed=seed, progress=progress)
+            except DataError as error:
+                warn(f"The marginal likelihood is blank for {name}. {error}")
+    marginals = pd.DataFrame(
+        np.reshape([*rows.values()], (-1, 2)), list(rows), ["log_marginal", "std_error"]
+    )
     pointwise = pd.concat({name: x.elpd for name, x in scores.items()}, axis=1, join="inner")
     for name, fit in fits.items():
         if not fit.converged:

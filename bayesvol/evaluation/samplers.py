@@ -11,7 +11,7 @@ from scipy import special
 from bayesvol.diagnostics.ranks import mean_ess
 from bayesvol.errors import ConvergenceWarning, DataError, warn
 from bayesvol.inference.chains import Run
-from bayesvol.models.base import Model, estimate, method_named, settle, validated
+from bayesvol.models.base import Model, method_named, persevere, settle, validated
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
@@ -26,7 +26,7 @@ class SamplerComparison(Displayed):
     """What `compare_samplers` gives."""
 
     def __init__(self, fits: Mapping[str, Fit]) -> None:
-        self._fits = dict(fits)
+        self._fits = _of_one_posterior(fits)
         self._by_method = {method: _figures(fit) for method, fit in self._fits.items()}
 
     @property
@@ -96,6 +96,23 @@ class SamplerComparison(Displayed):
         return View(title, self.table.drop(columns="mcse"), [self.verdict])
 
 
+def _of_one_posterior(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """Refuse fits that might differ for any reason but their samplers."""
+    given = dict(fits) if isinstance(fits, Mapping) else {}
+    if len(given) < 2 or not all(isinstance(x, Fit) and x.sampled for x in given.values()):
+        raise DataError("fits must map two or more names to fits by a sampler.")
+    (first, one), *others = given.items()
+    for name, other in others:
+        if other.model != one.model:
+            raise DataError(
+                f"{first} fitted {one.model!r}, and {name} {other.model!r}. Samplers can be "
+                "compared only on one model with one prior; for several, use compare_models."
+            )
+        if not other.process.fitted.frame().equals(one.process.fitted.frame()):
+            raise DataError(f"{first} and {name} were fitted to different data. Use the same.")
+    return given
+
+
 def _figures(fit: Fit) -> pd.DataFrame:
     chains = fit.process.outcome
     assert isinstance(chains, Chains)
@@ -149,7 +166,8 @@ def compare_samplers(
     if isinstance(methods, str) or len(set(methods)) != len(methods) or len(methods) < 2:
         raise DataError(f"methods must name two or more different samplers; got {methods!r}.")
     own = methods if isinstance(methods, Mapping) else {}
-    settled = dict(settle(model, name, {**options, **own.get(name, {})}) for name in methods)
+    given = {name: {**options, **own.get(name, {})} for name in methods}
+    settled = dict(settle(model, name, chosen) for name, chosen in given.items())
     if not model.table().free:
         raise DataError(f"Every parameter of {model!r} is fixed, so there is nothing to sample.")
     for method in settled:
@@ -161,7 +179,7 @@ def compare_samplers(
     daily, seed, fits = validated(model, data), resolve_seed(seed), {}
     for method, chosen in settled.items():
         run = Run(f"{type(model).__name__} by {method}", seed, progress)
-        fits[method] = estimate(model, daily, method, run, chosen)
+        fits[method] = persevere(model, daily, method, run, chosen, given[method], as_given=True)
     comparison = SamplerComparison(fits)
     if not comparison.agree:
         warn(comparison.verdict, ConvergenceWarning)

@@ -46,6 +46,11 @@ def idata_with(
             days = scored_days(name, terms[name], data)
             groups[group] = _by_day({name: pooled(terms[name][:, days])}, coords, data.index[days])
     if posterior_predictive:
+        # `az.loo_pit` would take whole histories for predictions of single days, and give wrong
+        # figures. It refuses draws that do not pair with those of the likelihood.
+        kept = slice(None, None, 2 if log_likelihood else 1)
+        params = table.complete({name: x[:, kept].ravel() for name, x in draws.items()})
+        coords = groups["posterior"].isel(draw=kept).coords
         groups["posterior_predictive"] = _by_day(_replicates(posterior, params), coords, data.index)
     return as_idata(groups)
 

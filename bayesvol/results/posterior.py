@@ -1,6 +1,7 @@
 """The posterior of a fit as a density and as draws, whichever method found it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,12 +18,14 @@ from bayesvol.results.outcome import Chains
 from bayesvol.results.process import Draws, Process
 from bayesvol.results.proposal import Proposal
 from bayesvol.results.thinning import evenly
-from bayesvol.wording import option
+from bayesvol.wording import option, sentences
 
 LARGEST_K = 0.7
 """Importance weights are unreliable if the Pareto shape of their tail is above this."""
 
 _DRAWS, _SIMULATED_DRAWS = 4_000, 256
+_LEAST_SHARE = 0.03
+"""Weights whose effective number is a smaller share of them give no result."""
 _CHAINS, _ADAPTATIONS, _NUDGE = 4, 3, 1e-5
 
 
@@ -96,7 +99,7 @@ class Posterior:
     def _proposal(self) -> Proposal:
         """From the draws or, adapted by importance sampling, from the normal law at the mode."""
         outcome = self.process.outcome
-        try:
+        with suppress(np.linalg.LinAlgError, ValueError, FloatingPointError):
             with np.errstate(all="ignore"):
                 if isinstance(outcome, Chains):
                     points = self.coordinates(outcome.draws())
@@ -107,11 +110,9 @@ class Posterior:
                     proposal = self._at_mode(outcome.point(), outcome.covariance)
             if np.isfinite(proposal.roots).all():
                 return proposal
-        except np.linalg.LinAlgError:
-            pass
         raise DataError(
             f"The fit of {self.name} is too poor to show the posterior's spread. "
-            + (" ".join(outcome.problems()) or "Take more draws.")
+            + (" ".join(outcome.problems()) or "Take more draws, or use another method.")
         )
 
     def _at_mode(self, mode: dict[str, float], covariance: Array) -> Proposal:
@@ -122,9 +123,38 @@ class Posterior:
         for _ in range(_ADAPTATIONS):
             wide = proposal._replace(roots=widening * proposal.roots)
             points, log_weights = self._weighted(wide, _DRAWS // 2)
-            weights = special.softmax(log_weights)
-            proposal = Proposal.around(points, np.minimum(weights, 0.01), self.rng)
+            proposal = self._adapted(points, log_weights)
         return proposal
+
+    def _adapted(self, points: Array, log_weights: Array) -> Proposal:
+        return Proposal.around(points, np.minimum(special.softmax(log_weights), 0.01), self.rng)
+
+    def _sampled(self, count: int, result: str, hint: str, *, insist: bool) -> tuple[Array, Array]:
+        """`_weighted` points. While a few carry the weight, the proposal is fitted to them anew.
+
+        If that does not help, it refuses or, unless ``insist``, warns.
+        """
+        points, log_weights = self._weighted(self._proposal if self.table.free else None, count)
+        if not np.isfinite(log_weights.max()):
+            raise DataError(f"{self.name} gives these days no likelihood: its filter diverges.")
+        share, shape = _reliability(log_weights)
+        with suppress(np.linalg.LinAlgError):
+            for _ in range(_ADAPTATIONS if self.table.free else 0):
+                if share >= _LEAST_SHARE and shape <= LARGEST_K:
+                    break
+                again = self._weighted(self._adapted(points, log_weights), count)
+                if np.isfinite(again[1].max()):
+                    points, log_weights = again
+                    share, shape = _reliability(log_weights)
+        if share < _LEAST_SHARE or shape > LARGEST_K:
+            doubt = (
+                f"The importance weights of {self.name} are unreliable, and so are {result}: "
+                f"{count:,} draws are worth {int(share * count)}, and Pareto's k is {shape:.2f}."
+            )
+            if insist and share < _LEAST_SHARE:
+                raise DataError(doubt, hint=hint)
+            warn(doubt, ConvergenceWarning, hint=hint)
+        return points, log_weights
 
     @cached_property
     def chains(self) -> Chains:
@@ -134,41 +164,42 @@ class Posterior:
             return outcome
         if not self.table.free:
             raise DataError(f"Every parameter of {self.name} is fixed, so there are no draws.")
-        points, log_weights = self._weighted(self._proposal, _DRAWS)
+        hint = "Fit it by `method='nuts'`."
+        points, log_weights = self._sampled(_DRAWS, "the draws around the mode", hint, insist=True)
         held = np.arange(_DRAWS).reshape(_CHAINS, -1)
         held[:, 0] = self.rng.choice(_DRAWS, _CHAINS, p=special.softmax(log_weights))
         for i, slack in enumerate(self.rng.exponential(size=held[:, 1:].T.shape), 1):
             stays = log_weights[held[:, i]] + slack < log_weights[held[:, i - 1]]
             held[stays, i] = held[stays, i - 1]
-        self._check(
-            log_weights, "the draws around the mode", "Fit it by " + option("method", "nuts")
-        )
         params = self._params(points)
         return Chains(params={x: params[x][held] for x in self.table.free}, tune=0, seconds=0.0)
 
     def marginal_likelihood(self, count: int | None = None) -> tuple[float, float]:
         """Its log, and the standard error of that, by importance sampling."""
-        count = count or (_SIMULATED_DRAWS if self.process.simulated_likelihood else _DRAWS)
-        _, log_weights = self._weighted(self._proposal if self.table.free else None, count)
-        if not np.isfinite(log_weights.max()):
-            raise DataError(f"{self.name} gives these days no likelihood: its filter diverges.")
+        refuse_given_up(self.process)
+        usual = _SIMULATED_DRAWS if self.process.simulated_likelihood else _DRAWS
+        result = "the marginal likelihood and its standard error"
+        hint = "Check that the fit converged, and raise the draws of fit.marginal_likelihood."
+        _, log_weights = self._sampled(count or usual, result, hint, insist=count is None)
         weights = np.exp(log_weights - log_weights.max())
-        advice = "Check that the fit converged, and raise the draws of fit.marginal_likelihood"
-        self._check(log_weights, "the marginal likelihood and its standard error", advice)
-        error = weights.std(ddof=1) / weights.mean() / np.sqrt(count)
+        error = weights.std(ddof=1) / weights.mean() / np.sqrt(len(weights))
         return float(log_weights.max() + np.log(weights.mean())), float(error)
 
-    def _check(self, log_weights: Array, result: str, advice: str) -> None:
-        """The Pareto shape is itself noisy, so it counts only where the weights are uneven."""
-        share = 1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights)
-        shape = _compat.pareto_smoothed(log_weights[None])[1][0] if share < 0.15 else 0.0
-        if shape > LARGEST_K or share < 0.03:
-            warn(
-                f"The importance weights of {self.name} are unreliable, and so are {result}: "
-                f"{len(log_weights):,} draws are worth {share * len(log_weights):.0f}, and "
-                f"Pareto's k is {shape:.2f}. {advice}.",
-                ConvergenceWarning,
-            )
+
+def _reliability(log_weights: Array) -> tuple[float, float]:
+    """The effective share of the weights, and the Pareto shape of their tail.
+
+    The shape is itself noisy, so it counts only where the weights are uneven.
+    """
+    share = 1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights)
+    return share, _compat.pareto_smoothed(log_weights[None])[1][0] if share < 0.15 else 0.0
+
+
+def refuse_given_up(process: Process) -> None:
+    """Refuse a fit that failed to converge even when it was tried again."""
+    if process.outcome.gave_up:
+        cause = f"{process.model!r} did not converge, so its posterior is unknown."
+        raise DataError(sentences([cause, *process.outcome.problems()]))
 
 
 def refusal(process: Process, method: str) -> str | None:

@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.diagnostics.residuals import residual_tests
 
 TRUTH = {"omega": 0.05, "alpha": 0.1, "beta": 0.85}
 
@@ -17,7 +18,9 @@ def test_each_statistic_matches_statsmodels():
     bias = sm.OLS(z[1:] ** 2, sm.add_constant(signs)).fit()
     scores = stats.norm.ppf(residuals["pit"])
     ar1 = sm.OLS(scores[1:], sm.add_constant(scores[:-1])).fit()
-    moments = sm.tsa.acovf(z**2 - 1, demean=False, nlag=7)
+    moments = sm.tsa.acovf(
+        stats.chi2.ppf((stats.rankdata(z**2) - 0.5) / 800, 1) - 1, demean=False, nlag=7
+    )
     expected = [
         sm.stats.acorr_ljungbox(z, [7])["lb_stat"].item(),
         800 * np.sum((moments[1:] / moments[0]) ** 2),
@@ -34,6 +37,15 @@ def test_a_true_model_is_rejected_at_about_the_nominal_rate():
     samples = (model.simulate({}, 600, seed=seed) for seed in range(count))
     rates = pd.DataFrame(model.fit(x).residual_tests()["p_value"] < 0.05 for x in samples).mean()
     assert rates.to_numpy() == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / count))
+
+
+def test_li_mak_has_the_same_law_under_heavy_tails():
+    pit = np.random.default_rng(1).random(500)
+    normal, heavy = (
+        residual_tests(pd.DataFrame({"standardized": law.ppf(pit), "variance": 1, "pit": pit}), 10)
+        for law in (stats.norm(), stats.t(5, scale=0.6**0.5))
+    )
+    assert heavy.loc["li_mak", "statistic"] == pytest.approx(normal.loc["li_mak", "statistic"])
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,15 @@ def test_no_test_depends_on_units(scale):
         np.testing.assert_allclose(test(losses * scale)["p_value"], test(losses)["p_value"])
 
 
+@pytest.mark.parametrize("size", [1e12, 9e257, 1.7e308])
+def test_one_enormous_loss_puts_its_model_out_and_leaves_the_rest(size):
+    losses = noise()
+    wild = losses.assign(d=losses["a"].where(losses.index != 7, size))
+    table = bv.model_confidence_set(wild, draws=500, seed=1)
+    assert table.loc["d"].tolist() == [0, False]
+    pd.testing.assert_frame_equal(table[:3], bv.model_confidence_set(losses, draws=500, seed=1))
+
+
 def test_equal_losses_tie_and_a_constant_gap_loses():
     a = noise()["a"].round(2)
     losses = pd.DataFrame({"a": a, "twin": a, "worse": a + 1})

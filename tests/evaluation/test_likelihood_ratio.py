@@ -51,8 +51,8 @@ def test_fits_that_cannot_be_compared_are_refused(data):
             bv.likelihood_ratio_test(*pair)
 
 
-def test_a_failed_fit_gives_a_warning():
+def test_a_failed_fit_is_refused():
     with pytest.warns(bv.ConvergenceWarning):
         fits = both(np.random.default_rng(1).permutation(np.repeat([-1.0, 1.0], 200)))
-    with pytest.warns(bv.ConvergenceWarning, match="the test may be wrong"):
+    with pytest.raises(bv.DataError, match="did not reach its maximum"):
         bv.likelihood_ratio_test(*fits)

@@ -20,14 +20,17 @@ def test_exact_samplers_agree(simulated):
     assert row["inefficiency"] < comparison.table.loc[("phi", "gibbs"), "inefficiency"]
 
 
-def test_samplers_of_different_posteriors_disagree(simulated):
-    nudged = bv.RSV(priors={"phi": bv.priors.Beta(200, 20)})
-    fits = {
-        name: m.fit(simulated(), "transport", seed=1) for name, m in enumerate([bv.RSV(), nudged])
-    }
-    comparison = bv.SamplerComparison({str(name): fit for name, fit in fits.items()})
-    assert not comparison.agree
-    assert "disagree" in comparison.verdict
+def test_only_fits_of_one_posterior_are_compared(simulated):
+    data, model = simulated(), bv.ARFIMA()
+    fit = model.fit(data, "gibbs", seed=1)
+    nudged = bv.ARFIMA(priors={"mu": bv.priors.Normal(1, 0.1)})
+    for other, message in [
+        (nudged.fit(data, "gibbs", seed=1), "one model with one prior"),
+        (model.fit(data[1:], "gibbs", seed=1), "different data"),
+        (model.fit(data, "qml"), "fits by a sampler"),
+    ]:
+        with pytest.raises(bv.DataError, match=message):
+            bv.SamplerComparison({"one": fit, "other": other})
 
 
 def test_short_chains_give_no_verdict(simulated):

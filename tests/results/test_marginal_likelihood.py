@@ -1,11 +1,14 @@
 """The marginal likelihood, against likelihoods and priors that are written out anew here."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import bayesvol as bv
 from bayesvol.priors import Beta, HalfNormal, InverseGamma, LogitNormal, Normal
+from bayesvol.results.posterior import Posterior
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.* by (transport|gibbs).*:bayesvol.ConvergenceWarning"
@@ -198,13 +201,20 @@ def test_an_update_or_a_file_changes_nothing(returns, tmp_path):
     assert agrees(fit.update(returns).marginal_likelihood(), *before)
 
 
-def test_draws_of_another_posterior_give_a_warning(returns):
-    from dataclasses import replace
+def test_draws_of_another_posterior_are_only_a_start(returns):
+    fit, truth = (bv.GARCH().fit(x, "laplace", seed=1) for x in (returns, 2 * returns))
+    chains = Posterior(fit.process, "laplace", np.random.default_rng(1)).chains
+    astray = bv.Fit(replace(truth.process, outcome=chains), "nuts", 1, {})
+    assert agrees(astray.marginal_likelihood(), *truth.marginal_likelihood())
 
-    fit = bv.SV().fit(returns, "transport", seed=1)
-    astray = replace(fit.process, data=bv.SV()._validated(returns * 3))
-    with pytest.warns(bv.ConvergenceWarning, match="importance weights of SV.* are unreliable"):
-        bv.Fit(astray, "transport", 1, {}).marginal_likelihood()
+
+def test_a_fit_that_did_not_converge_has_none(returns):
+    process = bv.GARCH().fit(returns, "laplace", seed=1).process
+    covariance = process.outcome.covariance
+    for change in ({"gave_up": True}, *({"covariance": x * covariance} for x in (np.nan, 1e12))):
+        broken = replace(process, outcome=replace(process.outcome, **change))
+        with pytest.raises(bv.DataError, match=r"did not converge|too poor"):
+            bv.Fit(broken, "laplace", 1, {}).marginal_likelihood()
 
 
 def test_long_work_shows_progress(returns, capsys):

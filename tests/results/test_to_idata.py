@@ -53,8 +53,9 @@ def test_every_bayesian_model_gives_every_group(model):
     fit = model.fit(data, method, seed=1, **{"draws": 100} if method == "transport" else {})
     groups = groups_of(fit.to_idata(True, True, True))
     draws = groups["posterior"]["draw"]
-    for name in ("log_likelihood", "posterior_predictive", "log_prior"):
+    for name in ("log_likelihood", "log_prior"):
         assert groups[name]["draw"].equals(draws)
+    assert groups["posterior_predictive"]["draw"].equals(draws[::2])
     assert np.isfinite(groups["log_likelihood"].to_dataarray()).all()
     assert np.isfinite(groups["log_prior"].to_dataarray()).all()
     assert set(groups["prior"]) == set(groups["posterior"])
@@ -90,6 +91,14 @@ def test_arviz_plots_the_checks(idatas, name):
     pyplot.close("all")
 
 
+def test_loo_pit_is_not_offered_for_whole_histories():
+    fit = bv.GARCH().fit(bv.datasets.sp500().tail(150), "laplace", seed=1)
+    idata = fit.to_idata(True, True)
+    assert idata["log_likelihood"].sizes["date"] == idata["posterior_predictive"].sizes["date"]
+    with pytest.raises(ValueError, match=r"draw|same shape"):
+        az.loo_pit(idata, **{} if IS_NEW else {"y": "returns"})
+
+
 def test_pymc_computes_the_same_likelihood_and_prior(fits, data):
     import pymc as pm
 
@@ -113,7 +122,12 @@ def test_the_predictive_and_the_prior_have_their_laws(fits, idatas):
     p = {name: idata["posterior"][name].values.ravel() for name in ("mu", "phi", "sigma")}
     first = idata["posterior_predictive"]["returns"].values[..., 0].ravel()
     # E log y² = mu + E log chi², draw by draw.
-    gaps = np.log(first**2) - p["mu"] - special.digamma(0.5) - np.log(2)
+    gaps = (
+        np.log(first**2)
+        - idata["posterior"]["mu"].values[:, ::2].ravel()
+        - special.digamma(0.5)
+        - np.log(2)
+    )
     assert gaps.mean() == pytest.approx(0, abs=4 * stats.sem(gaps))
     phi = idata["prior"]["phi"].values.ravel()
     assert stats.kstest(phi, stats.beta(20, 1.5, -1, 2).cdf).pvalue > 1e-3
