@@ -88,7 +88,10 @@ class Asset:
                 variables[quantity] = (("date", "model", "level")[: values.ndim], values)
             dates = observed.index[design.window : design.window + days]
             coords = {"date": dates, "model": list(rows), "level": np.array(design.levels, float)}
-            records[horizon] = xr.Dataset(variables, coords, {"proxy": self.proxy_name})
+            attrs = {"proxy": self.proxy_name} | (
+                {"units": observed.units} if observed.units else {}
+            )
+            records[horizon] = xr.Dataset(variables, coords, attrs)
         return records
 
     def _factors(self) -> Array:

@@ -19,8 +19,8 @@ from bayesvol.errors import (
 )
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
 from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
-from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint, rescue
-from bayesvol.evaluation.execution import WorkersError, check_workers, run_batches
+from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
+from bayesvol.evaluation.execution import check_workers, run_batches
 from bayesvol.evaluation.records import problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.limits import MOST_HORIZON
@@ -59,7 +59,7 @@ def backtest(
     """Fit every model on moving windows, and forecast the variance of the days that follow.
 
     No forecast uses anything from after its window. A window that fails or mixes badly is
-    recorded in `BacktestResult.problems`, and the rest go on.
+    recorded in `BacktestResult.problems`, and the rest go on. So is an asset that cannot be used.
 
     Parameters
     ----------
@@ -126,7 +126,7 @@ def backtest(
         seed=resolve_seed(store.seed if seed is None and store is not None else seed),
         refit=check_count("refit", refit),
     )
-    assets = _assets(data, entries, proxy, design)
+    assets, refused = _assets(data, entries, proxy, design)
     if store is not None:
         store.claim(_description(entries, assets, design))
 
@@ -137,21 +137,13 @@ def backtest(
         for m, (name, entry) in enumerate(entries.items())
     }
     every = {key: batch for leg in batches.values() for key, batch in leg.items()}
-    rows: dict[str, Rows] = {}
-    try:
-        _run(every, rows, store, cores, executor, progress)
-    except WorkersError as error:
-        if not rows:
-            raise
-        folder = checkpoint or rescue(rows, _description(entries, assets, design))
-        hint = f"To keep the finished work, repeat the call with `checkpoint={str(folder)!r}`."
-        raise WorkersError(str(error), hint=hint) from error.__cause__
+    rows = _run(every, store, cores, executor, progress)
     records: dict[tuple[Any, int], Any] = {}
     for asset in assets:
         by_model = {name: _joined([rows[key] for key in batches[asset, name]]) for name in entries}
         records |= {(asset, h): record for h, record in assets[asset].records(by_model).items()}
 
-    result = BacktestResult(records, entries, design)
+    result = BacktestResult(records, entries, design, refused)
     if all(record["forecast"].isnull().all() for record in records.values()):
         raise DataError(f"Every window failed. The first: {result.problems['reason'].iloc[0]}")
     if notes := problem_notes(result.problems):
@@ -182,14 +174,13 @@ def _choice(entry: Entry) -> str | dict[str, Any]:
 
 def _run(
     batches: Mapping[str, Batch],
-    finished: dict[str, Rows],
     store: Checkpoint | None,
     cores: int | None,
     executor: Any,
     progress: bool | None,
-) -> None:
+) -> dict[str, Rows]:
     kept = {} if store is None else {key: store.read(key) for key in batches}
-    finished |= {key: rows for key, rows in kept.items() if rows is not None}
+    finished = {key: rows for key, rows in kept.items() if rows is not None}
     done = sum(len(batches[key].ends) for key in finished)
     total = sum(len(batch.ends) for batch in batches.values())
     unit = "fits" if all(batch.design.refit == 1 for batch in batches.values()) else "windows"
@@ -209,6 +200,7 @@ def _run(
         report(0)
         waiting = {key: batch for key, batch in batches.items() if key not in finished}
         run_batches(waiting, cores, executor, finish, report)
+    return finished
 
 
 def _joined(parts: Sequence[Rows]) -> Rows:
@@ -258,23 +250,32 @@ def _entry(model: Model, choice: Any) -> Entry:
 
 def _assets(
     data: Any, entries: Mapping[str, Entry], proxy: str | None, design: Design
-) -> dict[str | None, Asset]:
-    """Data that is not a mapping of assets goes under the name None."""
+) -> tuple[dict[str | None, Asset], dict[str, str]]:
+    """The assets that can run, and the reason for each that cannot.
+
+    Data that is not a mapping of assets goes under the name None.
+    """
     is_mapping = isinstance(data, Mapping)
-    if is_mapping and is_one_asset(data):
+    if is_mapping and is_one_asset(data) and not any(np.ndim(x) == 2 for x in data.values()):
         data, is_mapping = as_pandas(data), False
     if is_mapping and not (data and all(isinstance(name, str) for name in data)):
         raise DataError("Several assets must be a mapping from names, as strings, to daily data.")
-    assets = {}
+    assets, refused = {}, {}
     for name, table in (data if is_mapping else {None: data}).items():
-        prefix = "" if name is None else f"{name}: "
         try:
             assets[name], notes = Asset.prepare(table, entries, proxy, design)
         except DataError as error:
-            raise DataError(prefix + message_of(error)) from None
+            if name is None:
+                raise
+            refused[name] = message_of(error)
+            continue
         for note in notes:
-            warn(prefix + note)
-    return assets
+            warn(("" if name is None else f"{name}: ") + note)
+    for name, reason in refused.items():
+        if not assets:
+            raise DataError(f"{name}: " + reason)
+        warn(f"Left out {name}. " + reason)
+    return assets, {name: str(reason) for name, reason in refused.items()}
 
 
 def _description(

@@ -15,6 +15,7 @@ from bayesvol.evaluation.comparison import giacomini_white, model_confidence_set
 from bayesvol.evaluation.records import (
     Key,
     Period,
+    asset_notes,
     by_model,
     common_days,
     criteria,
@@ -24,7 +25,7 @@ from bayesvol.evaluation.records import (
     stacked,
     within,
 )
-from bayesvol.evaluation.risk import risk_tests
+from bayesvol.evaluation.risk import risk_table
 from bayesvol.evaluation.windows import Design, Entry
 from bayesvol.models.base import Model
 from bayesvol.results.display import Displayed, View
@@ -39,13 +40,19 @@ class BacktestResult(Displayed, Storable):
     assets or horizons, `summary` and `problems` cover them all, and the rest needs `select` first.
 
     Comparisons use the days on which every model has a forecast and there is something to score
-    it against. The ``attrs`` of each count those ``days``, and the ones ``left_out``.
+    it against. The ``attrs`` of each count those ``days``, and the ones ``left_out``. A model that
+    failed in most windows takes no part.
     """
 
     def __init__(
-        self, records: Mapping[Key, xr.Dataset], entries: Mapping[str, Entry], design: Design
+        self,
+        records: Mapping[Key, xr.Dataset],
+        entries: Mapping[str, Entry],
+        design: Design,
+        refused: Mapping[str, str],
     ) -> None:
         self._records, self._entries, self._design = dict(records), dict(entries), design
+        self._refused = dict(refused)
 
     @property
     def models(self) -> dict[str, Model]:
@@ -59,7 +66,7 @@ class BacktestResult(Displayed, Storable):
 
     @property
     def assets(self) -> tuple[str, ...]:
-        """The names of the assets; empty if the data was not a mapping of them."""
+        """The names of the assets that ran; empty if the data was not a mapping of them."""
         return tuple(dict.fromkeys(asset for asset, _ in self._records if asset is not None))
 
     @property
@@ -122,11 +129,18 @@ class BacktestResult(Displayed, Storable):
     def problems(self) -> pd.DataFrame:
         """A row for each window with a problem: ``date``, ``model``, ``failed`` and ``reason``.
 
-        A window that failed has no forecast. The others, which mixed badly or exploded, keep
-        theirs, since leaving out a model's worst days would flatter it.
+        A window that failed has no forecast. The others keep theirs, since leaving out a model's
+        worst days would flatter it. An asset that could not run at all has rows with no date.
         """
-        table = stacked({key: problem_table(r) for key, r in self._records.items()})
-        return table.reset_index(self._key_names).reset_index(drop=True)
+        tables = {key: problem_table(record) for key, record in self._records.items()}
+        table = stacked(tables, by_asset=bool(self._refused))
+        table = table.reset_index(table.index.names[:-1]).reset_index(drop=True)
+        refused = [
+            {"asset": asset, "model": model, "failed": True, "reason": reason}
+            for asset, reason in self._refused.items()
+            for model in self._entries
+        ]
+        return pd.concat([table, pd.DataFrame(refused)], ignore_index=True) if refused else table
 
     def select(
         self,
@@ -156,6 +170,8 @@ class BacktestResult(Displayed, Storable):
         if asset is not None:
             if not self.assets:
                 raise DataError("This backtest has one unnamed asset, so asset= has no effect.")
+            if isinstance(asset, str) and asset in self._refused:
+                raise DataError(f"The backtest left out {asset}. {self._refused[asset]}")
             check_choice("asset", asset, self.assets)
         if horizon is not None:
             check_choice("horizon", check_count("horizon", horizon), self.horizons)
@@ -168,7 +184,7 @@ class BacktestResult(Displayed, Storable):
             for key, record in self._records.items()
             if asset in (None, key[0]) and horizon in (None, key[1])
         }
-        return type(self)(records, entries, self._design)
+        return type(self)(records, entries, self._design, self._refused if asset is None else {})
 
     def value_at_risk(self, level: float = 0.01) -> pd.DataFrame:
         """The forecasts of value at risk: the loss that is exceeded with probability ``level``.
@@ -232,11 +248,15 @@ class BacktestResult(Displayed, Storable):
         Returns
         -------
         pandas.DataFrame
-            By model, each criterion, the ``days`` that it covers and those ``left_out``. Periods
-            add a level to the index. So do several assets, and several horizons.
+            By model, each criterion, the ``days`` that it covers, those ``left_out``, and the
+            number of its own windows that ``failed``. Periods add a level to the index. So do
+            several assets, and several horizons.
         """
+        by_asset = bool(self._refused)
         if periods is None:
-            return stacked({key: criteria(record) for key, record in self._records.items()})
+            return stacked(
+                {key: criteria(x) for key, x in self._records.items()}, by_asset=by_asset
+            )
         if not isinstance(periods, Mapping) or not periods:
             raise DataError("periods must map names to days, as {'2020 on': ('2020-01-01', None)}.")
         tables = {
@@ -246,7 +266,7 @@ class BacktestResult(Displayed, Storable):
             )
             for key, record in self._records.items()
         }
-        return stacked(tables)
+        return stacked(tables, by_asset=by_asset)
 
     def mcs(
         self,
@@ -326,22 +346,17 @@ class BacktestResult(Displayed, Storable):
             By model, the breaches, tests and losses that `risk_tests` gives.
         """
         var = common_days(self.value_at_risk(level))
-        shortfall = self.expected_shortfall(level)
-        table = risk_tests(
-            self.returns, var, level, expected_shortfall=shortfall, horizon=self.horizons[0]
-        )
+        shortfall = self.expected_shortfall(level).loc[var.index, var.columns]
+        returns = self.returns.loc[var.index].to_numpy()
+        table = risk_table(returns, var, shortfall, level, self.horizons[0])
         table.attrs = var.attrs
         return table
 
     @property
-    def _key_names(self) -> list[str]:
-        counts = {"asset": len(self.assets), "horizon": len(self.horizons)}
-        return [name for name, count in counts.items() if count > 1]
-
-    @property
     def _record(self) -> xr.Dataset:
         (asset, horizon), record = next(iter(self._records.items()))
-        if names := self._key_names:
+        counts = {"asset": len(self.assets), "horizon": len(self.horizons)}
+        if names := [name for name, count in counts.items() if count > 1]:
             first = {"asset": asset, "horizon": horizon}
             raise DataError(
                 f"This backtest has several {' and '.join(f'{name}s' for name in names)}. Choose "
@@ -357,7 +372,8 @@ class BacktestResult(Displayed, Storable):
 
     def _view(self) -> View:
         title, note = heading(self)
-        return View(title, self.summary(), [note, *problem_notes(self.problems)])
+        problems = self.problems
+        return View(title, self.summary(), [note, *asset_notes(problems), *problem_notes(problems)])
 
     def _contents(self) -> Contents:
         models = [
@@ -370,6 +386,7 @@ class BacktestResult(Displayed, Storable):
             for name, (asset, horizon) in zip(names, self._records, strict=True)
         ]
         header = {**self._design._asdict(), "models": models, "parts": parts}
+        header["refused"] = self._refused
         groups = dict(zip(names, self._records.values(), strict=True))
         return Contents(header, groups)
 
@@ -383,12 +400,17 @@ class BacktestResult(Displayed, Storable):
             for x in header["models"]
         }
         records = {(p["asset"], p["horizon"]): groups[p["group"]] for p in header["parts"]}
-        return cls(records, entries, Design(**settings))
+        return cls(records, entries, Design(**settings), header.get("refused", {}))
 
 
 def proxy_names(result: BacktestResult) -> list[str]:
     """The columns that the assets were scored against, each once."""
     return list(dict.fromkeys(record.attrs["proxy"] for record in result._records.values()))
+
+
+def units_of(result: BacktestResult) -> str | None:
+    """The units of the returns of a result's one asset, if the data recorded them."""
+    return result._record.attrs.get("units")
 
 
 def row_period(result: BacktestResult) -> RowPeriod:

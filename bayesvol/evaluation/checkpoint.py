@@ -1,13 +1,12 @@
 """A folder that keeps each finished batch, so that an interrupted backtest can go on."""
 
 import hashlib
+import io
 import json
 import os
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -17,31 +16,40 @@ from bayesvol.evaluation.windows import Rows
 from bayesvol.storage.atomic import as_path, replacing
 
 _MANIFEST = "bayesvol-checkpoint.json"
+_DIGEST_BYTES = 32
 
 
 class Checkpoint:
-    """The manifest says which backtest the folder belongs to; each batch is one NumPy archive."""
+    """The manifest says which backtest the folder belongs to, and its digest names the batches.
+
+    So a manifest that is damaged has no batches, and counts as absent. A batch is a NumPy archive
+    followed by its own digest.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._folder = as_path(folder, "checkpoint")
-        self._manifest = self._read_manifest()
+        if self._folder.is_file():
+            raise must("checkpoint", f"be a folder, and {self._folder} is a file.")
+        text = _bytes_of(self._folder / _MANIFEST)
+        in_use = any(self._folder.glob(f"{_prefix(text)}-*.npz"))
+        self._manifest: dict[str, Any] = json.loads(text) if in_use else {}
 
     @property
     def seed(self) -> int | None:
         """The seed of the backtest that was started here, if there was one."""
-        return None if self._manifest is None else self._manifest.get("seed")
+        return self._manifest.get("seed")
 
     def claim(self, description: Mapping[str, Any]) -> None:
         """Start the folder for this backtest, or refuse it if it belongs to another."""
-        text = json.dumps(description, indent=1)
-        wanted = json.loads(text)
-        if self._manifest is None:
+        text = json.dumps(description, indent=1).encode()
+        wanted, self._prefix = json.loads(text), _prefix(text)
+        if not self._manifest:
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise DataError(f"Cannot make the checkpoint {self._folder}: {error}") from error
             with replacing(self._folder / _MANIFEST) as file:
-                file.write(text.encode())
+                file.write(text)
         elif other := [
             x for x in wanted | self._manifest if wanted.get(x) != self._manifest.get(x)
         ]:
@@ -49,48 +57,35 @@ class Checkpoint:
                 f"The checkpoint {self._folder} was made with other {' and '.join(other)}.",
                 hint="Repeat that call, or give `checkpoint=` a new folder.",
             )
-        # Even if the manifest is deleted, no other backtest will take these batches for its own.
-        self._prefix = hashlib.sha256(text.encode()).hexdigest()[:12]
 
     def read(self, key: str) -> Rows | None:
         """None if the batch has yet to be run, or its file is damaged."""
-        try:
-            with self._path(key).open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                rows = dict(archive)
-            return rows | {"problem": rows["problem"].astype(object)}
-        except (OSError, ValueError, EOFError, KeyError, BadZipFile):
+        stored = _bytes_of(self._path(key))
+        archive = stored[:-_DIGEST_BYTES]
+        if hashlib.sha256(archive).digest() != stored[-_DIGEST_BYTES:]:
             return None
+        rows = dict(np.load(io.BytesIO(archive), allow_pickle=False))
+        return rows | {"problem": rows["problem"].astype(object)}
 
     def write(self, key: str, rows: Rows) -> None:
         arrays: dict[str, Any] = rows | {"problem": rows["problem"].astype(str)}
+        np.savez(archive := io.BytesIO(), **arrays)
         with replacing(self._path(key)) as file:
-            np.savez(file, **arrays)
+            file.write(archive.getvalue() + hashlib.sha256(archive.getvalue()).digest())
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{self._prefix}-{key}.npz"
 
-    def _read_manifest(self) -> dict[str, Any] | None:
-        if self._folder.is_file():
-            raise must("checkpoint", f"be a folder, and {self._folder} is a file.")
-        try:
-            return dict(json.loads((self._folder / _MANIFEST).read_bytes()))
-        except FileNotFoundError:
-            return None
-        except (OSError, ValueError, TypeError) as error:
-            raise DataError(
-                f"The checkpoint {self._folder} cannot be read ({error}). Delete its {_MANIFEST} "
-                "and repeat the call, which keeps the finished work."
-            ) from error
+
+def _prefix(manifest: bytes) -> str:
+    return hashlib.sha256(manifest).hexdigest()[:12]
 
 
-def rescue(finished: Mapping[str, Rows], description: Mapping[str, Any]) -> str:
-    """Put finished batches in a new checkpoint, and give its folder."""
-    folder = tempfile.mkdtemp(prefix="bayesvol-checkpoint-")
-    store = Checkpoint(folder)
-    store.claim(description)
-    for key, rows in finished.items():
-        store.write(key, rows)
-    return folder
+def _bytes_of(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
 
 
 def fingerprint(tables: Iterable[Daily]) -> str:

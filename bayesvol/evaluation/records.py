@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesvol.data.index import label
-from bayesvol.errors import DataError, check_choice
+from bayesvol.errors import DataError, check_choice, warn
 from bayesvol.evaluation.losses import ROOTED, VARIANCE_LOSSES, fz0_loss, quantile_loss
 from bayesvol.results.forecast import check_level
-from bayesvol.wording import marked
+from bayesvol.wording import listed, marked
 
 Key = tuple[str | None, int]
 """An asset, or None if the data was not a mapping of assets, and a horizon."""
@@ -96,26 +96,43 @@ def daily_losses(record: xr.Dataset, loss: str, level: float | None = None) -> p
         return _frame(record, VARIANCE_LOSSES[loss](forecasts, proxy[:, None]))
 
 
+def _comparable(table: pd.DataFrame) -> pd.DataFrame:
+    """The days and the models of a comparison, which scores all of them on the same days.
+
+    A model that lacks most days is set aside, or the others would be judged on the few it has.
+    """
+    counts = table.count()
+    return table.loc[:, counts >= counts.max() / 2].dropna()
+
+
 def common_days(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows on which every model has a value, with their count in ``attrs``."""
-    common = table.dropna()
+    """The part of a table that can be compared, with the count of its days in ``attrs``."""
+    common = _comparable(table)
     if common.empty:
         raise DataError(
             "There is no day on which every model can be scored; by model there are "
             f"{table.count().to_dict()}.",
             hint="See `.problems`, and leave some out with `.select(models=...)`.",
         )
+    if aside := [name for name in table if name not in common]:
+        warn(f"Left out {listed(aside)}, for failing in most windows.", hint="See `.problems`.")
     common.attrs = {"days": len(common), "left_out": len(table) - len(common)}
     return common
 
 
 def criteria(record: xr.Dataset) -> pd.DataFrame:
-    """By model, every mean loss, over the days with a proxy and all forecasts."""
-    scored = daily_losses(record, "qlike").notna().all(axis=1)
+    """By model, every mean loss over the days of a comparison, and its own failed windows."""
+    scored = _comparable(daily_losses(record, "qlike"))
     names = [*VARIANCE_LOSSES, *(["log_score"] if "log_score" in record else [])]
-    table = pd.DataFrame({x: daily_losses(record, x)[scored].mean(skipna=False) for x in names})
+    means = {
+        x: daily_losses(record, x).loc[scored.index, scored.columns].mean(skipna=False)
+        for x in names
+    }
+    failed = by_model(record, "forecast").isna().sum()
+    table = pd.DataFrame(means, failed.index)
     table[list(ROOTED)] **= 0.5
-    return table.assign(days=int(scored.sum()), left_out=int((~scored).sum()))
+    days = len(scored) * failed.index.isin(scored.columns)
+    return table.assign(days=days, left_out=record.sizes["date"] - days, failed=failed)
 
 
 def problem_table(record: xr.Dataset) -> pd.DataFrame:
@@ -132,11 +149,18 @@ def problem_table(record: xr.Dataset) -> pd.DataFrame:
 
 def troubled_windows(problems: pd.DataFrame) -> pd.DataFrame:
     """One row for each window of `BacktestResult.problems`, however many it had."""
-    return problems.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+    windows = problems.dropna(subset="date")
+    return windows.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
+
+
+def asset_notes(problems: pd.DataFrame) -> list[str]:
+    """Which assets of `BacktestResult.problems` were left out whole, and why."""
+    rows = problems[problems["date"].isna()].to_dict("records")
+    return list(dict.fromkeys(f"Left out {row['asset']}. {row['reason']}" for row in rows))
 
 
 def problem_notes(problems: pd.DataFrame) -> list[str]:
-    """A few sentences that sum up `BacktestResult.problems`."""
+    """A few sentences that sum up the windows of `BacktestResult.problems`."""
     notes = []
     windows = troubled_windows(problems)
     for failed, what in ((True, "failed"), (False, "are doubtful, and kept")):
@@ -150,8 +174,11 @@ def problem_notes(problems: pd.DataFrame) -> list[str]:
     return [*notes, marked("See `.problems` for each.")] if notes else []
 
 
-def stacked(tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
+def stacked(tables: Mapping[Key, pd.DataFrame], *, by_asset: bool = False) -> pd.DataFrame:
     """One table, with an index level for the asset and the horizon if there are several."""
-    names = ["asset", "horizon"]
-    table = pd.concat({(asset or "", h): x for (asset, h), x in tables.items()}, names=names)
-    return table.droplevel([x for i, x in enumerate(names) if len({key[i] for key in tables}) == 1])
+    table = pd.concat(
+        {(asset or "", h): x for (asset, h), x in tables.items()}, names=["asset", "horizon"]
+    )
+    assets, horizons = map(set, zip(*tables, strict=True))
+    single = {"asset": len(assets) == 1 and not by_asset, "horizon": len(horizons) == 1}
+    return table.droplevel([name for name in single if single[name]])

@@ -1,6 +1,7 @@
 """The work of a backtest: fit one model to a run of windows, and forecast from each."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.daily import Daily
-from bayesvol.data.future import Future, future_of
+from bayesvol.data.future import Future
 from bayesvol.diagnostics import core
 from bayesvol.errors import DataError
 from bayesvol.inference.chains import Run
-from bayesvol.models.base import Model, estimate, method_named, refuse_data
+from bayesvol.models.base import Model, method_named, persevere, refuse_data
 from bayesvol.results.fit import Fit, random_stream
-from bayesvol.results.forecast import DEFAULT_PATHS, predicted
+from bayesvol.results.forecast import DEFAULT_PATHS
 from bayesvol.results.law import PRECISE, Mixture
 from bayesvol.results.members import Members
 from bayesvol.results.observation_driven import ObservationDriven
@@ -22,6 +23,7 @@ from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import stream
+from bayesvol.results.soundness import predicted
 
 BATCH_WINDOWS = 25
 """Each batch starts cold. Its length is fixed, so no result depends on who ran which batch.
@@ -29,6 +31,8 @@ BATCH_WINDOWS = 25
 It is rounded up to a whole number of refits.
 """
 LEAST_EFFECTIVE_DRAWS = 400
+_FEWEST_DRAWS = 40
+"""A forecast that rests on fewer effective draws is noise."""
 _MOST_RUNS = 8
 """A window with too few effective draws is sampled again, up to this many times in all."""
 _LEAST_PATHS_NEAR = 5
@@ -132,14 +136,16 @@ class Batch:
             later = self.data.take(slice(stop, stop + self.design.horizons[-1]))
             try:
                 with np.errstate(all="ignore"):  # whatever is not finite gets a reason
-                    if attempt is None or i % self.design.refit == 0:
-                        first = self.design.first_row(end) - offset
+                    if attempt is not None and i % self.design.refit:
+                        fitted_from = stop - 1 - len(attempt.fit.process.data)
+                        attempt = _updated(attempt, self.data.take(slice(fitted_from, stop)))
+                    else:
+                        attempt = None
+                    if attempt is None:
                         seed = int(stream(self.design.seed, "window", end).integers(2**63))
-                        seen = self.data.take(slice(first, stop))
+                        seen = self.data.take(slice(self.design.first_row(end) - offset, stop))
                         attempt = _fit(self.entry, seen, seed, start, self.design.refit == 1)
                         start = attempt.fit if self.entry.warm and not attempt.doubts else None
-                    else:
-                        attempt = _updated(attempt, self.data.take(slice(first, stop)))
                     for k, values in enumerate(_forecast(attempt, self.design, later)):
                         for name, value in values.items():
                             rows[name][i, k] = value
@@ -154,37 +160,50 @@ class Batch:
 
 
 def _fit(entry: Entry, seen: Daily, seed: int, start: Fit | None, daily: bool) -> _Attempt:
-    def fitted(start: Fit | None, number: int = 0) -> Fit:
+    def fitted(model: Model, start: Fit | None, number: int = 0) -> Fit:
         options = entry.options | ({} if start is None else {"start": start})
         rolling = daily and entry.open_ended and start is not None and not number
         run = Run(entry.method, seed + number, progress=False, rolling=rolling)
-        return estimate(entry.model, seen, entry.method, run, options)
+        return persevere(model, seen, entry.method, run, options, given)
 
+    defaults = method_named(entry.model, entry.method).options
+    given = {name: x for name, x in entry.options.items() if x != defaults[name]}
     refuse_data(entry.model, seen)
-    attempt = _judged(fitted(start))
+    attempt = _judged(fitted(entry.model, start))
     if not entry.open_ended:
         # A warm start that went badly, as it may after a crash, gets a second try from cold.
-        return _judged(fitted(None)) if attempt.doubts and start is not None else attempt
+        again = attempt.doubts and start is not None
+        return _judged(fitted(entry.model, None)) if again else attempt
     for number in range(1, _MOST_RUNS):
-        if attempt.doubts or not attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
-            more = fitted(None if attempt.doubts else attempt.fit, number)
-            # Pooling gains draws, unless the earlier run was stuck somewhere else.
-            choices = map(_judged, (_pooled(attempt.fit, more), more))
-            attempt = max(choices, key=lambda x: (not x.doubts, np.nan_to_num(x.effective_draws)))
-    if not attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
-        count = np.nan_to_num(attempt.effective_draws)
-        attempt.doubts.append(f"The next day's variance has only {count:.0f} effective draws.")
+        if not attempt.doubts and attempt.effective_draws >= LEAST_EFFECTIVE_DRAWS:
+            break
+        more = fitted(attempt.fit.model, None if attempt.doubts else attempt.fit, number)
+        # Joining gains draws, unless the earlier run was stuck somewhere else.
+        choices = [_joined(attempt.fit, more), more] if more.model == attempt.fit.model else [more]
+        attempt = max(
+            map(_judged, choices), key=lambda x: (not x.doubts, np.nan_to_num(x.effective_draws))
+        )
+    if (count := int(np.nan_to_num(attempt.effective_draws))) < LEAST_EFFECTIVE_DRAWS:
+        attempt.doubts.append(f"The next day's variance has only {count} effective draws.")
+    outcome = attempt.fit.process.outcome
+    if attempt.doubts and (
+        count < _FEWEST_DRAWS or (isinstance(outcome, Chains) and outcome.failed)
+    ):
+        raise DataError(" ".join([f"{_MOST_RUNS} runs did not converge.", *attempt.doubts]))
     return attempt
 
 
-def _updated(attempt: _Attempt, seen: Daily) -> _Attempt:
-    """What `Fit.update` gives, for days that are known to be clean. Doubts last until a refit."""
+def _updated(attempt: _Attempt, seen: Daily) -> _Attempt | None:
+    """What `Fit.update` gives, for days that are known to be clean. Doubts last until a refit.
+
+    None if the new day leaves too few posterior draws in play, so that a refit is due.
+    """
     fit, doubts, effective_draws, _ = attempt
     process = fit.process.advance(seen, random_stream(fit, "update"))
     if (size := process.effective_size()) is not None:
+        if size < _FEWEST_DRAWS:
+            return None
         effective_draws = min(effective_draws, size)
-        if size < LEAST_EFFECTIVE_DRAWS / 10 and not doubts:
-            doubts = [f"Updates left only {int(size)} posterior draws in play; refit more often."]
     return _Attempt(Fit(process, fit.method, fit.seed, fit.options), doubts, effective_draws, True)
 
 
@@ -192,7 +211,7 @@ def _judged(fit: Fit) -> _Attempt:
     return _Attempt(fit, fit.process.outcome.screen(), _effective_draws(fit.process, fit.seed))
 
 
-def _pooled(earlier: Fit, later: Fit) -> Fit:
+def _joined(earlier: Fit, later: Fit) -> Fit:
     """Two fits of one window, with the tuning of the later.
 
     The draws go end to end, so that runs which disagree count as one slow chain.
@@ -211,21 +230,24 @@ def _effective_draws(process: Process, seed: int) -> float:
     if not isinstance(process.outcome, Chains):
         return np.nan
     chains, draws = process.outcome.shape
-    tomorrow = future_of(process.data, 1, "last" if process.data.needs.regressors else None)
+    held = {x.column: process.data.columns[x.column][-1:] for x in process.data.needs.regressors}
+    tomorrow = Future(1, regressors=held)
     prediction = process.predict(tomorrow, chains * draws, stream(seed, "effective draws"))
     return core.effective_draws(prediction.variance[0].reshape(chains, draws))
 
 
 def _known_in_advance(seen: Daily, later: Daily, horizon: int) -> Future:
-    """The dates, and the regressors with a lag of zero. Any other is held at its last value."""
-    regressors = {
-        x.column: np.full(horizon, seen.columns[x.column][-1]) for x in seen.needs.regressors
+    """The dates, events and regressors with a lag of zero. Any other is held at its last value."""
+    terms = [x for x in seen.needs.regressors if not x.event]
+    known = {x.column: later.columns[x.column][:horizon] for x in terms if not x.lag}
+    held = {
+        x.column: np.full(horizon, seen.columns[x.column][-1])
+        for x in terms
+        if x.column not in known
     }
-    regressors |= {
-        x.column: later.columns[x.column][:horizon] for x in seen.needs.regressors if not x.lag
-    }
+    events = (later.columns[x.column][:horizon] for x in seen.needs.regressors if x.event)
     dates = later.index[:horizon] if isinstance(later.index, pd.DatetimeIndex) else None
-    return Future(horizon, dates, regressors)
+    return Future(horizon, dates, known | held, frozenset(held), next(events, None))
 
 
 def _knows_tomorrow(fit: Fit) -> bool:
@@ -248,33 +270,45 @@ def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str,
         future = _known_in_advance(fit.process.data, later, horizon)
         return predicted(fit.process, future, paths, random_stream(fit, "forecast"))
 
-    prediction, results = predict(horizons[-1]), []
+    # A forecast that is refused at a late step says nothing against a shorter horizon.
+    refused: list[dict[str, Any]] = []
+    while True:
+        try:
+            prediction = predict(horizons[-1])
+            break
+        except DataError as error:
+            if len(horizons) == 1:
+                raise
+            horizons.pop()
+            refused.insert(0, {"problem": str(error)})
+
+    results = []
     for horizon in horizons:
-        # An explosion at a late step says nothing against a shorter horizon.
         problems = [*doubts, *(prediction.problems and predict(horizon).problems)]
-        values: dict[str, Any] = {"effective_draws": effective_draws}
-        if 0 < (variance := prediction.expected[:horizon].sum()) < np.inf:
-            values["variance"] = variance
-            if prediction.measure is not None:
-                values["measure"] = prediction.measure[:horizon].sum()
-            if later.has_returns:
-                law = prediction.law(horizon - 1, cumulative=True)
-                total = later.returns[:horizon].sum()
-                if horizon == 1:
-                    values |= _next_day(law, design.levels, total, updated)
-                else:
-                    tolerance = _TOLERANCE_BETWEEN_REFITS if updated else PRECISE
-                    values |= _risk(law, design.levels, tolerance)
-                    values["log_score"], near = law.score(total)
-                    if near < _ENOUGH_PATHS_NEAR and paths < DEFAULT_PATHS:
-                        # For the score alone: no forecast may depend on what happened next.
+        values: dict[str, Any] = {"variance": prediction.expected[:horizon].sum()}
+        if later.has_returns and 0 < values["variance"] < np.inf:
+            law = prediction.law(horizon - 1, cumulative=True)
+            total = later.returns[:horizon].sum()
+            if horizon == 1:
+                values |= _next_day(law, design.levels, total, updated)
+            else:
+                tolerance = _TOLERANCE_BETWEEN_REFITS if updated else PRECISE
+                values |= _risk(law, design.levels, tolerance)
+                values["log_score"], near = law.score(total)
+                if near < _ENOUGH_PATHS_NEAR and paths < DEFAULT_PATHS:
+                    # For the score alone: no forecast may depend on what happened next.
+                    with suppress(DataError):
                         law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
                         values["log_score"], near = law.score(total)
-                    problems += [_ROUGH_SCORE] * bool(near < _LEAST_PATHS_NEAR)
-        else:
-            problems.insert(0, f"The forecast is {variance}.")
-        results.append(values | {"problem": " ".join(problems)})
-    return results
+                problems += [_ROUGH_SCORE] * bool(near < _LEAST_PATHS_NEAR)
+        if prediction.measure is not None:
+            values["measure"] = prediction.measure[:horizon].sum()
+        if not 0 < values["variance"] < np.inf:
+            values, problems = {}, [f"The forecast is {values['variance']}.", *problems]
+        elif not np.isfinite(values.get("expected_shortfall", 0.0)).all():
+            values, problems = {}, ["The simulated returns overflow.", *problems]
+        results.append(values | {"effective_draws": effective_draws, "problem": " ".join(problems)})
+    return results + refused
 
 
 def _next_day(

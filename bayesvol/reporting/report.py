@@ -16,7 +16,8 @@ from bayesvol.reporting.pages.render import render
 from bayesvol.reporting.pages.samplers import samplers_page
 from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import Forecast
-from bayesvol.storage.atomic import as_path, replacing
+from bayesvol.storage.atomic import replacing
+from bayesvol.storage.outputs import REPORT, check_output
 from bayesvol.wording import marked
 
 _HORIZON = 10
@@ -33,19 +34,19 @@ def report(
 ) -> Path:
     """Write a self-contained HTML report, which opens with a verdict in plain words.
 
-    The report leaves out what the result cannot give. A file at ``path`` is replaced only once
-    the new one is whole.
+    The report leaves out what the result cannot give. It replaces only an earlier report, and
+    only once the new one is whole.
 
     Parameters
     ----------
     result
         A fit, a comparison of samplers or of models, or a backtest.
     path
-        The file to write.
+        The file to write, ending in ``.html``.
     title
         The heading, such as the name of the asset; by default it says what the result is.
     units
-        The units of the returns, such as ``"%"``. It labels the figures, and rescales nothing.
+        A label for units that the data did not record, such as ``"%"``. It rescales nothing.
     horizon
         For a fit or a comparison of samplers, how many days to forecast; 10 by default.
     forecast
@@ -68,7 +69,7 @@ def report(
             "A report is of a fit, a comparison of samplers or of models, or a backtest; "
             f"got {type(result).__name__}."
         )
-    target = as_path(path)
+    target = check_output(path, REPORT)
     for name, text in (("title", title), ("units", units)):
         if not isinstance(text, str | None):
             raise DataError(f"{name} must be text; got {text!r}.")
@@ -84,14 +85,15 @@ def report(
         horizon = forecast.horizon
     horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
 
-    with replacing(target) as file:  # opened first, so that a bad path costs no work
-        if isinstance(result, Fit):
-            page = fit_page(result, horizon, units, forecast)
-        elif isinstance(result, SamplerComparison):
-            page = samplers_page(result, horizon, units)
-        elif isinstance(result, ModelComparison):
-            page = comparison_page(result)
-        else:
-            page = backtest_page(result, units)
-        file.write(render(page._replace(title=title or page.title)).encode(errors="replace"))
+    if isinstance(result, Fit):
+        page = fit_page(result, horizon, units, forecast)
+    elif isinstance(result, SamplerComparison):
+        page = samplers_page(result, horizon, units)
+    elif isinstance(result, ModelComparison):
+        page = comparison_page(result)
+    else:
+        page = backtest_page(result, units)
+    html = render(page._replace(title=title or page.title))
+    with replacing(target) as file:
+        file.write(html.encode(errors="replace"))
     return target

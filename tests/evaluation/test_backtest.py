@@ -143,19 +143,64 @@ def test_several_assets_are_their_single_backtests(simulated):
         pd.testing.assert_frame_equal(result.select(asset=name).forecasts, run(data).forecasts)
     with pytest.raises(bv.DataError, match=r"select\(asset='a'\)"):
         result.losses()
-    with pytest.raises(bv.DataError, match=r"b: .* at least 171 days"):
-        run(assets | {"b": simulated(100)})
+
+
+def test_an_asset_that_cannot_run_stops_no_other(simulated, tmp_path):
+    assets = {"new": simulated(100), "returns": simulated(173), "bare": simulated()[["returns"]]}
+    with pytest.warns(bv.DataWarning, match="Left out (new|bare)"):
+        bv.save(run(assets), tmp_path / "study.nc")
+    result = bv.load(tmp_path / "study.nc")
+    assert result.forecasts.equals(run(assets["returns"]).forecasts)
+    assert result.summary().index.tolist() == [("returns", "HAR")]
+    assert result.problems["asset"].tolist() == ["new", "bare"]
+    assert result.problems["failed"].all()
+    assert "at least 171 days" in result.problems["reason"][0]
+    assert "Left out new." in repr(result)
+    assert result.select(asset="returns").problems.empty
+    with pytest.raises(bv.DataError, match="left out new"):
+        result.select(asset="new")
+    with pytest.raises(bv.DataError, match=r"new: .* at least 171 days"):
+        run({"new": assets["new"]})
+
+
+def test_a_model_that_mostly_fails_costs_the_others_no_day(simulated):
+    data = simulated().assign(late=np.arange(200) == 195)
+    sound = HAR | {"root": bv.HAR(transform="sqrt")}
+    with pytest.warns(bv.ConvergenceWarning):
+        result = run(data, sound | {"broken": bv.HAR(variance_regressors={"late": 0})})
+    alone = result.select(models=list(sound))
+    pd.testing.assert_frame_equal(result.summary()[:2], alone.summary())
+    assert result.summary().loc["broken", ["days", "failed"]].tolist() == [0, 26]
+    for test in (bv.BacktestResult.mcs, bv.BacktestResult.risk):
+        with pytest.warns(bv.DataWarning, match="Left out broken"):
+            pd.testing.assert_frame_equal(test(result), test(alone))
+
+
+def test_a_forecast_that_is_refused_late_keeps_its_shorter_horizon(simulated, monkeypatch):
+    data, predicted = simulated(176), windows.predicted
+
+    def refusing(process, future, *rest):
+        if future.horizon > 2 and process.data.index[-1] == data.index[170]:
+            raise bv.DataError("It explodes.")
+        return predicted(process, future, *rest)
+
+    monkeypatch.setattr(windows, "predicted", refusing)
+    with pytest.warns(bv.ConvergenceWarning, match=r"1 window\(s\) failed"):
+        result = run(data, horizon=(1, 2, 5))
+    found = result.problems[["horizon", "date", "failed", "reason"]]
+    assert found.to_numpy().tolist() == [[5, data.index[171], True, "It explodes."]]
+    assert result.summary()["failed"].tolist() == [0, 0, 1]
 
 
 def test_a_failed_window_is_recorded_and_the_rest_go_on(simulated, monkeypatch):
-    data, estimate = simulated(), windows.estimate
+    data, estimate = simulated(), windows.persevere
 
     def failing(model, seen, *rest):
         if model.transform == "sqrt" and seen.index[-1] == data.index[179]:
             raise np.linalg.LinAlgError("singular")
         return estimate(model, seen, *rest)
 
-    monkeypatch.setattr(windows, "estimate", failing)
+    monkeypatch.setattr(windows, "persevere", failing)
     with pytest.warns(bv.ConvergenceWarning, match=r"1 window\(s\) failed \(root: 1\)"):
         result = run(data, HAR | {"root": bv.HAR(transform="sqrt")})
     assert result.problems.to_dict("records") == [
@@ -189,23 +234,25 @@ def test_a_log_score_beyond_the_simulated_paths_is_flagged(simulated):
     assert result.problems["failed"].tolist() == [False]
 
 
-def test_an_exploding_forecast_is_flagged(simulated):
+def test_an_exploding_forecast_fails_its_window(simulated):
     data = simulated(172)
-    data.iloc[169, 0] = -20.0
-    with pytest.warns(bv.ConvergenceWarning):
-        result = run(data, bv.EGARCH(errors="t"))
-    assert "explodes" in result.problems["reason"].iloc[0]
+    data.iloc[170, 0] = -20.0
+    fixed = {"omega": 0, "beta": 0.9, "theta": -0.3, "gamma": 0.4}
+    with pytest.warns(bv.ConvergenceWarning, match="failed.*explodes"):
+        result = run(data, bv.EGARCH(fixed=fixed))
+    assert result.forecasts.iloc[:, 0].isna().tolist() == [False, True]
+    assert np.isfinite(result.summary()).all(axis=None)
 
 
 def test_each_window_starts_from_the_last_within_its_batch(simulated, monkeypatch):
-    starts, estimate = [], windows.estimate
+    starts, estimate = [], windows.persevere
 
-    def spying(model, seen, method, run, options):
+    def spying(model, seen, method, run, options, given):
         starts.append(options["start"] and options["start"].data.index[-1])
-        return estimate(model, seen, method, run, options)
+        return estimate(model, seen, method, run, options, given)
 
     data = simulated(175)
-    monkeypatch.setattr(windows, "estimate", spying)
+    monkeypatch.setattr(windows, "persevere", spying)
     monkeypatch.setattr("bayesvol.evaluation.assets.BATCH_WINDOWS", 3)
     result = run(data, bv.RSV())
     assert starts == [None, data.index[169], data.index[170], None, data.index[172]]
@@ -218,8 +265,8 @@ def test_each_window_starts_from_the_last_within_its_batch(simulated, monkeypatc
     [({}, 25), ({"refit": 2}, 100), ({"methods": {"RSV": {"draws": 900}}}, 100)],
 )
 def test_only_daily_refits_cut_the_warm_up_further(simulated, monkeypatch, options, tune):
-    fits, estimate = [], windows.estimate
-    monkeypatch.setattr(windows, "estimate", lambda *x: fits.append(estimate(*x)) or fits[-1])
+    fits, estimate = [], windows.persevere
+    monkeypatch.setattr(windows, "persevere", lambda *x: fits.append(estimate(*x)) or fits[-1])
     run(simulated(173), bv.RSV(), **options)
     assert fits[-1].process.outcome.tune == tune
 
@@ -236,7 +283,7 @@ def test_a_short_chain_is_run_longer_unless_its_draws_were_given(simulated, monk
 
 
 def test_a_stuck_run_is_not_pooled_into_the_forecast(simulated, monkeypatch):
-    data, estimate, runs = simulated(171), windows.estimate, []
+    data, estimate, runs = simulated(171), windows.persevere, []
 
     def stuck_at_first(*arguments):
         runs.append(fit := estimate(*arguments))
@@ -246,7 +293,7 @@ def test_a_stuck_run_is_not_pooled_into_the_forecast(simulated, monkeypatch):
         return fit
 
     expected = run(data, bv.RSV()).forecasts
-    monkeypatch.setattr(windows, "estimate", stuck_at_first)
+    monkeypatch.setattr(windows, "persevere", stuck_at_first)
     np.testing.assert_allclose(run(data, bv.RSV()).forecasts, expected, rtol=0.06)
     assert len(runs) > 1
 

@@ -24,6 +24,7 @@ def test_the_summary_follows_the_formulas(result):
         "log_score": result.losses("log_score")["root"].mean(),
         "days": 30,
         "left_out": 0,
+        "failed": 0,
     }
     assert result.summary().loc["root"].to_dict() == pytest.approx(expected)
 

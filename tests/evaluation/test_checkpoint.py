@@ -36,13 +36,17 @@ def test_the_same_call_resumes_after_ctrl_c(simulated, tmp_path, batches, assert
     assert_same_backtest(resumed, bv.backtest(MODELS, data, seed=resumed.seed, **OPTIONS))
 
 
-def test_a_damaged_batch_is_run_again(simulated, tmp_path, batches, assert_same_backtest):
-    data = simulated(173)
-    first = bv.backtest(MODELS, data, checkpoint=tmp_path, **OPTIONS)
-    damaged = next(tmp_path.glob("*.npz"))
-    damaged.write_bytes(damaged.read_bytes()[:500])
-    assert_same_backtest(bv.backtest(MODELS, data, checkpoint=tmp_path, **OPTIONS), first)
-    assert len(batches) == 3
+@pytest.mark.parametrize("pattern", ["*.npz", "*.json"])
+def test_a_damaged_file_is_a_miss(simulated, tmp_path, batches, assert_same_backtest, pattern):
+    call = {"models": bv.HAR(), "data": simulated(171), "checkpoint": tmp_path, "seed": 1}
+    first = bv.backtest(**call, **OPTIONS)
+    whole = (damaged := next(tmp_path.glob(pattern))).read_bytes()
+    places = range(0, len(whole), len(whole) // 12)
+    flipped = [whole[:i] + bytes([whole[i] ^ 1]) + whole[i + 1 :] for i in places]
+    for content in (b"", whole[:100], *flipped):
+        damaged.write_bytes(content)
+        assert_same_backtest(bv.backtest(**call, **OPTIONS), first)
+    assert len(batches) == (3 + len(flipped) if pattern == "*.npz" else 1)
 
 
 @pytest.mark.parametrize(

@@ -53,12 +53,12 @@ def test_a_sampled_model_is_filtered_between_refits(simulated):
     assert result.effective_draws.iloc[:, 0].is_monotonic_decreasing
 
 
-def test_an_update_that_leaves_few_draws_in_play_is_flagged(simulated):
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
+def test_an_update_that_leaves_few_draws_in_play_gives_way_to_a_refit(simulated):
     data = simulated(173)
     data.iloc[171] = -8.0, 900.0
-    with pytest.warns(bv.ConvergenceWarning, match="draws in play; refit more often"):
-        result = run(data, bv.RSV(), refit=10)
-    assert result.problems["date"].tolist() == [data.index[172]]
+    result = run(data, bv.RSV(factors=1), refit=10)
+    assert result.effective_draws.iloc[-1, 0] > 100
 
 
 @pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
@@ -89,7 +89,7 @@ def test_a_rare_return_is_scored_on_all_the_paths(simulated, monkeypatch):
 
 
 def test_the_window_after_a_failure_is_fitted_afresh(simulated, monkeypatch):
-    data, estimate, ends = simulated(182), windows.estimate, []
+    data, estimate, ends = simulated(182), windows.persevere, []
 
     def failing(model, seen, *rest):
         ends.append(data.index.get_loc(seen.index[-1]) + 1)
@@ -97,7 +97,7 @@ def test_the_window_after_a_failure_is_fitted_afresh(simulated, monkeypatch):
             raise np.linalg.LinAlgError("singular")
         return estimate(model, seen, *rest)
 
-    monkeypatch.setattr(windows, "estimate", failing)
+    monkeypatch.setattr(windows, "persevere", failing)
     with pytest.warns(bv.ConvergenceWarning, match=r"1 window\(s\) failed"):
         run(data, bv.HAR(), refit=5)
     assert ends == [170, 175, 176, 180]

@@ -68,7 +68,7 @@ def test_a_model_is_told_the_real_dates(data, monkeypatch):
 
 
 def test_the_mean_enters_the_risk(data):
-    model = bv.GARCH(mean="constant", mean_regressors={"news": 0})
+    model = bv.GARCH(errors="normal", mean="constant", mean_regressors={"news": 0})
     data = data[:171].assign(returns=lambda x: x["returns"] + 0.5 * x["news"] - 1)
     result, params = run(data, model), model.fit(data[:170], "qml").params
     mean = params["mu"] + params["mean_news"] * data["news"].iloc[170]

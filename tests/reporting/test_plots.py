@@ -45,6 +45,15 @@ def test_volatility_keeps_local_dates_and_takes_undated_data(days):
     assert_allclose(heights(undated, "√"), np.sqrt(days["rv"]))
 
 
+def test_units_that_the_data_records_need_not_be_given(estimated, sampled):
+    assert plot.volatility(estimated).get_ylabel() == "Daily volatility (%)"
+    assert plot.forecast(estimated.forecast()).get_ylabel() == "Daily volatility (%)"
+    assert plot.news_impact(estimated).get_ylabel() == "Next variance (%²)"
+    assert plot.volatility(sampled).get_ylabel() == "Daily volatility (return units)"
+    result = bv.backtest(bv.HAR(), bv.datasets.sp500().tail(305), window=300, cores=1)
+    assert plot.breaches(result).get_ylabel() == "Daily return (%)"
+
+
 def test_every_date_on_the_axis_has_its_year():
     ax = plot.volatility(bv.HAR().fit(bv.datasets.sp500()["2018":]))
     assert "Jul\n2018" in [label.get_text() for label in ax.get_xticklabels()]

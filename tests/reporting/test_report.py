@@ -1,6 +1,7 @@
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import matplotlib as mpl
 import numpy as np
@@ -98,10 +99,11 @@ def test_a_comparison_gives_its_verdict_and_a_forecast(pages, comparison):
     assert_allclose(page.numbers("MCSE"), comparison.table["mcse"], rtol=0.051)
 
 
-def test_samplers_that_differ_are_not_said_to_agree(read, comparison, days):
-    other = comparison.fits["transport"].model.fit(
-        2 * days["returns"][:100], "transport", draws=1_000, chains=2, seed=1
-    )
+def test_samplers_that_differ_are_not_said_to_agree(read, comparison):
+    fit = comparison.fits["transport"]
+    chains = fit.process.outcome
+    biased = replace(chains, params=chains.params | {"mu": chains.params["mu"] + 1})
+    other = bv.Fit(replace(fit.process, outcome=biased), fit.method, fit.seed, fit.options)
     page = read(bv.SamplerComparison({"gibbs": comparison.fits["gibbs"], "transport": other}))
     assert page.tone("The samplers disagree") == "bad"
 
@@ -127,6 +129,16 @@ def test_every_asset_and_horizon_has_a_verdict(read, days):
     page = read(result)
     for part in ("a, 1 day", "a, 2 days", "b, 1 day", "b, 2 days"):
         assert page.tone(f"{part} ahead: HAR") == "plain"
+
+
+def test_a_backtest_s_report_names_what_could_not_run(read, days):
+    data = days[:130].assign(never=np.arange(130) == 128)
+    models = {"HAR": bv.HAR(), "broken": bv.HAR(variance_regressors=["never"])}
+    with pytest.warns(bv.BayesvolWarning):
+        result = bv.backtest(models, {"old": data, "new": data[:90]}, window=100, seed=1, cores=1)
+    page = read(result)
+    assert page.tone("Left out new.") == page.tone("Left out broken") == "caution"
+    assert list(page.table("QLIKE").index) == ["HAR"]
 
 
 def test_users_text_stays_text(read, days):
@@ -186,14 +198,16 @@ def test_reports_in_threads_leave_settings_and_warnings_alone(days, tmp_path):
         assert (dict(mpl.rcParams), warnings.filters, warnings.showwarning) == before
 
 
-def test_bad_input_is_named_and_leaves_an_older_report_alone(tmp_path, estimated, study, days):
+def test_bad_input_is_named_and_leaves_other_files_alone(tmp_path, estimated, study, days):
     path = tmp_path / "report.html"
-    path.write_text("older")
+    (older := tmp_path / "prices.html").write_text("older")
     cases = {
         "got DataFrame": lambda: bv.report(days, path),
         "horizon must be": lambda: bv.report(estimated, path, horizon=0),
         "horizon= has no effect": lambda: bv.report(study, path, horizon=5),
         "is for the report of a fit": lambda: bv.report(study, path, forecast=estimated.forecast()),
+        "is not a report": lambda: bv.report(estimated, older),
+        "end its name in .html": lambda: bv.report(estimated, tmp_path / "a.pdf"),
         "title must be text": lambda: bv.report(estimated, path, title=3),
         "absent": lambda: bv.report(estimated, tmp_path / "absent" / "report.html"),
     }

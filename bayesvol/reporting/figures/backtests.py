@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesvol.errors import DataError, check_choice
-from bayesvol.evaluation.backtest_result import BacktestResult, row_period
+from bayesvol.evaluation.backtest_result import BacktestResult, row_period, units_of
 from bayesvol.reporting.figures import style
 
 _LOSS_NAMES = {
@@ -26,7 +26,7 @@ def backtest(result: BacktestResult, *, units: str | None = None, ax: Axes | Non
     result
         What `bayesvol.backtest` gives, for one asset and one horizon.
     units
-        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+        A label for units that the data did not record, such as ``"%"``. It rescales nothing.
     ax
         The Axes to draw in; by default those of a new figure.
 
@@ -35,7 +35,9 @@ def backtest(result: BacktestResult, *, units: str | None = None, ax: Axes | Non
     matplotlib.axes.Axes
     """
     forecasts, proxy = _as_result(result).forecasts, result.proxy
-    quantity = style.in_units(f"{_span(result)} volatility", units)
+    quantity = style.in_units(
+        f"{_span(result)} volatility", style.unit_label(units, units_of(result))
+    )
     ax = style.axes(ax)
     days = style.days(ax, forecasts.index)
     for position, (name, values) in enumerate(forecasts.items()):
@@ -83,7 +85,7 @@ def loss_differences(
     if losses.shape[1] < 2:
         raise DataError("Loss differences need a backtest of at least 2 models.")
     against = losses.mean().idxmin() if against is None else against
-    check_choice("against", against, result.models)
+    check_choice("against", against, list(losses))
     ax = style.axes(ax)
     days = style.days(ax, losses.index)
     for position, (name, values) in enumerate(losses.items()):
@@ -115,7 +117,7 @@ def breaches(
     level
         The tail probability, one of `BacktestResult.levels`.
     units
-        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+        A label for units that the data did not record, such as ``"%"``. It rescales nothing.
     ax
         The Axes to draw in; by default those of a new figure.
 
@@ -126,8 +128,10 @@ def breaches(
     table = _as_result(result).value_at_risk(level)
     model = table.columns[0] if model is None and table.shape[1] == 1 else model
     check_choice("model", model, result.models)
-    quantity = style.in_units(f"{_span(result)} return", units)
+    quantity = style.in_units(f"{_span(result)} return", style.unit_label(units, units_of(result)))
     floor, returns = -table[model], result.returns
+    if floor.isna().all():
+        raise DataError(f"{model} failed in every window.", hint="See `.problems`.")
     breached = (returns < floor).to_numpy()
     ax = style.axes(ax)
     days = style.days(ax, table.index)

@@ -50,7 +50,7 @@ def volatility(
     kind
         ``"smoothed"`` or ``"filtered"``, as for `Fit.volatility`.
     units
-        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+        A label for units that the data did not record, such as ``"%"``. It rescales nothing.
     ax
         The Axes to draw in; by default those of a new figure.
 
@@ -65,6 +65,7 @@ def volatility(
     >>> ax.figure.savefig("volatility.png")
     """
     data = as_fit(fit).process.data
+    units = style.unit_label(units, data.units)
     quantity = style.in_units(f"{data.period.adjective.capitalize()} volatility", units)
     table = fit.volatility(kind)
     ax = style.axes(ax)
@@ -132,7 +133,7 @@ def forecast(
     fit
         The fit that made the forecast. If given, the last days of its volatility lead into the fan.
     units
-        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+        A label for units that the data did not record, such as ``"%"``. It rescales nothing.
     ax
         The Axes to draw in; by default those of a new figure.
 
@@ -141,7 +142,7 @@ def forecast(
     matplotlib.axes.Axes
     """
     check_origin(forecast, fit)
-    step = step_of(forecast)
+    step, units = step_of(forecast), style.unit_label(units, forecast.units)
     quantity = style.in_units(f"{step.adjective.capitalize()} volatility", units)
     ax = style.axes(ax)
     if fit is not None:
@@ -187,7 +188,7 @@ def news_impact(
     fit
         A fit, or a mapping from names to fits, with a curve for each.
     units
-        The units of the returns, such as ``"%"``. It labels the axis, and rescales nothing.
+        A label for units that the data did not record, such as ``"%"``. It rescales nothing.
     ax
         The Axes to draw in; by default those of a new figure.
 
@@ -195,9 +196,11 @@ def news_impact(
     -------
     matplotlib.axes.Axes
     """
-    quantity = style.in_units("Next variance", units, squared=True)
     fits = fit if isinstance(fit, Mapping) and fit else {"": fit}
     curves = {name: as_fit(each).news_impact() for name, each in fits.items()}
+    known, *others = {each.units for each in fits.values()}
+    units = style.unit_label(units, None if others else known)
+    quantity = style.in_units("Next variance", units, squared=True)
     ax = style.axes(ax, style.SQUARE)
     for position, (name, curve) in enumerate(curves.items()):
         ax.plot(curve.index, curve, label=style.plain(name), **style.line(position))

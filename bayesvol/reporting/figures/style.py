@@ -76,8 +76,13 @@ def plain(name: object, width: int = 36) -> str:
     return f" {text}" if text.startswith("_") or not text else text
 
 
+def unit_label(given: str | None, known: str | None) -> str | None:
+    """What the user calls the units or, failing that, what a result knows them to be."""
+    return given if given is not None else "%" if known == "percent" else known
+
+
 def in_units(quantity: str, units: str | None, *, squared: bool = False) -> str:
-    """An axis label. A model takes returns in any units, so only the user can name them."""
+    """An axis label, for units that may be unknown."""
     if units is None:
         return f"{quantity} (return units{'²' * squared})"
     expect(units, str, "units", "text, such as '%'")

@@ -15,7 +15,7 @@ from bayesvol.evaluation.backtest_result import (
     row_period,
     window_words,
 )
-from bayesvol.evaluation.records import troubled_windows
+from bayesvol.evaluation.records import asset_notes, troubled_windows
 from bayesvol.reporting.figures import backtests
 from bayesvol.reporting.pages.blocks import (
     COUNT,
@@ -46,6 +46,7 @@ _LOSSES = {
     "qlike": Column("QLIKE", "{:.4f}"),
     **{name: Column(name.upper()) for name in ("mse", "rmse", "rmspe", "mae", "mape")},
     "log_score": Column("Log loss", "{:.4f}"),
+    "failed": Column("Failed", COUNT),
     "p_value": Column("MCS p", P_VALUE),
     "included": Column("In the set", None),
 }
@@ -96,7 +97,9 @@ def backtest_page(result: BacktestResult, units: str | None) -> Page:
             f"With {len(keys)} assets and horizons there are no plots; report a .select() of them."
         )
         sections[0].blocks.append(Text(note))
-    if len(problems := result.problems):
+    problems = result.problems
+    verdict += [Finding("caution", "An asset could not run.", x) for x in asset_notes(problems)]
+    if len(problems := problems.dropna(subset="date")):
         verdict.append(_problem_finding(problems))
         sections.append(_problems(problems))
     else:
@@ -139,12 +142,14 @@ def _design(result: BacktestResult) -> Section:
 
 def _accuracy(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]]:
     days = part.losses().attrs
-    losses = part.summary().sort_values("qlike")
+    losses = part.summary().dropna(subset="qlike").sort_values("qlike")
     best = losses.index[0]
     span = row_period(part).count(days["days"])
     caption = f"Mean losses over {span}, best first; lower is better."
     if days["left_out"]:
         caption += f" Left out, for want of a forecast or a proxy: {days['left_out']:,}."
+    if not losses["failed"].any():
+        losses = losses.drop(columns="failed")
     blocks: list[Block] = [
         Plot(
             lambda ax: backtests.backtest(part, units=units, ax=ax),
@@ -157,6 +162,8 @@ def _accuracy(part: BacktestResult, units: str | None) -> tuple[Finding, list[Bl
         return finding, [table(losses, _LOSSES, caption), *blocks]
 
     headline = f"{best} has the lowest QLIKE loss."
+    if "failed" in losses and (failed := losses["failed"].iloc[0]):
+        headline += f" But it failed in {counted(failed, 'window')}, which no loss counts."
     blocks.append(
         Plot(
             lambda ax: backtests.loss_differences(part, ax=ax),
@@ -198,7 +205,9 @@ def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]
     every = pd.concat(tables, names=["level"])
     flags = {x: every[x] < _TEST_SIZE for x in _RISK if x.endswith("_p")}
     step = row_period(part).name
-    days = counted(int(every["days"].iloc[0]), step if part.horizons == (1,) else "separate span")
+    days = counted(
+        int(every["days"].iloc[0]), step if part.horizons == (1,) else "overlapping span"
+    )
     caption = (
         f"Coverage over {days}; p-values under {_TEST_SIZE} are marked. Kupiec tests the rate of "
         "breaches, the independence test whether they cluster, and Christoffersen's joint test "
@@ -209,20 +218,22 @@ def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]
     plots = [
         Plot(
             partial(_breaches, part, model, units),
-            f"The returns and the {name} value at risk of {model}."
-            + " Spans overlap here, so there are more than in the table." * (part.horizons != (1,)),
+            f"The returns and the {name} value at risk of {model}.",
             (9.0, 2.7),
         )
-        for model in part.models
+        for model in lowest.index
     ]
-    return _risk_finding(name, lowest), [table(every, _RISK, caption, flags), *plots]
+    return _risk_finding(name, lowest, part.horizons[0]), [
+        table(every, _RISK, caption, flags),
+        *plots,
+    ]
 
 
 def _breaches(part: BacktestResult, model: str, units: str | None, ax: Any) -> None:
     backtests.breaches(part, model=model, level=part.levels[0], units=units, ax=ax)
 
 
-def _risk_finding(level: str, tests: pd.DataFrame) -> Finding:
+def _risk_finding(level: str, tests: pd.DataFrame, horizon: int) -> Finding:
     expected = tests["expected"].iloc[0]
     counts = ", ".join(f"{model} {count:,}" for model, count in tests["breaches"].items())
     detail = f"Breaches, with {expected:,.1f} expected: {counts}."
@@ -242,7 +253,7 @@ def _risk_finding(level: str, tests: pd.DataFrame) -> Finding:
         who = listed(tests.index[failed])
         return Finding(tone, f"The {level} value at risk of {who} fails a coverage test.", detail)
     headline = f"No {level} value at risk fails a coverage test."
-    if expected < _FEW_BREACHES:
+    if expected < _FEW_BREACHES * horizon:
         return Finding("caution", headline, f"{detail} That is too few to prove much.")
     return Finding("caution" if shallow.any() else "good", headline, detail)
 

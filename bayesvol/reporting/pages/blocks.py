@@ -137,7 +137,7 @@ def number(value: float, pattern: str = NUMBER) -> str:
 def amount(value: float, units: str | None) -> str:
     """A return or a volatility, in a sentence."""
     text = number(value, "{:#.3g}")
-    return text if units is None else f"{text}%" if units == "%" else f"{text} {units}"
+    return text if units in (None, "decimal") else f"{text}%" if units == "%" else f"{text} {units}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -48,7 +48,7 @@ def residual_evidence(residuals: pd.DataFrame) -> tuple[list[Finding], list[Bloc
     }
     caption = (
         "Tests of the standardized returns. Ljung-Box looks for autocorrelation in them, and "
-        "Li-Mak in their squares. Engle and Ng's bias tests ask if the last shock still predicts "
+        "Li-Mak in their sizes. Engle and Ng's bias tests ask if the last shock still predicts "
         "the square. Berkowitz asks if the scores are independent and standard normal."
     )
     titled = tests.rename(index=lambda name: TESTS[name].title)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayesvol.data.index import label
 from bayesvol.data.period import span_of
-from bayesvol.data.sample import check_sample
+from bayesvol.data.sample import sample_notes
 from bayesvol.errors import DataError, collecting_warnings
 from bayesvol.models.bayesian import BayesianModel
-from bayesvol.reporting.figures import checks, draws, fits
+from bayesvol.reporting.figures import checks, draws, fits, style
 from bayesvol.reporting.pages.blocks import (
     SHARE,
     Block,
@@ -87,12 +87,12 @@ def implications(
     fit: Fit, horizon: int, units: str | None, given: Forecast | None = None
 ) -> tuple[list[Finding], list[Section]]:
     """The volatility, the forecast and the checks of the model, whatever method fitted it."""
-    data = fit.process.fitted
+    data, units = fit.process.fitted, style.unit_label(units, fit.units)
     outlook, forecast_blocks = _outlook(fit, horizon, units, given)
     suitability, check_blocks = _predictive_checks(fit)
     faults, residual_blocks = _residuals(fit)
     findings = [outlook, suitability, *faults]
-    notes = check_sample(data) + fit.model.notes(data)
+    notes = sample_notes(data) + fit.model.notes(data)
     findings += [Finding("caution", "Check the data.", note) for note in notes]
     if len(data) < _FEW_DAYS:
         rows = data.period.count(len(data))
@@ -119,7 +119,7 @@ def _outlook(
             figures["cumulative_risk"] = forecast.value_at_risk(_VAR_LEVEL, cumulative=True)
     except DataError as error:
         reason = str(error)
-        if fit.process.data.needs.regressors and not held_regressors(fit):
+        if any(not x.lag and not x.event for x in fit.process.data.needs.regressors):
             reason = (
                 "A regressor with a lag of 0 is known in advance, so its values must be given. "
                 "Make the forecast with regressors=, and pass it to the report as forecast=."
@@ -156,7 +156,7 @@ def _forecast_finding(
             f"The next {step} has a {_VAR_LEVEL:.0%} chance of a loss beyond "
             f"{size(first['value_at_risk'])} (the value at risk)."
         )
-    if units is None:
+    if units in (None, "decimal"):
         sentences.append(f"Figures are {data.period.adjective}, in the units of the returns.")
     return Finding("plain", headline, " ".join(sentences))
 

@@ -65,7 +65,7 @@ def _constructor(name: str, keywords: Mapping[str, Any]) -> str:
 
 def held_regressors(fit: Fit) -> dict[str, Any]:
     """The options of a report's own forecast. It holds no regressor that is known in advance."""
-    lags = [x.lag for x in fit.process.data.needs.regressors]
+    lags = [x.lag for x in fit.process.data.needs.regressors if not x.event]
     return {"regressors": "last"} if lags and all(lags) else {}
 
 
