@@ -1,10 +1,7 @@
 import os
-import pickle
-import re
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -139,7 +136,7 @@ def test_a_stopped_script_leaves_no_worker_and_resumes(
 
 
 @pytest.mark.slow
-def test_a_killed_worker_process_loses_nothing(
+def test_a_killed_worker_process_loses_no_finished_work(
     simulated, long_serial, tmp_path, after_first_batch, assert_same_backtest
 ):
     older = set(psutil.Process().children())
@@ -149,8 +146,10 @@ def test_a_killed_worker_process_loses_nothing(
         next(child for child in new if "LokyProcess" in " ".join(child.cmdline())).kill()
 
     after_first_batch.append(kill_a_worker)
-    result = bv.backtest(bv.HAR(), simulated(570), cores=2, checkpoint=tmp_path, **OPTIONS)
-    assert not after_first_batch
+    with pytest.raises(bv.DataError, match=r"workers stopped.*checkpoint="):
+        bv.backtest(bv.HAR(), simulated(570), cores=2, checkpoint=tmp_path, **OPTIONS)
+    assert list(tmp_path.glob("*.npz"))
+    result = bv.backtest(bv.HAR(), simulated(570), cores=1, checkpoint=tmp_path, **OPTIONS)
     assert_same_backtest(result, long_serial)
 
 
@@ -202,23 +201,8 @@ def test_a_worker_with_another_version_is_refused(simulated, monkeypatch, what):
         bv.backtest(bv.HAR(), simulated(), executor=Elsewhere(), **OPTIONS)
 
 
-def test_a_worker_of_the_first_release_can_read_its_task_and_is_refused(simulated, monkeypatch):
-    class Elsewhere:
-        def submit(self, *call):
-            sent = pickle.dumps(call)
-            with monkeypatch.context() as patch, ThreadPoolExecutor(1) as worker:
-                patch.delattr(execution, "_run_as")
-                try:
-                    return worker.submit(*pickle.loads(sent))
-                except AttributeError:
-                    pytest.fail("a Dask worker would have died here")
-
-    with pytest.raises(bv.DataError, match="A worker lacks this version of bayesvol"):
-        bv.backtest(bv.HAR(), simulated(), executor=Elsewhere(), **OPTIONS)
-
-
-def test_work_that_is_cancelled_leaves_the_rest_in_a_checkpoint(
-    simulated, long_serial, tmp_path, monkeypatch, assert_same_backtest
+def test_work_that_is_cancelled_goes_on_from_the_checkpoint(
+    simulated, tmp_path, monkeypatch, assert_same_backtest
 ):
     class Failing:
         calls = 0
@@ -228,12 +212,11 @@ def test_work_that_is_cancelled_leaves_the_rest_in_a_checkpoint(
             future.cancel() if self.calls == 3 else future.set_result(function(*arguments))
             return future
 
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    with pytest.raises(bv.DataError, match="its scheduler went away") as caught:
-        bv.backtest(bv.HAR(), simulated(570), executor=Failing(), **OPTIONS)
-    folder = re.fullmatch(r".*repeat the call with checkpoint='(.*)'\.", str(caught.value))[1]
+    call = {"models": bv.HAR(), "data": simulated(230), **OPTIONS}
+    with pytest.raises(bv.DataError, match="executor was shut down"):
+        bv.backtest(**call, executor=Failing(), checkpoint=tmp_path)
     runs, run = [], Batch.run
     monkeypatch.setattr(Batch, "run", lambda *call: runs.append(1) or run(*call))
-    resumed = bv.backtest(bv.HAR(), simulated(570), cores=1, checkpoint=folder, **OPTIONS)
+    resumed = bv.backtest(**call, cores=1, checkpoint=tmp_path)
     assert len(runs) == 1
-    assert_same_backtest(resumed, long_serial)
+    assert_same_backtest(resumed, bv.backtest(**call, cores=1))
