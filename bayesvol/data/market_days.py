@@ -102,14 +102,17 @@ def _filled_rows(
         repeats = (measure > 0) & (np.diff(measure, prepend=np.nan) == 0)
         traded = (measure > 0) & ~repeats
     # A straight line from Friday to Monday gives equal steps, up to the rounding of the prices.
-    straight = np.abs(np.diff(returns, append=np.nan)) < 0.15 * size
+    bend = np.abs(np.diff(returns, append=np.nan))
+    straight, unrounded = bend < 0.15 * size, bend < 0.015 * np.abs(returns)
     copies = ~zero & (np.diff(returns, prepend=np.nan) == 0)
     shut = _weekends(index, zero | straight | copies, zero) & ~np.isnan(returns)
     # On a coarse tick a bar can repeat by chance, but most unchanged closes then have their own.
     holidays = zero & repeats & (np.sum(zero & repeats) > np.sum(zero & traded))
-    # Whatever filled the weekends forward filled the holidays too.
+    # Whatever filled the weekends filled the holidays too.
     if shut.sum() > 3 and _mostly(zero, shut) and zero[~shut].mean() < _MOST_HOLIDAYS:
         holidays = zero & ~traded
+    elif shut.sum() > 3 and _mostly(unrounded, shut):
+        holidays = unrounded
     filled = shut | (holidays & ~_frozen_tail(zero))
     return filled, np.where(shut & _mostly(copies, shut), 0.0, returns)
 

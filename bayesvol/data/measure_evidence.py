@@ -12,6 +12,8 @@ _ROOT_SLOPE = 1.5
 _NOISE_OF_VARIANCES, _NOISE_OF_ROOTS = 0.38, 0.72
 """Over a year, the sd of log changes is above the first for a variance, and under the second for a
 root. Between them lie 5-minute variances and the roots of noisier ones."""
+_CONCLUSIVE_DAYS = 900
+"""Over 1,000 days, the slopes of real variances stay under 1.4."""
 _SMOOTH = 0.12
 """The median absolute log change is 0.17 or more for a variance, and up to 0.10 for a price."""
 
@@ -24,6 +26,7 @@ class Slope(NamedTuple):
     """Its standard error."""
     noise: float
     """The standard deviation of the measure's log changes."""
+    days: int
 
     @property
     def suggests_root(self) -> bool:
@@ -33,7 +36,8 @@ class Slope(NamedTuple):
     def shows_root(self) -> bool:
         """Whether the evidence passes any that real variances give, even over a few months."""
         steep = self.power > 1.35 + 3.5 * self.error
-        return self.suggests_root and (steep or self.noise < _NOISE_OF_VARIANCES - self.error / 2)
+        quiet = self.noise < _NOISE_OF_VARIANCES - self.error / 2
+        return self.suggests_root and (steep or quiet or self.days >= _CONCLUSIVE_DAYS)
 
     @property
     def shows_variance(self) -> bool:
@@ -51,7 +55,7 @@ def slope_of(returns: Array, measure: Array) -> Slope:
         both[both] = ~is_stale(returns[both])
     log_size, x = np.log(np.abs(returns[both])), np.log(measure[both])
     if len(x) < 30 or np.ptp(x) == 0:
-        return Slope(np.nan, np.nan, np.nan)
+        return Slope(np.nan, np.nan, np.nan, len(x))
     x -= x.mean()
     log_size -= log_size.mean()
     power = 2 * (x @ log_size) / (x @ x)
@@ -59,7 +63,7 @@ def slope_of(returns: Array, measure: Array) -> Slope:
         ratios = np.minimum(np.exp(log_size - power / 2 * x), 12)
         ratios /= ratios.mean()
         power += 2 * (x @ ratios) / (x @ x)
-    return Slope(power, 2 * ratios.std() / np.sqrt(x @ x), np.diff(x).std())
+    return Slope(power, 2 * ratios.std() / np.sqrt(x @ x), np.diff(x).std(), len(x))
 
 
 def is_smooth(measure: Array) -> bool:

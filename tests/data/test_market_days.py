@@ -38,6 +38,13 @@ def test_filled_holidays_get_no_row(calendar, bars):
     assert_same(read(bars.asfreq(calendar).ffill(), "market was shut"), by_hand(bars))
 
 
+def test_interpolated_holidays_get_no_row(bars):
+    holidays = bars.index[10::33]
+    data = read(bars["Close"].drop(holidays).asfreq("D").interpolate(), "market was shut")
+    assert not data.index.isin(holidays).any()
+    assert len(data) >= 0.99 * (399 - len(holidays))  # two real returns can be equal by chance
+
+
 def test_a_coin_keeps_its_weekends_even_on_a_coarse_tick(walk):
     closes = walk(level=0.8, freq="D")["Close"]
     data = bv.read_daily(closes)
