@@ -19,7 +19,7 @@ def pandas_rv(prices):
 
 def every_second(ticks):
     days = -(-ticks // TICKS_A_DAY)
-    return simulate_intraday(days, seed=1, step="1s", sessions="09:30-16:00").prices.iloc[:ticks]
+    return simulate_intraday(days, seed=1, step="1s", sessions="09:30-16:00").prices.iloc[-ticks:]
 
 
 def irregular(ticks, repeated=0.0):

@@ -65,7 +65,11 @@ def clean_prices(
         prices, dropped["repeated"] = prices.take(np.append(~repeats, True)), count
     if len(prices.times) < 2:
         raise DataError("prices needs positive prices at 2 or more different times.")
+    return prices, {"reordered": reordered, "dropped": dropped}
 
+
+def without_bad_prints(prices: Prices, drop_bad_prints: bool, report: dict[str, Any]) -> Prices:
+    """Drop the prices that stray from their neighbours, and list them in the report."""
     bad = _bad_prints(prices)
     listed = [str(stamp) for stamp in prices.clock.index(prices.times[bad[:_MOST_LISTED]])]
     if len(bad) and drop_bad_prints:
@@ -74,12 +78,10 @@ def clean_prices(
             f"is at {listed[0]}.",
             hint="Pass `drop_bad_prints=False` to keep them.",
         )
-        keep = np.ones(len(prices.times), dtype=bool)
-        keep[bad] = False
-        prices, dropped["bad_prints"] = prices.take(keep), len(bad)
-    if prices.are_bars:
-        prices = _with_consistent_ranges(prices)
-    return prices, {"reordered": reordered, "dropped": dropped, "bad_prints": listed}
+        prices = prices.take(np.delete(np.arange(len(prices.times)), bad))
+        report["dropped"]["bad_prints"] = len(bad)
+    report["bad_prints"] = listed
+    return _with_consistent_ranges(prices) if prices.are_bars else prices
 
 
 def read_only(values: np.ndarray) -> np.ndarray:

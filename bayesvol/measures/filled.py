@@ -14,7 +14,7 @@ from bayesvol.measures.clock import Clock, Integers
 from bayesvol.measures.hours import Spacing
 
 _NIGHT_HOURS, _BREAK_MINUTES = 6, 30
-_FEWEST_STEPS = 4
+_FEWEST_STEPS, _FEWEST_STAIRS = 4, 14  # that keep to a line, or to a staircase, not by chance
 _ROUNDING = 1e-6  # of a price: single precision, or the bend of a line drawn in logs
 
 
@@ -45,9 +45,13 @@ def _filled_rows(times: Integers, prices: Array, step: int, clock: Clock) -> NDA
     # One end of a flat run is a real price. The overnight move lies at the other.
     flat = prices[starts] == prices[ends]
     starts, ends = starts[flat], ends[flat]
-    before = np.abs(prices[starts] - prices[np.maximum(starts - 1, 0)]).sum()
-    after = np.abs(prices[ends] - prices[np.minimum(ends + 1, len(prices) - 1)]).sum()
-    filled[starts if before > 2 * after else ends] = True
+
+    def move_to(rows: Integers) -> float:
+        rows = rows.clip(1, len(prices) - 1)
+        return np.abs(prices[rows] - prices[rows - 1]).sum()
+
+    backward = move_to(starts) > 2 * max(move_to(starts - 1), move_to(ends + 1))
+    filled[starts if backward else ends] = True
     return filled
 
 
@@ -69,7 +73,7 @@ def _closures(times: Integers, prices: Array, step: int, clock: Clock) -> tuple[
     night = _NIGHT_HOURS * 60 * clock.minute // step
     if len(daily_rows) > 2:  # A holiday that was filled in may be shorter.
         night = min(night, 0.9 * a_day)
-    shut = ends - starts >= max(night, shortest)
+    shut = ends - starts >= max(night, _FEWEST_STAIRS if tick else shortest)
     if not shut.all():
         shut |= _in_daily_break(clock.wall(times), starts, ends, shut, clock)
     return starts[shut], ends[shut]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bayesvol.errors import DataError, check_choice, must
-from bayesvol.measures.cleaning import Prices, clean_prices
+from bayesvol.measures.cleaning import Prices, clean_prices, without_bad_prints
 from bayesvol.measures.clock import Duration, Sessions, TimeOfDay, Zone
 from bayesvol.measures.filled import without_filled
 from bayesvol.measures.hours import (
@@ -55,6 +55,7 @@ def read_market(
     guessed = ["sessions"] * (sessions is None) + ["stamps"] * (prices.are_bars and stamps is None)
     hours = None if sessions is None else given_hours(sessions, clock)
     prices, cleaning["dropped"]["filled"] = without_filled(prices, spacing)
+    prices = without_bad_prints(prices, drop_bad_prints, cleaning)
     bar = spacing.step if prices.are_bars else 0
     if bar:
         stamps = stamps or guess_stamps(prices, bar, hours)

@@ -76,11 +76,28 @@ def find_segments(market: Market, interval: int) -> tuple[Segments, dict[str, in
     segments = _with_edges(
         market, pieces.take(has_return), halts[parent][has_return], days, interval
     )
+    segments = _without_weekend_stubs(segments)
     inside = windows.rows_covered()
     return segments, {
         "outside_sessions": len(market.times) - inside,
         "isolated": inside - segments.rows_covered(),
     }
+
+
+def _without_weekend_stubs(segments: Segments) -> Segments:
+    """In a market open all week, Sunday evening counts as Monday and Saturday morning as Friday."""
+    weekday = (segments.day + 3) % 7
+    runs_on = segments.close[:-1] == segments.open[1:]  # through the end of a day
+    runs_on &= segments.day[:-1] != segments.day[1:]
+    lengths = pd.Series(segments.close - segments.open).groupby(segments.day).transform("sum")
+    day = segments.day.copy()
+    for stub, joined, shift in ((6, weekday[:-1], 1), (5, weekday[1:], -1)):
+        own = weekday == stub
+        # The data's first and last days are cut short for another reason.
+        seen = runs_on & (joined == stub) & (day[:-1] > day[0]) & (day[1:] < day[-1])
+        if seen.any() and lengths[own].max() < lengths.max() / 2:
+            day[own] += shift
+    return segments._replace(day=day)
 
 
 def _windows(market: Market, days: Integers) -> Segments:
@@ -192,9 +209,10 @@ def without_unfinished_day(market: Market, segments: Segments) -> Segments:
     first, last = segments.take(starts[:-1]), segments.take(starts[1:] - 1)
     closes = market.clock.wall(last.close) - last.day * market.clock.day
     lengths = last.close - first.open
-    # One of the recent days may be a half day. Fridays, if they close early, are more.
-    early = np.quantile(closes[:-1], 0.1, method="higher") - 5 * market.clock.minute
-    if closes[-1] < early and lengths[-1] < np.median(lengths[:-1]):
+    # One of the recent days may be a half day, and Fridays may always close early.
+    usual = np.quantile(closes[:-1], 0.1, method="higher")
+    usual = closes[last.day == last.day[-1] - 7].min(initial=usual)
+    if closes[-1] < usual - 5 * market.clock.minute and lengths[-1] < np.median(lengths[:-1]):
         return segments.take(slice(starts[-2]))
     return segments
 

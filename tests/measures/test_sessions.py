@@ -299,3 +299,12 @@ def test_thin_trading_is_not_taken_for_filling():
     assert (len(daily), daily.attrs["measures"]["dropped"]["filled"]) == (30, 0)
     assert daily["jump_z"].isna().all()
     assert daily["continuous"].equals(daily["rv"])
+
+
+@pytest.mark.parametrize("tz", ["UTC", "Asia/Tokyo"])
+def test_the_ends_of_a_currency_week_join_their_weekdays(tz):
+    week = {"sessions": "17:00-17:00", "tz": "America/New_York", "step": "5min", "overnight": 0}
+    prices, truth = simulate_intraday(15, seed=1, **week)
+    daily = realized_measures(prices, tz=tz)
+    assert daily.index.equals(truth.index)
+    assert daily["rv"].sum() == pytest.approx(realized_measures(prices, cutoff="17:00")["rv"].sum())
