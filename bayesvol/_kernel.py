@@ -1,26 +1,23 @@
-"""The decorators for compiled functions, and the array type that they work on."""
+"""The decorators for compiled functions, and the array type that they work on.
 
-import contextlib
-import gc
-import hashlib
-import inspect
-import sys
-from collections.abc import Callable, Iterator
-from enum import Enum
+They reach into numba for two things. `_OwnCopies` makes a seed's draws the same whether code was
+compiled or loaded, and `_Linked` takes two fifths off the time of a first fit.
+"""
+
+from collections.abc import Callable
 from functools import cached_property
-from numbers import Number
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from bayesvol._counts import count_plainly
+from bayesvol._cache import DiskCache
+from bayesvol.errors import DataError
 
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,98 +26,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # one larger still makes it keep them, which halves the time of a sweep over a long series.
 np.empty(30 * 2**20, np.uint8)
 
-_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
-"""numba has its own code for their functions, so their names say enough."""
 
-
-def fingerprint(*kernels: Any) -> str:
-    """A digest of all that is compiled into kernels: the code, constants and tuples they reach.
-
-    It reads loaded objects and no file, so an upgrade under a running process cannot mislabel
-    old code. It does not see the body of a ``numba.extending.overload``.
-    """
-    parts = _reached((numba.__version__, *kernels), (), set())
-    return hashlib.sha256(repr(list(parts)).encode()).hexdigest()
-
-
-def _reached(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """``names`` are those that the code at hand may look up in a module."""
-    inside: Any = ()
-    if isinstance(thing, Number | str | bytes | slice | Enum | np.generic | np.dtype | None):
-        yield repr(thing)
-    elif isinstance(thing, np.ndarray):
-        yield str(thing.dtype), thing.shape, thing.tobytes()
-    elif isinstance(thing, tuple | set | frozenset):
-        inside = type(thing), *(thing if isinstance(thing, tuple) else sorted(thing, key=repr))
-    elif isinstance(thing, CodeType):
-        yield thing.co_code, thing.co_names, thing.co_varnames, thing.co_exceptiontable
-        inside = thing.co_consts
-    elif isinstance(thing, numba.types.BaseTuple):  # the type of an argument
-        inside = getattr(thing, "instance_class", None), *thing.types
-    elif isinstance(thing, numba.types.Type):
-        yield type(thing).__name__, getattr(thing, "bitwidth", None)
-    elif isinstance(thing, ModuleType):
-        yield thing.__name__
-        if _is_new(thing.__name__, (thing, names), seen):
-            inside = [vars(thing)[name] for name in names if name in vars(thing)]
-    elif callable(thing):
-        module = getattr(thing, "__module__", None) or "builtins"
-        yield module, getattr(thing, "__name__", None)
-        if _is_new(module, id(thing), seen):
-            inside, names = _contents(thing)
-    for each in inside:
-        yield from _reached(each, names, seen)
-
-
-def _is_new(module: str, key: Any, seen: set[Any]) -> bool:
-    new = key not in seen and module.partition(".")[0] not in _LIBRARIES
-    seen.add(key)
-    return new
-
-
-def _contents(thing: Any) -> tuple[list[Any], tuple[str, ...]]:
-    """What a kernel, a function or a class is made of, and the names that its code uses."""
-    function = inspect.unwrap(thing)
-    if not isinstance(function, FunctionType):
-        members = thing if isinstance(thing, type) and issubclass(thing, Enum) else ()
-        fields = getattr(thing, "_fields", ())
-        return [fields, *getattr(thing, "_field_defaults", {}).items(), *members], ()
-    names = tuple(_names(function.__code__))
-    return [
-        function.__code__,
-        function.__defaults__,
-        *getattr(thing, "targetoptions", {}).items(),
-        *(cell.cell_contents for cell in function.__closure__ or ()),
-        *(function.__globals__[name] for name in names if name in function.__globals__),
-    ], names
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-class _Cache(FunctionCache):
-    """numba checks only a kernel's own file. Here its `fingerprint` is in the cache's file name."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        super().__init__(dispatcher.py_func)
-        self._dispatcher, self._base = dispatcher, self._impl.filename_base
-        self._stamp = self._impl.locator.get_source_stamp()
-
-    def _choose_file(self, signature: Any) -> None:
-        name = f"{self._base}-{fingerprint(self._dispatcher, signature)[:12]}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._stamp)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        self._choose_file(signature)
-        return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        self._choose_file(signature)
-        super().save_overload(signature, result)
+def require_compiler() -> None:
+    """Refuse to go on without numba's compiler: kernels are not written to run as Python."""
+    if numba.config.DISABLE_JIT:
+        raise DataError(
+            "bayesvol needs numba's compiler, which NUMBA_DISABLE_JIT switches off.",
+            hint="Unset that environment variable, and start Python again.",
+        )
 
 
 class _OwnCopies(JITCodeLibrary):
@@ -137,7 +50,6 @@ class _OwnCopies(JITCodeLibrary):
                 # crash, since the optimiser is free to change such a function's arguments.
                 function.linkage = "private"
         super()._optimize_final_module()
-        count_plainly(self._final_module)
 
 
 class _Linked(JITCodeLibrary):
@@ -158,31 +70,16 @@ class _Linked(JITCodeLibrary):
         return 0
 
 
-@contextlib.contextmanager
-def without_collection() -> Iterator[None]:
-    """Pause the garbage collector, whose sweeps take a tenth of an import or a compilation."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
 class SelfContained(Compiler):
     """numba's pipeline, into `_OwnCopies`."""
 
     _library: type[JITCodeLibrary] = _OwnCopies
 
     def __init__(self, *arguments: Any) -> None:
+        require_compiler()
         super().__init__(*arguments)
         self.state.library = self._library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
-
-    def compile_extra(self, function: Any) -> Any:
-        with without_collection():
-            return super().compile_extra(function)
 
 
 class _ForCallers(SelfContained):
@@ -213,9 +110,8 @@ def _compiler(fastmath: set[str] | bool = False) -> Callable[[Function], Functio
     def compile_(function: Function) -> Function:
         settings = options | {"fastmath": fastmath}
         dispatcher: Any = _Kernel(function, targetoptions=settings, pipeline_class=SelfContained)
-        # numba may find no folder to write to, or have changed its cache: then there is none.
-        with contextlib.suppress(RuntimeError, AttributeError):
-            dispatcher._cache = _Cache(dispatcher)
+        if function.__module__.startswith("bayesvol.") and "<" not in function.__qualname__:
+            dispatcher._cache = DiskCache(dispatcher)
         return dispatcher
 
     return compile_

@@ -1,124 +1,144 @@
-"""The compile cache, tried on a package outside ours that is upgraded between runs."""
+"""Kernels, and their cache, which is tried on a copy of the package's compiling part."""
 
+import os
+import shutil
 import subprocess
 import sys
-import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
+from collections import namedtuple
+from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
-from numba.core.caching import NullCache
+from numba.core.codegen import JITCPUCodegen
 
-from bayesvol._kernel import fingerprint, kernel, vector_kernel
-
-FILES = {
-    "limits.py": "FACTOR = 2.0\nUNUSED = 0",
-    "pairs.py": "from collections import namedtuple\nPair = namedtuple('Pair', 'a b')",
-    "inner.py": """
+from bayesvol import _cache, vector_math
 from bayesvol._kernel import kernel
-from outside.limits import FACTOR
-@kernel
-def scale(x): return FACTOR * x + 0.0
-""",
+
+PACKAGE = Path(_cache.__file__).parent
+FILES = {
+    "__init__.py": "",
+    "inner.py": "FACTOR = 2.0",
     "outer.py": """
 from bayesvol._kernel import kernel
-from outside import inner
+from bayesvol.inner import FACTOR
 @kernel
-def top(pair): return inner.scale(pair.a)
+def top(x): return FACTOR * x
 """,
 }
-RUN = """
-from outside.outer import top
-from outside.pairs import Pair
-print(top(Pair(a=1.0, b=5.0)), len(top.stats.cache_hits))
-"""
+RUN = "from bayesvol.outer import top; print(top(1.0), len(top.stats.cache_hits))"
 
 
-def test_an_upgrade_runs_the_new_code_and_other_edits_compile_nothing(tmp_path):
-    (folder := tmp_path / "outside").mkdir()
+def test_an_upgrade_runs_the_new_code_even_if_it_came_while_python_ran(tmp_path):
+    copy = shutil.copytree(
+        PACKAGE, tmp_path / "bayesvol", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for name, text in FILES.items():
-        (folder / name).write_text(text)
+        (copy / name).write_text(text)
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
-    def run_after(name, old, new):
-        (folder / name).write_text((folder / name).read_text().replace(old, new))
-        script = f"import sys; sys.path.append({str(tmp_path)!r}){RUN}"
-        return subprocess.check_output([sys.executable, "-B", "-c", script], text=True).strip()
+    def run(script=RUN):
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(command, text=True, cwd=tmp_path, env=variables).strip()
 
-    assert run_after("limits.py", "", "") == "2.0 0"
-    assert run_after("limits.py", "UNUSED = 0", "UNUSED = 1") == "2.0 1"
-    assert run_after("inner.py", "+ 0.0", "+ 0.5") == "2.5 0"
-    assert run_after("pairs.py", "a b", "b a") == "2.5 0"
-
-
-def top_of(source):
-    scope = {"__name__": "outside", "np": np, "kernel": kernel, "vector_kernel": vector_kernel}
-    exec(source, scope)
-    return scope["top"]
+    upgrade = "import bayesvol._kernel; open('bayesvol/inner.py', 'w').write('FACTOR = 3.0')"
+    assert run(f"{upgrade}\n{RUN}") == "3.0 0"
+    (copy / "inner.py").write_text(FILES["inner.py"])
+    assert [run(), run()] == ["2.0 0", "2.0 1"]
+    (copy / "inner.py").write_text("FACTOR = 4.0")
+    assert run() == "4.0 0"
 
 
-REACHED = """
-from collections import namedtuple
-from numba.extending import register_jitable
-TABLE, LIMIT, Pair, curve = np.zeros(5000), 1.5, namedtuple("Pair", "a b"), np.exp
-@register_jitable
-def helper(x, shift=1): return curve(x) + shift + LIMIT
-@kernel
-def inner(x): return [helper(x) + TABLE[i] for i in range(3)][0] + (x and inner(0))
-@kernel
-def top(x): return Pair(inner(x), x).a
-"""
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return _cache.DiskCache("").cache_path
+
+
+def is_loaded(values=(1.0, 2.0)):
+    """Whether a kernel that starts afresh comes from the cache. It must be right either way."""
+    total = kernel(vector_math.total.py_func)
+    assert total(values) == 3
+    return bool(total.stats.cache_hits)
 
 
 @pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("1.5", "2.5"),
-        ("np.zeros(5000)", "1.0 * (np.arange(5000) == 2500)"),
-        ("a b", "b a"),
-        ("np.exp", "np.log"),
-        ("shift=1", "shift=2"),
-        ("+ shift", "- shift"),
-        ("@kernel\ndef inner", "@vector_kernel\ndef inner"),
-    ],
+    "damage",
+    [lambda x: b"", lambda x: x[:-9], lambda x: x[:999] + bytes([x[999] ^ 1]) + x[1000:]],
+    ids=["emptied", "cut", "one bit"],
 )
-def test_the_fingerprint_covers_all_that_a_kernel_reaches(old, new):
-    before, moved, after = map(top_of, (REACHED, f"\n\n{REACHED}", REACHED.replace(old, new)))
-    assert fingerprint(before) == fingerprint(moved) != fingerprint(after)
+def test_a_damaged_file_is_a_miss_and_is_replaced(folder, damage):
+    assert [is_loaded(), is_loaded()] == [False, True]
+    (file,) = folder.iterdir()
+    file.write_bytes(damage(file.read_bytes()))
+    assert [is_loaded(), is_loaded()] == [False, True]
 
 
-def test_pytensors_key_covers_a_callee():
+def test_a_folder_that_cannot_be_made_is_a_miss(folder):
+    folder.parent.touch()
+    assert [is_loaded(), is_loaded()] == [False, False]
+
+
+def test_a_full_disk_is_a_miss(folder, monkeypatch):
+    def full(path, data):
+        path.touch()
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    assert [is_loaded(), is_loaded()] == [False, False]
+
+
+def test_each_cpu_and_each_type_has_its_own_code(folder, monkeypatch):
+    assert [is_loaded(), is_loaded((1, 2))] == [False, False]
+    with monkeypatch.context() as patch:
+        patch.setattr(JITCPUCodegen, "magic_tuple", lambda _: "another CPU")
+        assert [is_loaded(), is_loaded()] == [False, True]
+    assert [is_loaded(), is_loaded((1, 2))] == [True, True]
+    alike = [namedtuple("Pair", fields)(1.0, 2.0) for fields in ("a b", "b a")]
+    assert [is_loaded(pair) for pair in alike] == [False, False]
+
+
+def test_the_oldest_folders_go_and_nothing_else(folder):
+    old = [folder.with_name(f"compiled-{age}") for age in range(15)]
+    for age, path in enumerate([*old, other := folder.with_name("notes")]):
+        path.mkdir(parents=True)
+        os.utime(path, (1e9 - age, 1e9 - age))
+    is_loaded()
+    assert {*folder.parent.iterdir()} == {folder, *old[:9], other}
+
+
+def test_only_the_packages_own_kernels_are_cached():
     from bayesvol.inference.kernel_op import KernelOp, _to_numba
 
-    def key(source):
-        op = KernelOp(top_of(source), (None,))
+    def key(function):
+        op = KernelOp(function, (None,))
         return _to_numba(op, op(1.0).owner)[1]
 
-    assert key(REACHED) == key(REACHED) != key(REACHED.replace("+ shift", "- shift"))
+    def exp(x):
+        return x
+
+    assert key(kernel(exp)) is None
+    assert key(vector_math.exp) == key(vector_math.exp) != key(vector_math.log)
 
 
 def test_a_kernel_has_no_symbol_for_its_copies_of_other_functions():
     caller = kernel(lambda x: np.sort(x)[0] + np.sort(-x)[0])
-    caller._cache = NullCache()
     assert caller(np.array([3.0, 1.0])) == -2
     (result,) = caller.overloads.values()
     copies = [x for x in result.library._final_module.functions if x.name.startswith("_ZN5numba")]
     assert {x.linkage.name for x in copies} == {"private"}
 
 
-def test_kernels_in_threads_free_what_they_make_and_release_what_they_are_given():
-    @kernel
-    def both(x):
-        made = [x + i for i in range(3)]
-        return made[0][1:], made[2], x[::2]
-
-    both._cache, shared = NullCache(), np.arange(100_000.0)
-    both(shared)
-    holders = sys.getrefcount(shared)
-    tracemalloc.start()
-    with ThreadPoolExecutor(4) as pool:
-        sums = set(pool.map(lambda _: tuple(x.sum() for x in both(shared)), range(200)))
-    left, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert sums == {(shared.sum(), (shared + 2).sum(), shared[::2].sum())}
-    assert left < shared.nbytes < peak
-    assert sys.getrefcount(shared) == holders
+def test_without_numbas_compiler_the_error_says_so(tmp_path):
+    script = """
+import bayesvol as bv
+for method in ("qml", "nuts"):
+    try:
+        bv.GARCH().fit(bv.datasets.sp500()[-200:], method)
+    except bv.DataError as error:
+        print(error)
+"""
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", script], env=variables, text=True)
+    assert output.count("NUMBA_DISABLE_JIT") == 2

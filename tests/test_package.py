@@ -12,7 +12,7 @@ import pytest
 import bayesvol as bv
 
 PACKAGE = Path(bv.__file__).parent
-LAYERS = """_version wording errors _counts _kernel vector_math workers _compat limits progress
+LAYERS = """_version wording errors _cache _kernel vector_math workers _compat limits progress
 measures data priors parts diagnostics results inference models extend adapters storage
 evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
 MADE_BY_BAYESVOL = (

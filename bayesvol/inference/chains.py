@@ -1,15 +1,17 @@
 """Run chains side by side, with a progress bar and a working Ctrl-C, for any sampler."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, without_collection
+from bayesvol._kernel import Array
 from bayesvol.errors import check_count
 from bayesvol.limits import MOST_CHAINS, MOST_DRAWS, MOST_PATH_VALUES, check_size
 from bayesvol.progress import ProgressBar
@@ -171,7 +173,7 @@ def run_chains(
                 raise
 
     with ProgressBar(run.title, plan.chains * (plan.tune + plan.draws), run.progress) as bar:
-        with without_collection():
+        with _without_collection():
             _watch([_in_background(prepare)], lambda: bar.update(0, "compiling"))
         if warm_up is not None:
             on_all(warm_up)
@@ -213,6 +215,18 @@ def _joined(traces: list[Trace], plan: Plan, draws: int, seconds: float) -> Chai
         tune=plan.tune,
         seconds=seconds,
     )
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, whose sweeps take a tenth of an import or a compilation."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _in_background(task: Callable[[], object]) -> Future[object]:

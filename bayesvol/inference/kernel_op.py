@@ -11,7 +11,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from bayesvol import _compat
-from bayesvol._kernel import fingerprint
+from bayesvol._cache import digest, identity
 
 
 class KernelOp(Op):
@@ -69,7 +69,7 @@ class KernelOp(Op):
 setattr(KernelOp, _compat.gradient_method(), KernelOp._gradients)
 
 
-def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
+def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str | None]:
     """PyTensor's numba backend holds scalars as 0-d arrays, and kernels take floats."""
     names = [f"x{i}" for i in range(len(node.inputs))]
     arguments = [
@@ -84,7 +84,8 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     )
     scope = {"__name__": __name__, "np": np, "kernel": op.kernel}
     function = compile_numba_function_src(source, str(op), scope)
-    return numba_njit(function), fingerprint(__name__, source, op.kernel, op.pullback_kernel)
+    code = identity(*filter(None, (op.kernel, op.pullback_kernel)))
+    return numba_njit(function), code and digest(code, source)
 
 
 # Without these internals PyTensor calls `perform`, which is slower and gives the same values.

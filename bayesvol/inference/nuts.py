@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol._kernel import Array, require_compiler
 from bayesvol.errors import BayesvolWarning, DataError, check_count, warn
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.limits import MOST_NUTS_VALUES, check_size
@@ -49,6 +49,7 @@ def sample(
 ) -> Chains:
     """Sample the graph that ``build`` gives. Equal descriptions share one compiled density."""
     check_count("tune for NUTS", plan.tune, least=10)
+    require_compiler()
 
     samplers: list[Callable[[Chain], Trace]] = []
     failures: list[Exception] = []

@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 import pytest
 
@@ -115,3 +117,21 @@ def test_a_folder_that_pytensor_cannot_make_is_named(tmp_path):
     run = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True)
     last = run.stderr.decode().splitlines()[-1]
     assert all(x in last for x in ("DataError", str(file), "PYTENSOR_FLAGS"))
+
+
+def test_compiling_leaves_pytensor_as_it_was():
+    from pytensor import scalar
+    from pytensor.link.numba.dispatch import basic as backend
+
+    from bayesvol.inference import machine_code
+
+    def converted():
+        node = scalar.exp(scalar.float64()).owner
+        return backend.numba_funcify_and_cache_key(node.op, node=node)[0], backend._njit
+
+    with machine_code._in_one_piece(), ThreadPoolExecutor(1) as executor:
+        assert converted()[0] is machine_code._exp
+        assert executor.submit(converted).result()[0] is not machine_code._exp
+    exp, njit = converted()
+    assert exp is not machine_code._exp
+    assert njit is numba.njit
