@@ -57,8 +57,8 @@ _LARGEST_SHOCK = 6.0
 def _built(model: Model, returns: Array | None, **changes: str) -> Any:
     """arch's model with the options of ours. One that is None keeps arch's default."""
     options = {x.name: getattr(model, x.name) for x in fields(model) if x.name != "fixed"} | changes
-    given = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items() if x is not None}
-    return arch_model(returns, **given, rescale=False)
+    listed: dict[str, Any] = {k: list(x) if isinstance(x, tuple) else x for k, x in options.items()}
+    return arch_model(returns, **{k: x for k, x in listed.items() if x is not None}, rescale=False)
 
 
 def _rescaled(built: Any, params: Mapping[str, float], scale: float) -> Array:
@@ -115,11 +115,11 @@ class ArchProcess(ObservationDriven):
     def variances(self, params: dict[str, Array]) -> Array:
         return np.nan_to_num(self.filtered(params)[1], nan=self.fitted.returns.var())[None]
 
-    def errors(self, params: dict[str, Array]) -> ErrorLaw:
+    def errors(self, params: Mapping[str, Any]) -> ErrorLaw:
         law = self.sample.distribution
         return _LAWS[type(law).__name__](*(params[name] for name in law.parameter_names()))
 
-    def pointwise(self, params: dict[str, Array]) -> dict[str, Array]:
+    def pointwise(self, params: Mapping[str, Any]) -> dict[str, Array]:
         e, v = self.filtered(params)
         return {"returns": (self.errors(params).log_density(e / np.sqrt(v)) - np.log(v) / 2)[None]}
 
@@ -298,7 +298,8 @@ class Arch(Model):
         used = _VARIANCE_OPTIONS.get(str(self.vol).lower(), _VARIANCE_OPTIONS["garch"])
         for name in ("p", "o", "q", "power"):
             # An order of 0 asks for no such terms, and that is what the model has.
-            if name not in used and getattr(self, name) not in (getattr(Arch, name), 0):
+            harmless = (Arch.power,) if name == "power" else (getattr(Arch, name), 0)
+            if name not in used and getattr(self, name) not in harmless:
                 takers = [vol.upper() for vol, names in _VARIANCE_OPTIONS.items() if name in names]
                 raise DataError(
                     f"arch ignores {name} with vol={self.vol!r}.",
