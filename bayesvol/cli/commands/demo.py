@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -87,16 +87,15 @@ def run(
     fit = best_fit(comparison)
     days, asset = fit.data.index, file.name if file else "S&P 500"
     family = f"{'Realized stochastic' if realized else 'Stochastic'} volatility"
-    page: dict[str, Any] = {"title": f"{family}: {asset}", "units": "%", "horizon": _HORIZON}
     paragraph(
         f"{family} with leverage and t errors",
         f"{asset}: {len(days):,} {fit.process.data.period.adjective} returns in percent, "
         f"{plain(days[0])} to {plain(days[-1])}. Seed {seed}.",
     )
-    with destinations.written_after(comparison, report=report, **page):
-        _print_posteriors(comparison)
-        _print_diagnostics(comparison)
-        _print_forecast(fit)
+    _print_posteriors(comparison)
+    _print_diagnostics(comparison)
+    _print_forecast(fit)
+    bv.report(comparison, report, title=f"{family}: {asset}", units="%", horizon=_HORIZON)
     print(f"\nReport: {printable(str(report.expanduser().absolute()))}")
 
 
