@@ -160,3 +160,13 @@ def test_the_demo_converges_as_it_stands(run):
     assert "The samplers agree" in outcome.out
     assert "warning" not in outcome.err
     assert "Forecast of the 10 days after 2018-12-31" in outcome.out
+
+
+@pytest.mark.parametrize("table", ["summary", "risk", "forecasts", "problems"])
+def test_a_file_that_is_too_short_does_not_stop_the_others(run, data, table):
+    data[:100].to_csv("short.csv")
+    line = f"backtest days.csv short.csv --model har --window 297 --cores 1 --table {table}"
+    outcome = run(f"{line} --format json --save study.nc")
+    assert outcome.json()["table"]
+    assert "short" in outcome.err
+    assert "short" in bv.load("study.nc").problems.to_csv()
