@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
+import bayesvol as bv
 from bayesvol import _cache, vector_math
 from bayesvol._kernel import kernel
 
-PACKAGE = Path(_cache.__file__).parent
+PACKAGE = Path(bv.__file__).parent
 FILES = {
     "__init__.py": "",
     "inner.py": "FACTOR = 2.0",
