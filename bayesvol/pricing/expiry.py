@@ -63,8 +63,9 @@ def simulated(prediction: Prediction, unit: float) -> Iterator[Expiry]:
             yield Expiry(np.exp(log_price), sd)  # the last day's normal shock is integrated out
             log_price += unit * shock - sd**2 / 2
         return
-    sds = unit * np.sqrt(prediction.variance)
-    cumulant = _cumulant(shocks[0] / np.sqrt(prediction.variance[0]), sds.min(), sds.max())
+    # SV's fitted law scales the variance that was predicted, not the latent one.
+    sds = unit * np.sqrt(getattr(prediction, "predicted", prediction.variance))
+    cumulant = _cumulant(unit * shocks[0] / sds[0], sds.min(), sds.max())
     for shock, sd in zip(shocks, sds, strict=True):
         log_price += np.minimum(unit * shock, _LARGEST_RISE) - cumulant(sd)
         yield Expiry(np.exp(log_price), np.zeros_like(sd))

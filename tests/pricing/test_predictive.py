@@ -146,7 +146,7 @@ def test_the_reported_errors_are_the_spread_over_seeds(leveraged):
 
 
 def test_no_leverage_gives_a_symmetric_smile(data):
-    fit = bv.SV(leverage=False).fit(data, "transport", seed=1)
+    fit = bv.SV(leverage=False, errors="normal").fit(data, "transport", seed=1)
     table = price(fit, **TERMS, days=21, units="percent")
     smile = table["implied_volatility"].to_numpy()
     assert table.attrs["method"] == "hull-white"
@@ -164,6 +164,7 @@ def test_negative_rho_gives_a_skew(leveraged):
 @pytest.mark.parametrize(
     ("model", "method"),
     [
+        (bv.SV(), "transport"),
         (bv.SV(errors="t"), "transport"),
         (bv.GARCH(errors="t", mean="constant"), "qml"),
         (bv.EGARCH(errors="t"), "qml"),
