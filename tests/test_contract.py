@@ -283,13 +283,15 @@ def test_a_crash_of_a_year_ago_has_mostly_faded(fit, refit, data):
     assert_near(ten_days(refit(data)), ten_days(fit), 2.5)
 
 
-@pytest.mark.filterwarnings("ignore::bayesvol.ForecastWarning")
 @cheap_methods
-def test_a_crash_on_the_last_day_raises_the_forecast_within_bounds_or_warns(fit, refit, data):
+def test_a_crash_on_the_last_day_raises_the_forecast_within_bounds_or_is_refused(fit, refit, data):
     data.iloc[499, 0] = -25.0
     crashed = refit(data)
-    if not crashed.forecast(10, paths=1000).problems:
-        assert ten_days(crashed).between(ten_days(fit), 3 * 25**2).all()
+    if isinstance(fit.model, bv.EGARCH | bv.REGARCH):  # its square enters their log variance
+        with pytest.raises(bv.DataError, match="explodes"):
+            crashed.forecast(10)
+    else:
+        assert ten_days(crashed).between(ten_days(fit), 25**2).all()
 
 
 @cheap_methods

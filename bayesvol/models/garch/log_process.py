@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from bayesvol._kernel import Array
 from bayesvol.data.future import Future
@@ -20,13 +21,16 @@ from bayesvol.wording import option
 _COLUMN = np.s_[:, None]
 _FARTHEST = 600.0
 """A log variance beyond this is cut off, so that every path stays finite."""
+_CLUSTERED = 0.2
+"""The log measures of real markets have first autocorrelations above this."""
 _LARGEST_SHOCK = 6.0
 """Resampled shocks are cut off here, or the square of one crash would set every later variance."""
 
 
 class LogProcess(GarchProcess):
     def failures(self, optimum: Optimum) -> list[str]:
-        if "phi" not in optimum.at_bound:
+        # A measure without clustering says nothing of phi, and nothing is lost by ignoring it.
+        if "phi" not in optimum.at_bound or pd.Series(self.x).autocorr() < _CLUSTERED:
             return super().failures(optimum)
         return [
             "phi ran away from 1, so the fitted variance hardly follows the measure. One extreme "
