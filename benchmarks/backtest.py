@@ -142,7 +142,7 @@ def shortfall(_, level=0.025, samples=4_000):
         for days in (250, 1000, 2500):
             # Every sample loses 1 a day, so its shock sets the scale of its forecasts.
             shocks = laws[truth].rvs((days, samples), random_state=rng)
-            var = laws[truth].isf(level) / shocks.clip(0.01)
+            var = laws[truth].isf(level) / shocks.clip(0.5)
             es = var * ratios[stated]
             tests = bv.risk_tests(-np.ones(days), var, level, expected_shortfall=es)
             row[f"{days:,} days"] = f"{np.mean(tests['mcneil_frey_p'] < 0.05):.1%}"
