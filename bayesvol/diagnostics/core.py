@@ -1,4 +1,4 @@
-"""Long-run variances, inefficiency factors and Geweke's test, on (chain, draw) arrays."""
+"""Autocorrelations, inefficiency factors and Geweke's test, on (chain, draw) arrays."""
 
 import numpy as np
 from scipy import fft, special
@@ -15,6 +15,13 @@ def autocovariance(draws: Array) -> Array:
     size = fft.next_fast_len(2 * length, real=True)
     spectrum = fft.rfft(draws - draws.mean(axis=1, keepdims=True), size)
     return fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=0), size)[:length] / length
+
+
+def lagged_correlation(earlier: Array, later: Array, lags: int) -> Array:
+    """corr(earlier[t], later[t + k]) for k = 1 to ``lags``. A missing day counts as the mean."""
+    first, second = (np.nan_to_num(x - np.nanmean(x)) for x in (earlier, later))
+    size = np.linalg.norm(first) * np.linalg.norm(second)
+    return np.array([first[:-k] @ second[k:] for k in range(1, lags + 1)]) / (size or np.nan)
 
 
 def _parzen(x: Array) -> Array:

@@ -1,12 +1,11 @@
 """Tests of what a model has left in its residuals."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesvol._kernel import Array
+from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.errors import DataError, check_count
 
 LAGS = 10
@@ -26,12 +25,10 @@ def residual_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
     # The squares of heavy-tailed shocks are too wild for the chi-square law. These have the same
     # ranks, and are as large as normal shocks.
     sizes = special.ndtri(0.5 + (pd.Series(np.abs(z)).rank().to_numpy() - 0.5) / (2 * n))
+    acf = lagged_correlation(z, z, lags)
     rows = {
-        "ljung_box": (
-            n * (n + 2) * np.sum(_correlations(z - z.mean(), lags) ** 2 / (n - steps)),
-            lags,
-        ),
-        "li_mak": (n * np.sum(_correlations(sizes**2 - 1, lags) ** 2), lags),
+        "ljung_box": (n * (n + 2) * np.sum(acf**2 / (n - steps)), lags),
+        "li_mak": (n * np.sum(lagged_correlation(sizes**2, sizes**2, lags) ** 2), lags),
         **_engle_ng(z, z * np.sqrt(variance / variance.mean())),
         "berkowitz": (_berkowitz(special.ndtri(np.clip(pit, _EDGE, 1 - _EDGE))), 3),
     }
@@ -39,11 +36,7 @@ def residual_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
     return table.assign(p_value=special.chdtrc(table["df"], table["statistic"])).rename_axis("test")
 
 
-def _correlations(x: Array, lags: int) -> Array:
-    return np.array([x[k:] @ x[:-k] for k in range(1, lags + 1)]) / (x @ x)
-
-
-def _engle_ng(z: Array, shocks: Array) -> dict[str, tuple[Any, int]]:
+def _engle_ng(z: Array, shocks: Array) -> dict[str, tuple[float, int]]:
     """Wald tests in the regression of z² on the sign of the last shock, and its size by sign."""
     fell, last = shocks[:-1] < 0, shocks[:-1]
     design = np.column_stack([np.ones(len(last)), fell, fell * last, ~fell * last])
@@ -54,7 +47,7 @@ def _engle_ng(z: Array, shocks: Array) -> dict[str, tuple[Any, int]]:
     each = {
         name: (x, 1) for name, x in zip(_BIASES, slopes[1:] ** 2 / np.diag(covariance), strict=True)
     }
-    return each | {"joint_bias": (slopes[1:] @ np.linalg.solve(covariance, slopes[1:]), 3)}
+    return each | {"joint_bias": (float(slopes[1:] @ np.linalg.solve(covariance, slopes[1:])), 3)}
 
 
 def _berkowitz(scores: Array) -> float:

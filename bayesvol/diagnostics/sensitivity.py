@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from bayesvol import _compat
 from bayesvol._kernel import Array
 
 NOTABLE = 0.05
@@ -13,17 +12,11 @@ _POWERS = (0.99, 1.01)
 
 def prior_sensitivity(draws: Array, log_prior: Array) -> float:
     """The distance moved for each doubling of the power. Both arrays are (chain, draw)."""
-    weights = [special.softmax((power - 1) * log_prior) for power in _POWERS]
-    return float((_compat.power_scaling() or power_scaling)(draws, *weights, *_POWERS))
-
-
-def power_scaling(draws: Array, lower: Array, upper: Array, *powers: float) -> float:
-    """For an ArviZ that lacks it; ``lower`` and ``upper`` are weights that sum to one."""
-    slopes = [
-        max(_distance(sign * draws.ravel(), weights.ravel()) for sign in (1, -1))
-        / abs(np.log2(power))
-        for weights, power in zip((lower, upper), powers, strict=True)
-    ]
+    slopes = []
+    for power in _POWERS:
+        weights = special.softmax((power - 1) * log_prior).ravel()
+        distance = max(_distance(sign * draws.ravel(), weights) for sign in (1, -1))
+        slopes.append(distance / abs(np.log2(power)))
     return float(np.mean(slopes))
 
 

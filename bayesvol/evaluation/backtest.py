@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesvol._version import __version__
 from bayesvol.errors import (
@@ -21,7 +22,7 @@ from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
 from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
 from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
 from bayesvol.evaluation.execution import check_workers, run_batches
-from bayesvol.evaluation.records import problem_notes
+from bayesvol.evaluation.records import Key, problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
 from bayesvol.limits import MOST_HORIZON
 from bayesvol.measures.frames import as_pandas, is_one_asset
@@ -138,7 +139,7 @@ def backtest(
     }
     every = {key: batch for leg in batches.values() for key, batch in leg.items()}
     rows = _run(every, store, cores, executor, progress)
-    records: dict[tuple[Any, int], Any] = {}
+    records: dict[Key, xr.Dataset] = {}
     for asset in assets:
         by_model = {name: _joined([rows[key] for key in batches[asset, name]]) for name in entries}
         records |= {(asset, h): record for h, record in assets[asset].records(by_model).items()}

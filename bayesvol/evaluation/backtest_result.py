@@ -7,14 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesvol.data.index import label
-from bayesvol.data.period import Period as RowPeriod
-from bayesvol.data.period import period_of
+from bayesvol.data.period import Period, period_of
 from bayesvol.errors import DataError, ForecastWarning, check_choice, check_count, warn
 from bayesvol.evaluation.assets import SQUARED_RETURNS
 from bayesvol.evaluation.comparison import giacomini_white, model_confidence_set
 from bayesvol.evaluation.records import (
+    DateRange,
     Key,
-    Period,
     asset_notes,
     by_model,
     common_days,
@@ -148,7 +147,7 @@ class BacktestResult(Displayed, Storable):
         asset: str | None = None,
         horizon: int | None = None,
         models: Sequence[str] | str | None = None,
-        period: Period | None = None,
+        period: DateRange | None = None,
     ) -> Self:
         """Take a part of the result. What is not named is kept whole.
 
@@ -237,7 +236,7 @@ class BacktestResult(Displayed, Storable):
         """
         return common_days(daily_losses(self._record, loss, level))
 
-    def summary(self, periods: Mapping[str, Period] | None = None) -> pd.DataFrame:
+    def summary(self, periods: Mapping[str, DateRange] | None = None) -> pd.DataFrame:
         """Average each model's `losses`.
 
         Parameters
@@ -393,7 +392,7 @@ class BacktestResult(Displayed, Storable):
     @classmethod
     def _from_contents(cls, contents: Contents) -> Self:
         header, groups = contents.header, contents.groups
-        settings: dict[str, Any] = {x: header[x] for x in Design._fields if x in header}
+        settings: dict[str, Any] = {name: header[name] for name in Design._fields}
         settings |= {name: tuple(header[name]) for name in ("horizons", "levels")}
         entries = {
             x["name"]: Entry(from_plain(x["model"]), x["method"], x["options"], x["open_ended"])
@@ -413,10 +412,10 @@ def units_of(result: BacktestResult) -> str | None:
     return result._record.attrs.get("units")
 
 
-def row_period(result: BacktestResult) -> RowPeriod:
+def row_period(result: BacktestResult) -> Period:
     """How long the rows of the data last, which windows and horizons count."""
     first, *others = {period_of(record.indexes["date"]) for record in result._records.values()}
-    return RowPeriod("period", None) if others else first
+    return Period("period", None) if others else first
 
 
 def window_words(result: BacktestResult) -> str:

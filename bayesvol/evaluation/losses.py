@@ -15,25 +15,17 @@ def squared_error(forecast: Array, proxy: Array) -> Array:
     return (proxy - forecast) ** 2
 
 
-def absolute_error(forecast: Array, proxy: Array) -> Array:
-    return np.abs(proxy - forecast)
-
-
 def relative_error(forecast: Array, proxy: Array) -> Array:
     """NaN where the proxy is zero, as a squared return can be."""
     return np.abs(1 - forecast / np.where(proxy > 0, proxy, np.nan))
-
-
-def squared_relative_error(forecast: Array, proxy: Array) -> Array:
-    return relative_error(forecast, proxy) ** 2
 
 
 VARIANCE_LOSSES: dict[str, Callable[[Array, Array], Array]] = {
     "qlike": qlike,
     "mse": squared_error,
     "rmse": squared_error,
-    "rmspe": squared_relative_error,
-    "mae": absolute_error,
+    "rmspe": lambda forecast, proxy: relative_error(forecast, proxy) ** 2,
+    "mae": lambda forecast, proxy: np.abs(proxy - forecast),
     "mape": relative_error,
 }
 """Each criterion is the mean of its daily loss, or for those in `ROOTED` the root of that."""

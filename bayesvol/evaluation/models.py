@@ -18,7 +18,7 @@ from bayesvol.results.computed_groups import scored_days
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.observation_driven import ObservationDriven
-from bayesvol.results.posterior import LARGEST_K, Posterior, refuse_given_up
+from bayesvol.results.posterior import LARGEST_K, PosteriorDensity, refuse_given_up
 from bayesvol.results.thinning import evenly
 from bayesvol.wording import listed
 
@@ -171,7 +171,9 @@ def compare_models(
     for fit in fits.values():
         refuse_given_up(fit.process)
     posteriors = {
-        name: Posterior(fit.process, fit.method, random_stream(fit, "comparison", seed), progress)
+        name: PosteriorDensity(
+            fit.process, fit.method, random_stream(fit, "comparison", seed), progress
+        )
         for name, fit in fits.items()
     }
     column = _shared_column({name: x.process.data for name, x in posteriors.items()})
@@ -179,7 +181,8 @@ def compare_models(
         scores = {name: _scores(x, column) for name, x in posteriors.items()}
         kinds = [x.explained for x in scores.values()]
         peers = [name for name, x in scores.items() if x.explained == max(kinds, key=kinds.count)]
-        peers *= len(peers) > 1
+        if len(peers) == 1:
+            peers = []
         rows = {}
         for name in peers:
             try:
@@ -242,7 +245,7 @@ def _shared_column(samples: Mapping[str, Daily]) -> str:
     return "returns" if of_returns else "log_measure"
 
 
-def _scores(posterior: Posterior, column: str) -> _Scores:
+def _scores(posterior: PosteriorDensity, column: str) -> _Scores:
     process, table, data = posterior.process, posterior.table, posterior.process.data
     count = _SIMULATED_DRAWS if process.simulated_likelihood else _DRAWS
     count = min(count, max(_MOST_VALUES // len(data), 256))

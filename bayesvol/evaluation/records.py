@@ -20,7 +20,7 @@ from bayesvol.wording import listed, marked
 
 Key = tuple[str | None, int]
 """An asset, or None if the data was not a mapping of assets, and a horizon."""
-Period = tuple[Any, Any]
+DateRange = tuple[Any, Any]
 """The first and the last day, both included; None leaves that end open."""
 
 RISK_LOSSES = ("quantile", "fz0")
@@ -52,7 +52,7 @@ def _level_position(record: xr.Dataset, level: Any) -> int:
     return int(np.argmax(same))
 
 
-def within(record: xr.Dataset, period: Period | None) -> xr.Dataset:
+def within(record: xr.Dataset, period: DateRange | None) -> xr.Dataset:
     if period is None:
         return record
     days = record.indexes["date"]

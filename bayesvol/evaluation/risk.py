@@ -165,7 +165,7 @@ def _coverage(breached: np.ndarray, level: float, horizon: int) -> dict[str, flo
     independence = _deviance(pairs, np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / pairs.sum())
     overlap = _overlap(breached, level, horizon)
     kupiec /= 1 + 2 * overlap.sum()
-    independence /= 1 + 2 * overlap @ overlap  # by Bartlett's formula
+    independence /= 1 + 2 * np.sum(overlap**2)  # by Bartlett's formula
     row = {"days": days, "breaches": breaches, "rate": breaches / days}
     for name, statistic, freedom in (
         ("kupiec", kupiec, 1),

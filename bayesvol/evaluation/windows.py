@@ -1,29 +1,22 @@
-"""The work of a backtest: fit one model to a run of windows, and forecast from each."""
+"""The work of a backtest: fit one model to a run of windows, and keep the forecasts of each."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
 from bayesvol.diagnostics import core
 from bayesvol.errors import DataError
+from bayesvol.evaluation.scoring import scored
 from bayesvol.inference.chains import Run
 from bayesvol.models.base import Model, method_named, persevere, refuse_data
 from bayesvol.results.fit import Fit, random_stream
-from bayesvol.results.forecast import DEFAULT_PATHS
-from bayesvol.results.law import PRECISE, Mixture
-from bayesvol.results.members import Members
-from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.outcome import Chains
-from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import stream
-from bayesvol.results.soundness import predicted
 
 BATCH_WINDOWS = 25
 """Each batch starts cold. Its length is fixed, so no result depends on who ran which batch.
@@ -35,15 +28,6 @@ _FEWEST_DRAWS = 40
 """A forecast that rests on fewer effective draws is noise."""
 _MOST_RUNS = 8
 """A window with too few effective draws is sampled again, up to this many times in all."""
-_LEAST_PATHS_NEAR = 5
-"""A density that rests on fewer paths is noisy, and its log is biased downwards."""
-_ROUGH_SCORE = "Few simulated paths came near the return, so its log score is rough and too harsh."
-_ENOUGH_PATHS_NEAR = 25
-"""Between refits, a density that rests on fewer is taken again from all the paths."""
-_PATHS_BETWEEN_REFITS = 2_000
-"""For point estimates, where paths cost more than all else. Expected variances need none."""
-_TOLERANCE_BETWEEN_REFITS = 0.05
-"""Of a simulated quantile, whose error is then under a tenth of the simulation's own."""
 
 Rows = dict[str, np.ndarray]
 """By quantity, an array whose axes are window, horizon and, for risk, level."""
@@ -59,7 +43,7 @@ class Design(NamedTuple):
     levels: tuple[float, ...]
     scale_proxy: bool
     seed: int
-    refit: int = 1
+    refit: int
 
     def first_row(self, end: int) -> int:
         """Where the window that stops before row ``end`` starts."""
@@ -85,6 +69,8 @@ class Entry(NamedTuple):
 
 
 class _Attempt(NamedTuple):
+    """A window's fit, its problems, and the effective draws of its next day's variance."""
+
     fit: Fit
     doubts: list[str]
     effective_draws: float
@@ -94,16 +80,10 @@ class _Attempt(NamedTuple):
 def _blank_rows(windows: int, design: Design) -> Rows:
     """``variance`` and ``measure`` are expected sums over each horizon."""
     shape = (windows, len(design.horizons))
-    risk_shape = (*shape, len(design.levels))
-    return {
-        "variance": np.full(shape, np.nan),
-        "measure": np.full(shape, np.nan),
-        "log_score": np.full(shape, np.nan),
-        "effective_draws": np.full(shape, np.nan),
-        "value_at_risk": np.full(risk_shape, np.nan),
-        "expected_shortfall": np.full(risk_shape, np.nan),
-        "problem": np.full(shape, "", dtype=object),
-    }
+    shapes = dict.fromkeys(("variance", "measure", "log_score", "effective_draws"), shape)
+    risks = dict.fromkeys(("value_at_risk", "expected_shortfall"), (*shape, len(design.levels)))
+    rows = {name: np.full(size, np.nan) for name, size in (shapes | risks).items()}
+    return rows | {"problem": np.full(shape, "", dtype=object)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +126,14 @@ class Batch:
                         seen = self.data.take(slice(self.design.first_row(end) - offset, stop))
                         attempt = _fit(self.entry, seen, seed, start, self.design.refit == 1)
                         start = attempt.fit if self.entry.warm and not attempt.doubts else None
-                    for k, values in enumerate(_forecast(attempt, self.design, later)):
-                        for name, value in values.items():
-                            rows[name][i, k] = value
+                    fit, doubts, effective_draws, updated = attempt
+                    horizons = [x for x in self.design.horizons if x <= len(later)]
+                    results = scored(fit, later, horizons, self.design.levels, updated)
+                rows["effective_draws"][i] = effective_draws
+                for k, (figures, problems) in enumerate(results):
+                    rows["problem"][i, k] = " ".join([*doubts, *problems])
+                    for name, value in figures.items():
+                        rows[name][i, k] = value
             except (MemoryError, ImportError, OSError):
                 raise  # faults of the machine, which a checkpoint must not keep as results
             except Exception as error:
@@ -234,96 +219,3 @@ def _effective_draws(process: Process, seed: int) -> float:
     tomorrow = Future(1, regressors=held)
     prediction = process.predict(tomorrow, chains * draws, stream(seed, "effective draws"))
     return core.effective_draws(prediction.variance[0].reshape(chains, draws))
-
-
-def _known_in_advance(seen: Daily, later: Daily, horizon: int) -> Future:
-    """The dates, events and regressors with a lag of zero. Any other is held at its last value."""
-    terms = [x for x in seen.needs.regressors if not x.event]
-    known = {x.column: later.columns[x.column][:horizon] for x in terms if not x.lag}
-    held = {
-        x.column: np.full(horizon, seen.columns[x.column][-1])
-        for x in terms
-        if x.column not in known
-    }
-    events = (later.columns[x.column][:horizon] for x in seen.needs.regressors if x.event)
-    dates = later.index[:horizon] if isinstance(later.index, pd.DatetimeIndex) else None
-    return Future(horizon, dates, known | held, frozenset(held), next(events, None))
-
-
-def _knows_tomorrow(fit: Fit) -> bool:
-    """Whether the next day's law is in closed form, so that paths serve only later days."""
-    if isinstance(outcome := fit.process.outcome, Members):
-        return all(map(_knows_tomorrow, outcome.fits.values()))
-    return isinstance(fit.process, ObservationDriven) and not fit.sampled
-
-
-def _forecast(attempt: _Attempt, design: Design, later: Daily) -> list[dict[str, Any]]:
-    """For each horizon that ``later`` reaches, its values in `Rows`.
-
-    The later returns serve only to score the density.
-    """
-    fit, doubts, effective_draws, updated = attempt
-    horizons = [horizon for horizon in design.horizons if horizon <= len(later)]
-    paths = _PATHS_BETWEEN_REFITS if updated and _knows_tomorrow(fit) else DEFAULT_PATHS
-
-    def predict(horizon: int, paths: int = paths) -> Prediction:
-        future = _known_in_advance(fit.process.data, later, horizon)
-        return predicted(fit.process, future, paths, random_stream(fit, "forecast"))
-
-    # A forecast that is refused at a late step says nothing against a shorter horizon.
-    refused: list[dict[str, Any]] = []
-    while True:
-        try:
-            prediction = predict(horizons[-1])
-            break
-        except DataError as error:
-            if len(horizons) == 1:
-                raise
-            horizons.pop()
-            refused.insert(0, {"problem": str(error)})
-
-    results = []
-    for horizon in horizons:
-        problems = [*doubts, *(prediction.problems and predict(horizon).problems)]
-        values: dict[str, Any] = {"variance": prediction.expected[:horizon].sum()}
-        if later.has_returns and 0 < values["variance"] < np.inf:
-            law = prediction.law(horizon - 1, cumulative=True)
-            total = later.returns[:horizon].sum()
-            if horizon == 1:
-                values |= _next_day(law, design.levels, total, updated)
-            else:
-                tolerance = _TOLERANCE_BETWEEN_REFITS if updated else PRECISE
-                values |= _risk(law, design.levels, tolerance)
-                values["log_score"], near = law.score(total)
-                if near < _ENOUGH_PATHS_NEAR and paths < DEFAULT_PATHS:
-                    # For the score alone: no forecast may depend on what happened next.
-                    with suppress(DataError):
-                        law = predict(horizon, DEFAULT_PATHS).law(horizon - 1, cumulative=True)
-                        values["log_score"], near = law.score(total)
-                problems += [_ROUGH_SCORE] * bool(near < _LEAST_PATHS_NEAR)
-        if prediction.measure is not None:
-            values["measure"] = prediction.measure[:horizon].sum()
-        if not 0 < values["variance"] < np.inf:
-            values, problems = {}, [f"The forecast is {values['variance']}.", *problems]
-        elif not np.isfinite(values.get("expected_shortfall", 0.0)).all():
-            values, problems = {}, ["The simulated returns overflow.", *problems]
-        results.append(values | {"effective_draws": effective_draws, "problem": " ".join(problems)})
-    return results + refused
-
-
-def _next_day(
-    law: Mixture, levels: tuple[float, ...], outcome: float, updated: bool
-) -> dict[str, Any]:
-    """One day's shock is integrated out, so a share of the paths is precise enough.
-
-    The cdf of all would take longer than most fits.
-    """
-    few = law.thinned(25, ranked=True) if updated else law.thinned(4)
-    least = 4 * _ENOUGH_PATHS_NEAR
-    enough = updated and len(few.variance) > least and few.score(outcome)[1] > least
-    return _risk(few, levels) | {"log_score": (few if enough else law).log_density(outcome)}
-
-
-def _risk(law: Mixture, levels: tuple[float, ...], tolerance: float = PRECISE) -> dict[str, Any]:
-    losses = -np.array([law.tail(level, tolerance) for level in levels]).reshape(-1, 2)
-    return {"value_at_risk": losses[:, 0], "expected_shortfall": losses[:, 1]}

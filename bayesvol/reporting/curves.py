@@ -32,10 +32,3 @@ def chain_autocorrelation(draws: Array, lags: int) -> Array:
     """From lag 0, averaged over the chains of a (chain, draw) array; NaN if none moves."""
     covariances = autocovariance(draws)[: lags + 1]
     return covariances / (covariances[0] if np.ptp(draws, axis=1).any() else np.nan)
-
-
-def lagged_correlation(earlier: Array, later: Array, lags: int) -> Array:
-    """corr(earlier[t], later[t + k]) for k = 1 to ``lags``. A missing day counts as the mean."""
-    first, second = (np.nan_to_num(x - np.nanmean(x)) for x in (earlier, later))
-    size = np.linalg.norm(first) * np.linalg.norm(second)
-    return np.array([first[:-k] @ second[k:] for k in range(1, lags + 1)]) / (size or np.nan)

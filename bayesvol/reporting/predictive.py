@@ -1,17 +1,16 @@
 """Predictive checks: does the fitted model make samples that look like the real one?"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesvol._kernel import Array
+from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.errors import DataError
 from bayesvol.models.measure import MeasureModel
-from bayesvol.reporting.curves import lagged_correlation
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.members import Members
 from bayesvol.results.process import replicated
@@ -31,8 +30,7 @@ class Check(NamedTuple):
     """(sample, lag)."""
 
 
-@dataclass(frozen=True)
-class Checks:
+class Checks(NamedTuple):
     checks: list[Check]
     exploded: int
     """How many simulated samples overflowed, and are left out."""

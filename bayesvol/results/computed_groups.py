@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesvol._kernel import Array
@@ -12,14 +13,14 @@ from bayesvol.data.sample import is_stale
 from bayesvol.errors import warn
 from bayesvol.parts.inverse import to_pymc_variables
 from bayesvol.results.groups import as_idata, by_draw, groups_for_pymc
-from bayesvol.results.posterior import Posterior
+from bayesvol.results.posterior import PosteriorDensity
 from bayesvol.results.process import Draws, pooled, replicated
 
 _MOST_DRAWS, _MOST_SIMULATED, _MOST_VALUES = 4_000, 1_000, 20_000_000
 
 
 def idata_with(
-    posterior: Posterior, *, log_likelihood: bool, posterior_predictive: bool, prior: bool
+    posterior: PosteriorDensity, *, log_likelihood: bool, posterior_predictive: bool, prior: bool
 ) -> Any:
     """Draws are thinned for groups that have a value for each day, and then in every group."""
     chains, table, data = posterior.chains, posterior.table, posterior.process.data
@@ -60,13 +61,13 @@ def scored_days(name: str, terms: Array, data: Daily) -> np.ndarray:
     return ~np.isnan(terms[0]) & (name != "returns" or ~is_stale(data.returns))
 
 
-def _by_day(arrays: Mapping[str, Array], coords: Any, dates: Any) -> xr.Dataset:
+def _by_day(arrays: Mapping[str, Array], coords: Any, dates: pd.Index) -> xr.Dataset:
     dims, shape = ("chain", "draw", "date"), (coords["chain"].size, -1, len(dates))
     variables = {name: (dims, x.reshape(shape)) for name, x in arrays.items()}
     return xr.Dataset(variables, coords={**coords, "date": dates})
 
 
-def _replicates(posterior: Posterior, params: Draws) -> dict[str, Array]:
+def _replicates(posterior: PosteriorDensity, params: Draws) -> dict[str, Array]:
     """A new history at each draw, of the columns that were observed."""
     process, data = posterior.process, posterior.process.data
     names = ["returns"] * data.has_returns + [str(data.needs.measure_name)] * data.needs.measure

@@ -24,7 +24,7 @@ from bayesvol.limits import MOST_DRAWS
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.forecast import DEFAULT_PATHS, Forecast, volatility_table
 from bayesvol.results.outcome import Chains, Optimum
-from bayesvol.results.posterior import Posterior
+from bayesvol.results.posterior import PosteriorDensity
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
 
@@ -177,7 +177,7 @@ class Fit(Displayed):
         for name, value in wanted.items():
             check_choice(name, value, (True, False))
         rng = random_stream(self, "groups", seed)
-        return idata_with(Posterior(self._process, self.method, rng, progress), **wanted)
+        return idata_with(PosteriorDensity(self._process, self.method, rng, progress), **wanted)
 
     def marginal_likelihood(
         self, *, draws: int | None = None, seed: int | None = None, progress: bool | None = None
@@ -201,7 +201,8 @@ class Fit(Displayed):
         """
         count = None if draws is None else check_count("draws", draws, least=100, most=MOST_DRAWS)
         rng = random_stream(self, "marginal likelihood", seed)
-        figures = Posterior(self._process, self.method, rng, progress).marginal_likelihood(count)
+        posterior = PosteriorDensity(self._process, self.method, rng, progress)
+        figures = posterior.marginal_likelihood(count)
         return pd.Series(figures, ["log_value", "std_error"], name="marginal_likelihood")
 
     @property

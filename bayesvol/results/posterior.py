@@ -16,7 +16,7 @@ from bayesvol.parts.inverse import to_variables
 from bayesvol.progress import ProgressBar
 from bayesvol.results.outcome import Chains
 from bayesvol.results.process import Draws, Process
-from bayesvol.results.proposal import Proposal
+from bayesvol.results.proposal import StudentMixture
 from bayesvol.results.thinning import evenly
 from bayesvol.wording import option, sentences
 
@@ -29,7 +29,7 @@ _LEAST_SHARE = 0.03
 _CHAINS, _ADAPTATIONS, _NUDGE = 4, 3, 1e-5
 
 
-class Posterior:
+class PosteriorDensity:
     """Of the fitted days; those that an update added play no part."""
 
     def __init__(
@@ -81,7 +81,7 @@ class Posterior:
                 bar.update(min(first + size, count))
         return batches
 
-    def _weighted(self, proposal: Proposal | None, count: int) -> tuple[Array, Array]:
+    def _weighted(self, proposal: StudentMixture | None, count: int) -> tuple[Array, Array]:
         """Points from a proposal, with the log of prior × likelihood over its density."""
         points, log_density = (
             proposal.draw(count, self.rng) if proposal else (np.empty((count, 0)), 0)
@@ -96,7 +96,7 @@ class Posterior:
             return points, np.fmax(prior + likelihood - log_density, -np.inf)
 
     @cached_property
-    def _proposal(self) -> Proposal:
+    def _proposal(self) -> StudentMixture:
         """From the draws or, adapted by importance sampling, from the normal law at the mode."""
         outcome = self.process.outcome
         with suppress(np.linalg.LinAlgError, ValueError, FloatingPointError):
@@ -105,7 +105,7 @@ class Posterior:
                     points = self.coordinates(outcome.draws())
                     points = points[evenly(len(points), min(len(points), _DRAWS // 2))]
                     points = points[np.isfinite(points).all(axis=1)]
-                    proposal = Proposal.around(points, np.ones(len(points)), self.rng)
+                    proposal = StudentMixture.around(points, np.ones(len(points)), self.rng)
                 else:
                     proposal = self._at_mode(outcome.point(), outcome.covariance)
             if np.isfinite(proposal.roots).all():
@@ -115,10 +115,10 @@ class Posterior:
             + (" ".join(outcome.problems()) or "Take more draws, or use another method.")
         )
 
-    def _at_mode(self, mode: dict[str, float], covariance: Array) -> Proposal:
+    def _at_mode(self, mode: dict[str, float], covariance: Array) -> StudentMixture:
         steps = np.vstack([np.zeros(len(mode)), _NUDGE * np.linalg.cholesky(covariance).T])
         points = self.coordinates({name: mode[name] + steps[:, i] for i, name in enumerate(mode)})
-        proposal = Proposal(np.ones(1), points[:1], (points[1:] - points[0]).T[None] / _NUDGE)
+        proposal = StudentMixture(np.ones(1), points[:1], (points[1:] - points[0]).T[None] / _NUDGE)
         widening = 1 + len(mode) ** -0.5  # or a long tail may go unseen in every round
         for _ in range(_ADAPTATIONS):
             wide = proposal._replace(roots=widening * proposal.roots)
@@ -126,8 +126,9 @@ class Posterior:
             proposal = self._adapted(points, log_weights)
         return proposal
 
-    def _adapted(self, points: Array, log_weights: Array) -> Proposal:
-        return Proposal.around(points, np.minimum(special.softmax(log_weights), 0.01), self.rng)
+    def _adapted(self, points: Array, log_weights: Array) -> StudentMixture:
+        weights = np.minimum(special.softmax(log_weights), 0.01)
+        return StudentMixture.around(points, weights, self.rng)
 
     def _sampled(self, count: int, result: str, hint: str, *, insist: bool) -> tuple[Array, Array]:
         """`_weighted` points. While a few carry the weight, the proposal is fitted to them anew.

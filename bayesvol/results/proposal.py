@@ -13,7 +13,7 @@ _OF_THE_WHOLE = 0.15
 """The share of a component that spans all the points, and so guards the tails."""
 
 
-class Proposal(NamedTuple):
+class StudentMixture(NamedTuple):
     """By component: its share, its centre, and a square root of its scale matrix."""
 
     shares: Array
@@ -21,7 +21,7 @@ class Proposal(NamedTuple):
     roots: Array
 
     @classmethod
-    def around(cls, points: Array, weights: Array, rng: np.random.Generator) -> "Proposal":
+    def around(cls, points: Array, weights: Array, rng: np.random.Generator) -> "StudentMixture":
         """Fit weighted points by EM, with as many components as they can support."""
         weights, size = weights / weights.sum(), points.shape[1]
         centre, scale = _moments(points, weights)

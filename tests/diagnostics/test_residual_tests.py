@@ -18,9 +18,7 @@ def test_each_statistic_matches_statsmodels():
     bias = sm.OLS(z[1:] ** 2, sm.add_constant(signs)).fit()
     scores = stats.norm.ppf(residuals["pit"])
     ar1 = sm.OLS(scores[1:], sm.add_constant(scores[:-1])).fit()
-    moments = sm.tsa.acovf(
-        stats.chi2.ppf((stats.rankdata(z**2) - 0.5) / 800, 1) - 1, demean=False, nlag=7
-    )
+    moments = sm.tsa.acovf(stats.chi2.ppf((stats.rankdata(z**2) - 0.5) / 800, 1) - 1, nlag=7)
     expected = [
         sm.stats.acorr_ljungbox(z, [7])["lb_stat"].item(),
         800 * np.sum((moments[1:] / moments[0]) ** 2),

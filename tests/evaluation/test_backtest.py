@@ -6,7 +6,7 @@ import pytest
 
 import bayesvol as bv
 from bayesvol.data.daily import clean
-from bayesvol.evaluation import windows
+from bayesvol.evaluation import scoring, windows
 from bayesvol.evaluation.backtest import _entry
 from bayesvol.models.registry import families
 
@@ -94,7 +94,7 @@ def test_every_model_has_sound_forecasts_at_every_horizon(simulated, family):
     data = simulated(651)
     horizons = (1, 2, 22, 250)
     # No window beyond the first two is needed, and each would cost a 250-day simulation.
-    design = windows.Design(400, False, horizons, (0.05,), True, 1)
+    design = windows.Design(400, False, horizons, (0.05,), True, 1, 1)
     entry = _entry(family([bv.HAR(), bv.GARCH()]) if family is bv.Pool else family(), None)
     cleaned, _ = clean(data, entry.model.needs())
     long, short = (
@@ -177,14 +177,14 @@ def test_a_model_that_mostly_fails_costs_the_others_no_day(simulated):
 
 
 def test_a_forecast_that_is_refused_late_keeps_its_shorter_horizon(simulated, monkeypatch):
-    data, predicted = simulated(176), windows.predicted
+    data, predicted = simulated(176), scoring.predicted
 
     def refusing(process, future, *rest):
         if future.horizon > 2 and process.data.index[-1] == data.index[170]:
             raise bv.DataError("It explodes.")
         return predicted(process, future, *rest)
 
-    monkeypatch.setattr(windows, "predicted", refusing)
+    monkeypatch.setattr(scoring, "predicted", refusing)
     with pytest.warns(bv.ConvergenceWarning, match=r"1 window\(s\) failed"):
         result = run(data, horizon=(1, 2, 5))
     found = result.problems[["horizon", "date", "failed", "reason"]]

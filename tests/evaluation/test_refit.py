@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.evaluation import windows
+from bayesvol.evaluation import scoring, windows
 
 MODELS = {"HAR": bv.HAR(), "GARCH": bv.GARCH()}
 
@@ -79,7 +79,7 @@ def test_a_rare_return_is_scored_on_all_the_paths(simulated, monkeypatch):
     sd = np.sqrt(run(data, bv.GARCH(), horizon=5).forecasts.iloc[1, 0])
     data.iloc[171:, 0] = -4 * sd / 5
     few = run(data, bv.GARCH(), refit=21, horizon=5)
-    monkeypatch.setattr(windows, "_PATHS_BETWEEN_REFITS", windows.DEFAULT_PATHS)
+    monkeypatch.setattr(scoring, "_PATHS_BETWEEN_REFITS", scoring.DEFAULT_PATHS)
     many = run(data, bv.GARCH(), refit=21, horizon=5)
     assert few.losses("log_score").iloc[1, 0] == many.losses("log_score").iloc[1, 0]
     assert few.value_at_risk(0.05).iloc[1, 0] != many.value_at_risk(0.05).iloc[1, 0]

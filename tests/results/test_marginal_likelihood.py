@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import bayesvol as bv
 from bayesvol.priors import Beta, HalfNormal, InverseGamma, LogitNormal, Normal
-from bayesvol.results.posterior import Posterior
+from bayesvol.results.posterior import PosteriorDensity
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.* by (transport|gibbs).*:bayesvol.ConvergenceWarning"
@@ -203,7 +203,7 @@ def test_an_update_or_a_file_changes_nothing(returns, tmp_path):
 
 def test_draws_of_another_posterior_are_only_a_start(returns):
     fit, truth = (bv.GARCH().fit(x, "laplace", seed=1) for x in (returns, 2 * returns))
-    chains = Posterior(fit.process, "laplace", np.random.default_rng(1)).chains
+    chains = PosteriorDensity(fit.process, "laplace", np.random.default_rng(1)).chains
     astray = bv.Fit(replace(truth.process, outcome=chains), "nuts", 1, {})
     assert agrees(astray.marginal_likelihood(), *truth.marginal_likelihood())
 

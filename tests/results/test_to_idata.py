@@ -9,7 +9,7 @@ import bayesvol as bv
 from bayesvol import _compat
 from bayesvol.diagnostics import sensitivity
 from bayesvol.priors import Normal
-from bayesvol.results.posterior import Posterior
+from bayesvol.results.posterior import PosteriorDensity
 from tests.catalogue import CATALOGUE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.ConvergenceWarning")
@@ -168,10 +168,14 @@ def test_the_sensitivity_is_that_of_the_exactly_scaled_posterior():
             by_side.append(np.sqrt(divergence.sum() / (p + q).sum()))
         distances.append(max(by_side) / abs(np.log2(power)))
     draws, log_prior = normal_draws(2)
-    weights = [special.softmax((power - 1) * log_prior) for power in (0.99, 1.01)]
-    own = sensitivity.power_scaling(draws, *weights, 0.99, 1.01)
+    own = sensitivity.prior_sensitivity(draws, log_prior)
     assert own == pytest.approx(np.mean(distances), rel=0.03)
-    assert sensitivity.prior_sensitivity(draws, log_prior) == pytest.approx(own, rel=1e-4)
+    if IS_NEW:
+        from arviz_stats.base import array_stats
+
+        weights = [special.softmax((power - 1) * log_prior) for power in (0.99, 1.01)]
+        theirs = array_stats.power_scale_sense(draws, *weights, 0.99, 1.01)
+        assert own == pytest.approx(theirs, rel=1e-4)
 
 
 def test_a_report_names_the_parameter_that_a_prior_holds(data, tmp_path):
@@ -188,5 +192,7 @@ def test_a_report_names_the_parameter_that_a_prior_holds(data, tmp_path):
 def test_draws_around_a_mode_cover_a_long_tail(seed):
     """Persistence near one has one. With these seeds, a proposal that is not widened misses it."""
     fit = bv.GARCH(errors="t", leverage=True).fit(bv.datasets.sp500()["2013":"2014"], "laplace")
-    draws = Posterior(fit.process, fit.method, np.random.default_rng(seed)).chains.params["beta"]
+    draws = PosteriorDensity(fit.process, fit.method, np.random.default_rng(seed)).chains.params[
+        "beta"
+    ]
     assert len(np.unique(draws)) > draws.size / 2

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from bayesvol._kernel import Array
+from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.diagnostics.summary import INTERVAL
-from bayesvol.reporting.curves import lagged_correlation
 from bayesvol.reporting.figures import style
 from bayesvol.reporting.figures.fits import as_fit
 from bayesvol.reporting.figures.style import Panel

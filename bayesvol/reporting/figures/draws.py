@@ -128,7 +128,7 @@ def trace_panels(fit: Fit, parameters: Names = None) -> list[Panel]:
         draws = chains.params[name]
         panels += [
             partial(_trace, name, draws, diverging),
-            partial(_chain_densities, name, draws),
+            partial(_densities, name, {f"Chain {i}": x for i, x in enumerate(draws)}),
             partial(_autocorrelations, name, {fit.method: draws}),
         ]
     return panels
@@ -202,16 +202,10 @@ def _density_axes(ax: Axes, title: str) -> None:
     style.title(ax, title)
 
 
-def _chain_densities(name: str, draws: Array, ax: Axes) -> None:
-    for chain, values in enumerate(draws):
-        ax.plot(*density(values, *_bulk(draws)), color=style.color(chain), lw=1.1)
-    ax.set_xlabel(style.plain(name))
-    _density_axes(ax, f"{name}: density")
-
-
 def _densities(name: str, draws: Mapping[str, Array], ax: Axes) -> None:
-    for position, (method, values) in enumerate(draws.items()):
-        ax.plot(*density(values, *_bulk(values)), label=style.plain(method), **style.line(position))
+    """A curve for each sampler, or for each chain."""
+    for position, (label, values) in enumerate(draws.items()):
+        ax.plot(*density(values, *_bulk(values)), label=style.plain(label), **style.line(position))
     ax.set_xlabel(style.plain(name))
     _density_axes(ax, f"{name}: density")
 

@@ -198,7 +198,7 @@ def news_impact(
     """
     fits = fit if isinstance(fit, Mapping) and fit else {"": fit}
     curves = {name: as_fit(each).news_impact() for name, each in fits.items()}
-    known, *others = {each.units for each in fits.values()}
+    known, *others = {as_fit(each).units for each in fits.values()}
     units = style.unit_label(units, None if others else known)
     quantity = style.in_units("Next variance", units, squared=True)
     ax = style.axes(ax, style.SQUARE)

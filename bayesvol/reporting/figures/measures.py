@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayesvol.data.daily import Needs, clean
+from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.errors import DataError, check_choice, check_count
-from bayesvol.reporting.curves import lagged_correlation
 from bayesvol.reporting.figures import style
 
 _LAGS = 100

@@ -1,7 +1,5 @@
 """A comparison of models: how far each is behind the best, and when it fell behind."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +8,7 @@ from bayesvol.evaluation.models import ModelComparison
 from bayesvol.reporting.figures import style
 
 
-def model_comparison(comparison: ModelComparison, *, fig: Any = None) -> Figure:
+def model_comparison(comparison: ModelComparison, *, fig: Figure | None = None) -> Figure:
     """Each model's distance from the best, and how its ``elpd`` fell behind day by day.
 
     Parameters

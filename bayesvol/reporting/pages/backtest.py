@@ -2,9 +2,9 @@
 
 from functools import partial
 from itertools import product
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from bayesvol.data.period import span_of
 from bayesvol.errors import DataError, collecting_warnings
@@ -15,7 +15,7 @@ from bayesvol.evaluation.backtest_result import (
     row_period,
     window_words,
 )
-from bayesvol.evaluation.records import asset_notes, troubled_windows
+from bayesvol.evaluation.records import asset_notes, problem_notes, troubled_windows
 from bayesvol.reporting.figures import backtests
 from bayesvol.reporting.pages.blocks import (
     COUNT,
@@ -100,7 +100,8 @@ def backtest_page(result: BacktestResult, units: str | None) -> Page:
     problems = result.problems
     verdict += [Finding("caution", "An asset could not run.", x) for x in asset_notes(problems)]
     if len(problems := problems.dropna(subset="date")):
-        verdict.append(_problem_finding(problems))
+        headline = f"{counted(len(troubled_windows(problems)), 'window')} had a problem."
+        verdict.append(Finding("caution", headline, " ".join(problem_notes(problems)[:-1])))
         sections.append(_problems(problems))
     else:
         verdict.append(Finding("good", "Every window was fitted without a problem.", ""))
@@ -215,9 +216,13 @@ def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]
         "be near 1; McNeil and Frey's ES test asks whether it is higher. Lower losses are better."
     )
     (name, lowest), *_ = tables.items()
+
+    def breaches(model: str, ax: Axes) -> None:
+        backtests.breaches(part, model=model, level=part.levels[0], units=units, ax=ax)
+
     plots = [
         Plot(
-            partial(_breaches, part, model, units),
+            partial(breaches, model),
             f"The returns and the {name} value at risk of {model}.",
             (9.0, 2.7),
         )
@@ -227,10 +232,6 @@ def _risk(part: BacktestResult, units: str | None) -> tuple[Finding, list[Block]
         table(every, _RISK, caption, flags),
         *plots,
     ]
-
-
-def _breaches(part: BacktestResult, model: str, units: str | None, ax: Any) -> None:
-    backtests.breaches(part, model=model, level=part.levels[0], units=units, ax=ax)
 
 
 def _risk_finding(level: str, tests: pd.DataFrame, horizon: int) -> Finding:
@@ -256,19 +257,6 @@ def _risk_finding(level: str, tests: pd.DataFrame, horizon: int) -> Finding:
     if expected < _FEW_BREACHES * horizon:
         return Finding("caution", headline, f"{detail} That is too few to prove much.")
     return Finding("caution" if shallow.any() else "good", headline, detail)
-
-
-def _problem_finding(problems: pd.DataFrame) -> Finding:
-    windows = troubled_windows(problems)
-    fates = {True: "Failed, and left out of every comparison", False: "Doubtful, and kept"}
-    sentences = [
-        f"{fates[bool(failed)]}: "
-        + ", ".join(f"{model} {n:,}" for model, n in rows["model"].value_counts().items())
-        + "."
-        for failed, rows in windows.groupby("failed")
-    ]
-    headline = f"{counted(len(windows), 'window')} had a problem."
-    return Finding("caution", headline, " ".join([*sentences, "The reasons are listed below."]))
 
 
 def _problems(problems: pd.DataFrame) -> Section:

@@ -52,7 +52,7 @@ class Cell(NamedTuple):
     flagged: bool = False
 
 
-class Table(NamedTuple):
+class TableBlock(NamedTuple):
     headings: list[Cell]
     rows: list[list[Cell]]
     caption: str
@@ -77,7 +77,7 @@ class Panels(NamedTuple):
     """Whether the first panel names the lines that all share."""
 
 
-Block = Text | Code | Equations | Facts | Table | Plot | Panels
+Block = Text | Code | Equations | Facts | TableBlock | Plot | Panels
 
 
 class Section(NamedTuple):
@@ -98,7 +98,7 @@ def table(
     columns: Mapping[str, Column],
     caption: str,
     flags: Mapping[str, Any] | None = None,
-) -> Table:
+) -> TableBlock:
     """Those of ``columns`` that ``frame`` has, after its index. ``flags`` marks cells by column."""
     shown = {name: column for name, column in columns.items() if name in frame}
     marked = pd.DataFrame({name: np.asarray(x) for name, x in (flags or {}).items()})
@@ -116,7 +116,7 @@ def table(
             text = _words(value) if pattern is None else number(value, pattern)
             cells.append(Cell(text, pattern is None, name in marked and bool(marked[name][row])))
         rows.append(cells)
-    return Table(headings, rows, caption)
+    return TableBlock(headings, rows, caption)
 
 
 def _words(value: object) -> str:

@@ -40,9 +40,8 @@ def comparison_page(comparison: ModelComparison) -> Page:
     fits = comparison.fits
     verdict = [Finding("plain", *finding) for finding in findings(comparison)]
     verdict += [Finding("caution", "Treat the figures with care.", x) for x in comparison.problems]
-    verdict += [Finding("plain", "What is left out.", " ".join(comparison.notes))] * bool(
-        comparison.notes
-    )
+    if comparison.notes:
+        verdict.append(Finding("plain", "What is left out.", " ".join(comparison.notes)))
     caption = (
         "On the left, a bar that crosses zero is no clear loss. On the right, a steady slope is a "
         "steady loss, and a step is one day that the best model foresaw better."

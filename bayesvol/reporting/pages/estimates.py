@@ -10,7 +10,7 @@ from bayesvol.reporting.pages.blocks import (
     P_VALUE,
     Column,
     Finding,
-    Table,
+    TableBlock,
     counted,
     table,
 )
@@ -46,7 +46,7 @@ SAMPLED_CAPTION = (
 )
 
 
-def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}") -> Table:
+def estimates_table(fit: Fit, caption: str = f"The posterior. {SAMPLED_CAPTION}") -> TableBlock:
     outcome, summary, fixed = fit.process.outcome, fit.summary(), fit.process.table.fixed
     held = f" Fixed, and not estimated: {listed(fixed)}." if fixed else ""
     if not isinstance(outcome, Chains):

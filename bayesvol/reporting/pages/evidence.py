@@ -10,27 +10,27 @@ from bayesvol.diagnostics.sensitivity import NOTABLE, prior_sensitivity
 from bayesvol.errors import DataError, collecting_warnings
 from bayesvol.reporting.pages.blocks import COUNT, P_VALUE, Block, Column, Finding, Text, table
 from bayesvol.results.fit import Fit, random_stream
-from bayesvol.results.posterior import Posterior, refusal
+from bayesvol.results.posterior import PosteriorDensity, refusal
 from bayesvol.wording import listed
 
 REJECTED = 0.01
 """Four tests at this level raise a false alarm on about one fit in 25."""
 
 
-class Test(NamedTuple):
+class ResidualTest(NamedTuple):
     title: str
     fault: str = ""
     """What a rejection shows; empty for a part of a joint test."""
 
 
 TESTS = {
-    "ljung_box": Test("Ljung-Box", "autocorrelation"),
-    "li_mak": Test("Li-Mak", "volatility clustering"),
-    "sign_bias": Test("Sign bias"),
-    "negative_size_bias": Test("Negative size bias"),
-    "positive_size_bias": Test("Positive size bias"),
-    "joint_bias": Test("Joint bias", "an effect of the last shock's sign or size"),
-    "berkowitz": Test("Berkowitz", "a wrong mean, spread or dependence of the scores"),
+    "ljung_box": ResidualTest("Ljung-Box", "autocorrelation"),
+    "li_mak": ResidualTest("Li-Mak", "volatility clustering"),
+    "sign_bias": ResidualTest("Sign bias"),
+    "negative_size_bias": ResidualTest("Negative size bias"),
+    "positive_size_bias": ResidualTest("Positive size bias"),
+    "joint_bias": ResidualTest("Joint bias", "an effect of the last shock's sign or size"),
+    "berkowitz": ResidualTest("Berkowitz", "a wrong mean, spread or dependence of the scores"),
 }
 
 
@@ -63,7 +63,7 @@ def prior_evidence(fit: Fit) -> tuple[list[Finding], list[Block]]:
     """Nothing for a fit without a posterior, or one that failed its checks."""
     if refusal(fit.process, fit.method) or not fit.process.table.free or not fit.converged:
         return [], []
-    posterior = Posterior(fit.process, fit.method, random_stream(fit, "sensitivity"), False)
+    posterior = PosteriorDensity(fit.process, fit.method, random_stream(fit, "sensitivity"), False)
     try:
         with collecting_warnings() as doubts:
             draws = posterior.chains.params
