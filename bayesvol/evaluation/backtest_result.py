@@ -139,7 +139,10 @@ class BacktestResult(Displayed, Storable):
             for asset, reason in self._refused.items()
             for model in self._entries
         ]
-        return pd.concat([table, pd.DataFrame(refused)], ignore_index=True) if refused else table
+        if not refused:
+            return table
+        whole = dict.fromkeys(table.select_dtypes("integer"), "Int64")  # which may be blank
+        return pd.concat([table.astype(whole), pd.DataFrame(refused)], ignore_index=True)
 
     def select(
         self,

@@ -147,12 +147,6 @@ def problem_table(record: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def troubled_windows(problems: pd.DataFrame) -> pd.DataFrame:
-    """One row for each window of `BacktestResult.problems`, however many it had."""
-    windows = problems.dropna(subset="date")
-    return windows.drop(columns=["horizon", "reason"], errors="ignore").drop_duplicates()
-
-
 def asset_notes(problems: pd.DataFrame) -> list[str]:
     """Which assets of `BacktestResult.problems` were left out whole, and why."""
     rows = problems[problems["date"].isna()].to_dict("records")
@@ -162,7 +156,8 @@ def asset_notes(problems: pd.DataFrame) -> list[str]:
 def problem_notes(problems: pd.DataFrame) -> list[str]:
     """A few sentences that sum up the windows of `BacktestResult.problems`."""
     notes = []
-    windows = troubled_windows(problems)
+    windows = problems.dropna(subset="date").drop(columns=["horizon", "reason"], errors="ignore")
+    windows = windows.drop_duplicates()
     for failed, what in ((True, "failed"), (False, "are doubtful, and kept")):
         if len(found := windows[windows["failed"] == failed]):
             counts = found["model"].value_counts(sort=False).items()

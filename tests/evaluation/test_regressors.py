@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.data.daily import Needs, Regressor, clean
+from bayesvol.evaluation.scoring import _known_in_advance
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
 
@@ -92,3 +94,11 @@ def test_a_window_in_which_a_regressor_is_constant_fails_alone(data):
     result = run(data, bv.HAR(variance_regressors={"news": 0}), refit=10)
     assert result.forecasts["model"].isna().tolist() == [True, True, False, False, False]
     assert "'news' is constant" in result.problems["reason"].iloc[0]
+
+
+def test_events_are_handed_to_the_forecast_and_lagged_columns_are_held(data):
+    needs = Needs(regressors=(Regressor("news", 1), Regressor("earnings", 0, event=True)))
+    days, _ = clean(data[:173].assign(earnings=1.0 * (np.arange(173) % 57 == 0)), needs)
+    future = _known_in_advance(days.take(slice(170)), days.take(slice(170, None)), 3)
+    assert future.events.tolist() == [0, 1, 0]
+    assert set(future.regressors) == future.held == {"news"}

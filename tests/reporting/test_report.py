@@ -89,6 +89,7 @@ def test_an_estimated_fit_has_standard_errors_and_says_when_it_is_stale(read):
     assert_allclose(page.numbers("Standard error"), fit.summary()["std_error"], rtol=1e-3)
     assert page.tone("out of date") == "bad"
     assert "Prior" not in page.text
+    assert "Forecasts use a skewed t" in page.text
     assert not pyplot.get_fignums()
 
 

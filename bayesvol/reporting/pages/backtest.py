@@ -15,7 +15,7 @@ from bayesvol.evaluation.backtest_result import (
     row_period,
     window_words,
 )
-from bayesvol.evaluation.records import asset_notes, problem_notes, troubled_windows
+from bayesvol.evaluation.records import asset_notes, problem_notes
 from bayesvol.reporting.figures import backtests
 from bayesvol.reporting.pages.blocks import (
     COUNT,
@@ -100,8 +100,8 @@ def backtest_page(result: BacktestResult, units: str | None) -> Page:
     problems = result.problems
     verdict += [Finding("caution", "An asset could not run.", x) for x in asset_notes(problems)]
     if len(problems := problems.dropna(subset="date")):
-        headline = f"{counted(len(troubled_windows(problems)), 'window')} had a problem."
-        verdict.append(Finding("caution", headline, " ".join(problem_notes(problems)[:-1])))
+        summary = " ".join(problem_notes(problems)[:-1])
+        verdict.append(Finding("caution", "Some windows had a problem.", summary))
         sections.append(_problems(problems))
     else:
         verdict.append(Finding("good", "Every window was fitted without a problem.", ""))

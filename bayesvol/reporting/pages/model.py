@@ -18,6 +18,9 @@ def model_section(fit: Fit) -> Section:
     blocks: list[Block] = [Text(model.title)] if model.title else []
     blocks += [Equations(textwrap.dedent(model.equations).strip())] if model.equations else []
     blocks += [Code("\n".join(lines))] if (lines := _linear(fit.process.parts)) else []
+    if not model.errors_chosen:
+        law = "The estimates take the errors as normal. Forecasts use a skewed t that is fitted to"
+        blocks.append(Text(f"{law} the residuals."))
     blocks += _options(fit)
     (method,) = (x for x in model.estimators() if x.name == fit.method)
     if method.uses_priors and isinstance(model, BayesianModel) and fit.process.table.priors:
