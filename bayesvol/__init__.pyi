@@ -27,6 +27,7 @@ from .evaluation.samplers import compare_samplers as compare_samplers
 from .inference.interruption import interrupted_fit as interrupted_fit
 from .measures import realized_measures as realized_measures
 from .models.arfima import ARFIMA as ARFIMA
+from .models.component import ComponentEGARCH as ComponentEGARCH
 from .models.component import ComponentREGARCH as ComponentREGARCH
 from .models.garch import EGARCH as EGARCH
 from .models.garch import GARCH as GARCH

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of ComponentREGARCH, as `benchmarks.calibration` does for SV.
+"""Simulation-based calibration of the component models, as `benchmarks.calibration` does for SV.
 
 The priors do not depend on the data here, and the slow component's start is known.
 """
@@ -13,19 +13,27 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol.models.component import learned
-from bayesvol.priors import Gamma, InverseGamma, Normal
+from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
 from benchmarks.calibration import KEPT, uniformity
 from benchmarks.common import show
 
-NORMALS = {name: (mean, sd) for name, (mean, _, sd) in learned.PRIORS.items()} | {
-    "delta0": (-0.02, 0.02),
-    "delta2": (0.25, 0.1),
+_OVERRIDES = {"delta0": Normal(-0.02, 0.02), "delta2": Normal(0.25, 0.1), "xi": Normal(0, 0.3)}
+PRIORS = {
+    "ComponentREGARCH": learned.RV | _OVERRIDES | {"sigma_u_squared": InverseGamma(10, 2)},
+    "ComponentEGARCH": learned.CLOSES,
 }
-PRIORS = {name: (Normal(*law), stats.norm(*law)) for name, law in NORMALS.items()} | {
-    "sigma_u_squared": (InverseGamma(10, 2), stats.invgamma(10, scale=2)),
-    "nu": (Gamma(6, 1, shift=2), stats.gamma(6, loc=2)),
-}
-"""Each prior as bayesvol takes it and, independently, as SciPy draws it."""
+
+
+def drawn(prior, rng):
+    """By SciPy, and so independently of the package's own draws."""
+    match prior:
+        case Normal(mean, sd):
+            return stats.norm.rvs(mean, sd, random_state=rng)
+        case Gamma(shape, rate, shift):
+            return stats.gamma.rvs(shape, shift, 1 / rate, random_state=rng)
+        case Beta(a, b):
+            return stats.beta.rvs(a, b, -1, 2, random_state=rng)
+    return stats.invgamma.rvs(prior.shape, scale=prior.scale, random_state=rng)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,16 +42,19 @@ class _KnownStart(bv.ComponentREGARCH):
         return super()._coefficients(params, moments)._replace(first=0.0)
 
 
-def ranks(method, replications, *, days=300, thin=3, seed=1):
+def ranks(family, method, replications, *, days=300, thin=3, seed=1):
     """By replication, the rank of each parameter among the posterior's draws, 0 to `KEPT`."""
-    model = _KnownStart(priors={key: prior for key, (prior, _) in PRIORS.items()})
+    kind = _KnownStart if family == "ComponentREGARCH" else bv.ComponentEGARCH
+    model = kind(events="news", priors=PRIORS[family])
+    news = pd.DataFrame({"news": np.arange(days) % 21 == 10})
     rng, rows = np.random.default_rng(seed), []
     options = {"draws": KEPT * thin, "tune": 200, "chains": 1} if method == "nuts" else {}
     for _ in range(replications):
-        truth = {key: law.rvs(random_state=rng) for key, (_, law) in PRIORS.items()}
-        truth["omega"] = truth.pop("level") - truth["xi"]
-        truth["sigma_u"] = truth.pop("sigma_u_squared") ** 0.5
-        data = model.simulate(truth, days, seed=int(rng.integers(2**32)))
+        truth = {key: drawn(prior, rng) for key, prior in PRIORS[family].items()}
+        truth["omega"] = truth.pop("level") - truth.get("xi", 0)
+        if "sigma_u_squared" in truth:
+            truth["sigma_u"] = truth.pop("sigma_u_squared") ** 0.5
+        data = model.simulate(truth, days, seed=int(rng.integers(2**32)), regressors=news)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bv.BayesvolWarning)
             fit = model.fit(data, method, seed=int(rng.integers(2**32)), progress=False, **options)
@@ -58,11 +69,12 @@ def ranks(method, replications, *, days=300, thin=3, seed=1):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--replications", type=int, default=100)
     count = parser.parse_args().replications
-    table = pd.DataFrame({x: uniformity(ranks(x, count)) for x in ("nuts", "laplace")})
-    title = f"Uniformity of ranks: p-values from {count} replications of 300 days"
-    show(title, table.round(3).rename_axis("Parameter"))
+    for family in PRIORS:
+        table = pd.DataFrame({x: uniformity(ranks(family, x, count)) for x in ("nuts", "laplace")})
+        title = f"{family}: p-values of uniform ranks, from {count} replications of 300 days"
+        show(title, table.round(3).rename_axis("Parameter"))
 
 
 if __name__ == "__main__":

@@ -1,33 +1,54 @@
-"""Score ComponentREGARCH on the panel, from June 2010, through ``bv.backtest``.
+"""Score the component models on days that their priors never saw: from 2017, or 2021 for coins.
 
     python -m benchmarks.component_study [part ...] [--checkpoint FOLDER] [--plot FILE]
 
-Windows have 1,000 days and are refitted on every 21st. The priors saw none of the scored days.
+Windows have 1,000 days. They are refitted yearly, but on every 21st day in the part ``har``.
 """
 
 import argparse
 import time
 import warnings
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayesvol as bv
+from bayesvol.data.daily import clean
+from bayesvol.data.future import Future
 from benchmarks.common import market, show
-from benchmarks.panel import INDICES, LAST_LEARNED, STOCKS, WINDOW, panel, scored, short_name
+from benchmarks.panel import (
+    INDICES,
+    STOCKS,
+    WINDOW,
+    bars,
+    class_of,
+    last_learned,
+    panel,
+    scored,
+    short_name,
+)
 
 HORIZONS = (1, 5, 22)
 GROUPS = {short_name(file): "Indices" if file in INDICES else "Stocks" for file in INDICES + STOCKS}
 MODELS = {"Component": bv.ComponentREGARCH(), "HAR": bv.HAR()}
 SETTINGS = {"refit": 21, "horizon": HORIZONS, "scale_proxy": False, "levels": (), "seed": 1}
+YEARLY = {
+    "Bars": bv.ComponentREGARCH(measure="parkinson"),
+    "Closes": bv.ComponentEGARCH(),
+    "Skewed GJR": bv.GARCH(errors="skew-t", leverage=True),
+    "GJR-t": bv.GARCH(errors="t", leverage=True),
+}
+YEAR, MONTH, LEVEL = 250, 21, 0.01
 
 
 def backtests(models, series, options, **settings):
     """One backtest for each series, by name."""
     results = {}
     for name, data in series.items():
-        window = max(len(data[:LAST_LEARNED]), WINDOW) if settings.get("expanding") else WINDOW
-        chosen = SETTINGS | {"window": window, "cores": options.cores} | settings
+        chosen = SETTINGS | {"window": WINDOW, "cores": options.cores} | settings
         if options.checkpoint:
             chosen["checkpoint"] = f"{options.checkpoint}/{options.part}-{name}"
         results[name] = bv.backtest(models, data, progress=False, **chosen)
@@ -39,10 +60,7 @@ def excess(result, without=slice(0)):
     columns = {}
     for horizon in HORIZONS:
         part = result.select(horizon=horizon)
-        forecasts = part.forecasts
-        if list(forecasts) == list(MODELS):  # a pool's variance is the mean of its members'
-            forecasts["Pool"] = (2 * forecasts["Component"] + forecasts["HAR"]) / 3
-        ratio = forecasts.rdiv(part.proxy, axis="index").dropna()
+        ratio = part.forecasts.rdiv(part.proxy, axis="index").dropna()
         ratio = ratio.drop(ratio[without].index)
         columns[horizon] = (ratio - np.log(ratio) - 1).mean()
     return pd.DataFrame(columns)
@@ -69,20 +87,132 @@ def scored_panel(files=INDICES + STOCKS):
     return {name: scored(data) for name, data in panel(files).items()}
 
 
-def qlike(options):
-    results = backtests(MODELS, scored_panel(), options)
+def yearly(model, data, last):
+    """By day after ``last``: the return's predicted variance, log density and PIT.
+
+    Once a month, ``year`` has the forecast variance of the 250 days that start there.
+    """
+    days, rng, parts = clean(data, model.needs())[0], np.random.default_rng(1), []
+    for year in days.index[days.index > last].year.unique():
+        start, stop = np.searchsorted(days.index.year, [year, year + 1])
+        first = max(start - WINDOW, 0)
+        fit = model.fit(
+            days.take(slice(first, start)).frame(), "qml" if "qml" in model.methods else "laplace"
+        )
+        steps = fit.process.advance(days.take(slice(first, stop)), rng).one_step(rng)
+        part = pd.DataFrame(steps._asdict(), days.index[first:stop])[start - first :]
+        part = part.assign(
+            returns=days.returns[start:stop], year=np.nan, doubtful=bool(fit.problems)
+        )
+        for day in range(start, min(stop, len(days) - YEAR), MONTH):
+            process = fit.process.advance(days.take(slice(first, day)), rng)
+            part.loc[days.index[day], "year"] = process.predict(Future(YEAR), 1, rng).expected.sum()
+        parts.append(part)
+    return pd.concat(parts)
+
+
+def predictions(label, model, markets, options):
+    """`yearly` by (market, date), from the checkpoint if it is there."""
+    path = options.checkpoint and Path(options.checkpoint) / f"{label}.pickle"
+    if path and path.exists():
+        return pd.read_pickle(path)
+    found = {name: yearly(model, data, last_learned(name)) for name, data in markets.items()}
+    found = pd.concat(found, names=["market", "date"])
+    if path:
+        found.to_pickle(path)
+    return found
+
+
+def by_class(columns):
+    table = pd.DataFrame(columns).astype(float)
+    return table.groupby(
+        table.index.get_level_values("market").map(class_of).rename("Class")
+    ).mean()
+
+
+def markets(options):
+    """Every class of market, from daily bars and from closes."""
+    found = {name: predictions(name, model, bars(), options) for name, model in YEARLY.items()}
+    gjr, one_day = (
+        found["Skewed GJR"],
+        {name: found[name] for name in ("Bars", "Closes", "Skewed GJR")},
+    )
+    gains = {name: found[name]["log_density"] - gjr["log_density"] for name in ("Bars", "Closes")}
+    show("The log score's gain on skewed GJR", by_class(gains).round(4))
+    show(
+        "1% VaR breached, %",
+        by_class({k: 100 * (x["pit"] < LEVEL) for k, x in one_day.items()}).round(2),
+    )
+    show(
+        "Fits with a warning, %",
+        by_class({k: 100 * x["doubtful"] for k, x in one_day.items()}).round(1),
+    )
+
+    squares = pd.concat(
+        {k: x["returns"] ** 2 for k, x in bars().items()}, names=["market", "date"]
+    ).groupby("market")
+    came = squares.transform(lambda x: x.rolling(YEAR).sum().shift(1 - YEAR))
+    forecasts = {name: found[name]["year"].dropna() for name in ("Bars", "Closes", "GJR-t")}
+    forecasts["Window's mean"] = YEAR * squares.transform(
+        lambda x: x.rolling(WINDOW, 1).mean().shift()
+    )
+    ratio = pd.DataFrame(forecasts).rdiv(came, axis="index").dropna()
+    show("QLIKE's excess over 250 days", by_class(ratio - np.log(ratio) - 1).round(3))
+
+    shocks, rows = gjr["returns"] / np.sqrt(gjr["variance"]), {}
+    for move, wild in {"Rise": shocks > 8, "Fall": shocks < -8, "Either": abs(shocks) > 8}.items():
+        after = (
+            wild.astype(float).groupby("market").transform(lambda x: x.rolling(5, 1).max().shift())
+            > 0
+        )
+        rows[move] = {
+            k: 100 * (abs(x["pit"] - 0.5) > 0.5 - LEVEL)[after].mean() for k, x in one_day.items()
+        }
+        rows[move]["Days"] = after.sum()
+    show(
+        "Both 1% tails in the five days after 8 sd, %",
+        pd.DataFrame(rows).T.round(1).rename_axis("Move"),
+    )
+
+
+def earnings(options):
+    """The stocks whose days of earnings are known."""
+    stocks, rows = {k: x for k, x in bars().items() if "earnings" in x}, {}
+    marked = pd.concat({k: x["earnings"] for k, x in stocks.items()}, names=["market", "date"])
+    for name in ("Bars", "Closes"):
+        model = YEARLY[name]
+        without = predictions(name, model, bars(), options).loc[list(stocks)]
+        told = predictions(f"{name}, events", replace(model, events="earnings"), stocks, options)
+        for label, found in {name: without, f"{name}, with events": told}.items():
+            breached = (found["pit"] < LEVEL).groupby(marked[found.index]).mean()
+            rows[label] = {
+                "Earnings days, %": 100 * breached[1],
+                "Other days, %": 100 * breached[0],
+                "Log score": -found["log_density"].mean(),
+            }
+    show("1% VaR breached", pd.DataFrame(rows).T.round(3).rename_axis("Model"))
+
+
+def risk(options):
+    """The panel's 1% VaR."""
+    breached = predictions("Panel", MODELS["Component"], panel(), options)["pit"] < LEVEL
+    days, count = (breached.groupby("market").agg(x) for x in ("size", "sum"))
+    likelihoods = [stats.binom.logpmf(count, days, rate) for rate in (count / days, LEVEL)]
+    table = pd.DataFrame({"Breached, %": 100 * count / days})
+    table["Pass Kupiec"] = stats.chi2.sf(2 * np.subtract(*likelihoods), 1) > 0.05
+    summary = table.groupby(GROUPS).agg({"Breached, %": "mean", "Pass Kupiec": "sum"})
+    show("The panel's 1% VaR", pd.concat([table, summary]).round(2).rename_axis("Series"))
+
+
+def later_panel():
+    """The days from one window before the first that is scored."""
+    return {k: x[len(x[: last_learned(k)]) - WINDOW :] for k, x in panel().items()}
+
+
+def har(options):
+    results = backtests(MODELS, later_panel(), options)
     table = show_ratios("QLIKE's excess over HAR's", results)
-    show_ratios("The same of a pool, with two parts to HAR's one", results, model="Pool")
     show_ratios("Without the crash", results, without=slice("2020-01-15", "2020-03-31"))
-    peaks, wins = {}, dict.fromkeys(HORIZONS, 0)
-    for name, result in results.items():
-        for horizon in HORIZONS:
-            part = result.select(horizon=horizon)
-            peaks[name, horizon] = part.forecasts["Component"].max() / part.proxy.max()
-            lead = table.loc[name, horizon] < 1
-            wins[horizon] += bool(lead and part.mcs(size=0.05).loc["HAR", "p_value"] < 0.05)
-    print(f"The largest forecast over the largest outcome is at most {max(peaks.values()):.2f}.")
-    print(f"By horizon, series on which the 95% confidence set drops HAR: {wins}\n", flush=True)
     if options.plot:
         plot(table, options.plot)
 
@@ -104,71 +234,6 @@ def plot(table, path):
     axes[0].invert_yaxis()
     axes[1].set_xlabel("QLIKE's excess as a ratio to HAR's; indices in blue, stocks in orange")
     figure.savefig(path, dpi=110)
-
-
-def scaled(options):
-    results = backtests(MODELS, scored_panel(), options, scale_proxy=True)
-    show_ratios("With the default scale_proxy", results)
-
-
-def risk(options):
-    models = {"Component": bv.ComponentREGARCH(errors="skew-t")}
-    results = backtests(models, scored_panel(), options, horizon=(1, 10), levels=0.01)
-    for horizon in (1, 10):
-        tests = pd.concat({k: x.select(horizon=horizon).risk(0.01) for k, x in results.items()})
-        by_model = tests.groupby(level=1)
-        summary = {
-            "Mean rate": by_model["rate"].mean().map("{:.2%}".format),
-            "Mean loss over ES": by_model["shortfall_ratio"].mean().round(2),
-        }
-        for test in ("kupiec", "christoffersen", "mcneil_frey"):
-            p_values = by_model[f"{test}_p"]
-            passed = p_values.agg(lambda p: (p > 0.05).sum()).astype(int).astype(str)
-            summary[f"Pass {test}"] = passed + " of " + p_values.count().astype(str)
-        ours = tests.xs("Component", level=1)
-        failed = ours.loc[ours["kupiec_p"] <= 0.05, "rate"].round(4).to_dict()
-        show(f"The {horizon}-day VaR at 1%", pd.DataFrame(summary), f"Fail Kupiec's test: {failed}")
-
-
-def prices(options):
-    """From highs, lows and closes alone; the 5-minute RV only scores."""
-    data = scored(bv.datasets.sp500().join(market("sp500")["rv"]))
-    models = {
-        "Component": bv.ComponentREGARCH(measure="parkinson"),
-        "GJR-GARCH-t": bv.GARCH(errors="t", leverage=True),
-        "HAR": bv.HAR(measure="parkinson"),
-    }
-    results = backtests(models, {"sp500": data}, options, scale_proxy=True)
-    rows = {name: ratios(results, against=name).iloc[0] for name in list(models)[1:]}
-    show("From the S&P 500's daily prices", pd.DataFrame(rows).T.round(3).rename_axis("Against"))
-
-
-def expanding(options):
-    show_ratios("With expanding windows", backtests(MODELS, panel(), options, expanding=True))
-
-
-def vix(options):
-    """The American indices, with yesterday's log VIX."""
-    logs = np.log(market("markets/vix"))
-    series = scored_panel(("sp500", "djia", "markets/index_rut"))
-    series = {k: x.join(logs.reindex(x.index, method="ffill")) for k, x in series.items()}
-    models = MODELS | {
-        "Component, VIX": bv.ComponentREGARCH(measure="rv", variance_regressors="vix"),
-        "HAR, VIX": bv.HAR(variance_regressors="vix"),
-    }
-    results = backtests(models, series, options)
-    rows = {name: ratios(results, model=name).mean() for name in models if name != "HAR"}
-    show("With the VIX, against HAR without", pd.DataFrame(rows).T.round(3).rename_axis("Model"))
-
-
-def nuts(options):
-    """The year 2020 of an index and a stock, since a sampled window costs far more."""
-    series = panel(("sp500", "markets/stock_jpm"))
-    series = {k: x[:"2020"].iloc[len(x[:"2019"]) - WINDOW :] for k, x in series.items()}
-    models = dict.fromkeys(("NUTS", "laplace"), MODELS["Component"])
-    methods = {"NUTS": {"method": "nuts", "draws": 250, "tune": 250, "chains": 2}}
-    results = backtests(models, series, options, methods=methods)
-    show_ratios("NUTS over laplace, in 2020", results, model="NUTS", against="laplace")
 
 
 def cost(options):
@@ -195,12 +260,12 @@ def cost(options):
 
 
 def main():
-    every = qlike, scaled, risk, prices, cost, expanding, vix, nuts
+    every = markets, earnings, risk, har, cost
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--checkpoint", help="a folder that keeps finished work")
-    parser.add_argument("--plot", help="a file for the plot of the first table")
+    parser.add_argument("--plot", help="a file for the plot of the ratios to HAR")
     parser.add_argument("--cores", type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", bv.BayesvolWarning)  # the tables count the problems

@@ -28,6 +28,7 @@ CATALOGUE = [
     Entry(bv.RGARCH(errors="t")),
     # The simulated days have no lull at the year's end.
     Entry(bv.ComponentREGARCH(priors={"year_end": bv.priors.Normal(0, 0.1)})),
+    Entry(bv.ComponentEGARCH(calendar=False)),
     Entry(bv.HAR()),
     Entry(bv.ARFIMA()),
     Entry(bv.Arch(mean="Zero", o=1, dist="t")),

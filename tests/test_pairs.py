@@ -16,6 +16,7 @@ FIXED = {
     **{family: {"beta": 0.6} for family in (bv.GARCH, bv.GARCHX, bv.RGARCH)},
     **{family: {"beta": 0.95} for family in (bv.EGARCH, bv.REGARCH)},
     bv.ComponentREGARCH: {"curve": 0.0},
+    bv.ComponentEGARCH: {"jump": 0.0},
     bv.HAR: {"beta_22": 0.0},
     bv.ARFIMA: {"d": 0.4},
 }

@@ -17,7 +17,7 @@ QUICK = {
     bv.RSV: ("transport", "gibbs"),
     bv.ARFIMA: ("qml", "gibbs"),
     bv.HAR: ("ols",),
-    bv.ComponentREGARCH: ("laplace",),
+    **dict.fromkeys((bv.ComponentEGARCH, bv.ComponentREGARCH), ("laplace",)),
     **dict.fromkeys((bv.GARCH, bv.GARCHX, bv.EGARCH, bv.REGARCH, bv.RGARCH), ("qml",)),
 }
 OPTIONS = {

@@ -31,6 +31,12 @@ def test_a_file_says_what_it_said_when_it_was_written(name, tmp_path):
     loaded = bv.load(path_of(name))
     bv.save(loaded, tmp_path / "again.nc")
     for found in map(facts, (loaded, bv.load(tmp_path / "again.nc"))):
+        if name == "component":  # it has gained terms, which are held where they have no effect
+            old = expected["labels"]["parameters"]
+            assert {*found["labels"]["parameters"]} == {*old, *loaded.model.fixed}
+            found["labels"]["parameters"] = old
+            found["numbers"]["params"] = loaded.params[old]
+            found["numbers"]["covariance"] = loaded.covariance.sum()[old]
         assert found["labels"] == expected["labels"]
         for key, values in expected["numbers"].items():
             np.testing.assert_allclose(found["numbers"][key], values, rtol=1e-9, err_msg=key)
@@ -51,9 +57,16 @@ def assert_states(found, expected):
 def test_a_file_holds_the_same_models(name):
     expected = json.loads(path_of(name, ".json").read_text())["models"]
     loaded = bv.load(path_of(name))
+    if name == "component":  # the next test has these
+        del expected["fit"]["options"]["fixed"], expected["fit"]["options"]["priors"]
     assert_states(models(loaded), expected)
     if isinstance(getattr(loaded, "model", None), bv.Pool):
         assert {k: x.model for k, x in loaded.process.members.items()} == loaded.model.models
+
+
+def test_a_stored_component_model_gives_its_estimates_again():
+    fit = bv.load(path_of("component"))
+    np.testing.assert_allclose(fit.model.fit(fit.data, "laplace").params, fit.params, 1e-3, 1e-4)
 
 
 @pytest.mark.parametrize("name", UPDATING)

@@ -1,5 +1,5 @@
-"""Realized EGARCH with three components, calendar effects and priors learned from markets."""
+"""EGARCH with three components and priors learned from markets, with a measure or without."""
 
-from bayesvol.models.component.model import ComponentREGARCH
+from bayesvol.models.component.model import ComponentEGARCH, ComponentREGARCH
 
-__all__ = ["ComponentREGARCH"]
+__all__ = ["ComponentEGARCH", "ComponentREGARCH"]

@@ -1,4 +1,4 @@
-"""The calendar's effects on the log variance, which depend on nothing but a day's date."""
+"""What a day's date says of its variance: its weekday, the year's end, and closures before it."""
 
 from dataclasses import dataclass
 
@@ -8,18 +8,22 @@ import pandas as pd
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
+from bayesvol.data.period import DAY, period_of, trading_weekdays
 from bayesvol.parts.regression import Regression
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 EFFECTS = (*WEEKDAYS, "year_end")
-"""``year_end`` is 23 to 31 December, and adds to the weekday's effect."""
-_RECENT_DAYS = 250
+"""Those that the return and the measure share. ``year_end`` is 23 to 31 December."""
+CLOSURES = ("weekend", "holiday")
+"""Those of the return alone, which spans the hours in which the market was shut."""
 _DAY = np.timedelta64(1, "D")
+_LONGEST_HOLIDAY = 10
+"""In trading days. A longer hole is in the data, and the return after it need not span it."""
 
 
 @dataclass(frozen=True)
 class WithCalendar(Regression):
-    """The calendar's effects, followed by any regressors of the variance."""
+    """The calendar's shared effects, followed by any regressors of the variance."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -28,33 +32,40 @@ class WithCalendar(Regression):
     def design(
         self, data: Daily, fitted: Daily | None = None, future: Future | None = None
     ) -> Array:
-        dates = data.index
-        if future is not None:
-            dates = following(dates, future.horizon) if future.dates is None else future.dates
-        return np.hstack([design(dates), super().design(data, fitted, future)])
+        dates = data.index if future is None else dates_of(future, data)
+        return np.hstack([effects(dates), super().design(data, fitted, future)])
 
 
-def design(dates: pd.Index) -> Array:
-    """By day and effect, one where the effect applies, and else zero."""
-    days = _local_days(dates)
-    columns = np.zeros((len(days), len(EFFECTS)))
-    columns[np.arange(len(days)), _weekdays(days)] = 1
+def dates_of(future: Future, data: Daily) -> pd.Index:
+    """The steps' dates. Rows that have no next dates, such as intraday ones, keep their last."""
+    dates = future.days(data)
+    return data.index[-1:].repeat(future.horizon) if dates is None else dates
+
+
+def effects(dates: pd.Index) -> Array:
+    """By (day, effect), one where each of `EFFECTS` applies, and else zero."""
+    assert isinstance(dates, pd.DatetimeIndex)
+    days, columns = _local_days(dates), np.zeros((len(dates), len(EFFECTS)))
+    columns[np.arange(len(days)), dates.day_of_week] = 1
     columns[:, -1] = (days + 9 * _DAY).astype("M8[Y]") > days.astype("M8[Y]")
     return columns
 
 
-def following(dates: pd.Index, count: int) -> pd.DatetimeIndex:
-    """The next days of the data's own week, which leaves out its rare special sessions."""
-    days = _local_days(dates[-_RECENT_DAYS:])
-    seen = np.bincount(_weekdays(days), minlength=7)
-    week = (2 * seen >= seen.max()).tolist()
-    return pd.DatetimeIndex(np.busday_offset(days[-1] + _DAY, np.arange(count), "forward", week))
+def closures(dates: pd.Index, fitted: pd.Index) -> Array:
+    """By (closure, day): whether a weekend came before it, and log(1 + the holidays that did).
+
+    The market's week is that of the ``fitted`` days. Rows that are not dated days have none.
+    """
+    columns = np.zeros((len(CLOSURES), len(dates)))
+    if isinstance(fitted, pd.DatetimeIndex) and period_of(fitted) == DAY:
+        days, week = _local_days(dates), np.isin(np.arange(7), trading_weekdays(fitted))
+        after_last = np.minimum(days[:-1] + _DAY, days[1:])
+        holidays = np.busday_count(after_last, days[1:], week.tolist())
+        columns[0, 1:] = (days[1:] - after_last) / _DAY > holidays
+        columns[1, 1:] = np.log1p(holidays * (holidays <= _LONGEST_HOLIDAY))
+    return columns
 
 
 def _local_days(dates: pd.Index) -> np.ndarray:
     assert isinstance(dates, pd.DatetimeIndex)
     return (dates.tz_localize(None) if dates.tz else dates).to_numpy().astype("M8[D]")
-
-
-def _weekdays(days: np.ndarray) -> np.ndarray:
-    return (days.astype(int) + 3) % 7  # day 0 was a Thursday
