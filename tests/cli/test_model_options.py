@@ -48,6 +48,19 @@ def test_the_report_shows_the_forecast_of_the_table(run, data):
     assert float(shown[1].rstrip(".")) == pytest.approx(volatility[3], rel=0.01)
 
 
+def test_events_reach_the_fit_the_update_and_the_forecast(run, data):
+    earn = 1.0 * (np.arange(300) % 40 == 18)
+    data = data.assign(earn=earn, returns=data["returns"] * (1 + 2 * earn))
+    data.to_csv("days.csv")
+    flags = "--model componentegarch --events earn --method laplace --until 2022-02-18 --seed 1"
+    run(f"fit days.csv {flags} --save fit.nc")
+    line = "forecast fit.nc --update days.csv --horizon 2 --event-dates 2022-03-01 --format csv"
+    fit = bv.ComponentEGARCH(events="earn").fit(data[:-5], "laplace", seed=1).update(data)
+    expected = fit.forecast(2, event_dates=["2022-03-01"]).variance
+    assert expected[2] > 2 * expected[1]
+    np.testing.assert_allclose(run(line).csv()["variance"], expected, rtol=1e-3)
+
+
 def test_an_exchange_dates_the_steps(run):
     run("fit days.csv --model har --until 2022-02-17 --save fit.nc")
     table = run("forecast fit.nc --horizon 2 --dates NYSE --format csv").csv()
