@@ -12,7 +12,7 @@ from benchmarks.panel import WINDOW, panel, short_name
 MODELS = {
     "SV": bv.SV(),
     "SV-t": bv.SV(errors="t"),
-    "RSV-t": bv.RSV(errors="t"),
+    "RSV-t": bv.RSV(errors="t", factors=1),
     "SV-t, two factors": bv.SV(errors="t", factors=2),
     "RSV-t, two factors": bv.RSV(errors="t", factors=2),
 }

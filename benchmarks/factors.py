@@ -17,7 +17,7 @@ from benchmarks.common import show
 from benchmarks.component_study import backtests, ratios, scored_panel, show_ratios
 from benchmarks.panel import INDICES, LAST_LEARNED, STOCKS, panel
 
-MODELS = {"One factor": bv.RSV(errors="t"), "Two factors": bv.RSV(errors="t", factors=2)}
+MODELS = {"One factor": bv.RSV(errors="t", factors=1), "Two factors": bv.RSV(errors="t", factors=2)}
 MIXING = {"Two, and lam in the measure": bv.RSV(errors="t", factors=2, measure_mixing=True)}
 PRIORS = {
     "phi near 0.98": {"phi": Beta(500, 5)},

@@ -1,34 +1,36 @@
 """Whether one factor has traded the measure's long memory for its day-to-day jumps."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from bayesvol.data.daily import Daily
-from bayesvol.models.sv.equations import Params, measure_noise
-from bayesvol.wording import option
+from bayesvol._kernel import Array
+from bayesvol.models.sv.arrays import Days, given_without_lam, params_of
+from bayesvol.models.sv.equations import measure_noise
 
 _LAGS = np.arange(11, 34)
 """Around a month."""
-_LEAST_GAP, _LOW_PHI = 0.1, 0.9
+_LOW_PHI = 0.91
+"""A half-life of 7 days. Stock indices mostly lie above it, and single stocks often below."""
+_LEAST_GAP = 0.1
 
 
-def lost(point: Mapping[str, float], data: Daily) -> list[str]:
-    """A warning if phi is low, and the log measure is far more persistent than it implies."""
-    phi, x = point["phi"], np.log(data.measure)
-    if not 0 < phi < _LOW_PHI or len(x) < 5 * _LAGS[-1]:
-        return []
-    deviations, days = np.nan_to_num(x - np.nanmean(x)), np.isfinite(x).sum()
+def lost(values: Array, days: Days, standard_errors: float) -> str | None:
+    """The evidence, if phi is low and the log measure is far more persistent than it implies."""
+    p, count = params_of(values, days.centres, 0.0), days.has_x.sum()
+    if not 0 < p.phi < _LOW_PHI or count < 5 * _LAGS[-1]:
+        return None
+    x, drift = days.x, given_without_lam(values, days).drift
+    if drift.any():  # what regressors explain is not memory
+        x = x - np.convolve(drift, p.phi ** np.arange(100))[: len(x)]
+    deviations = days.has_x * (x - np.average(x, weights=days.has_x))
     found = np.mean([deviations[k:] @ deviations[:-k] for k in _LAGS]) / (deviations @ deviations)
-    noise = measure_noise(Params(**{k: x for k, x in point.items() if k in Params._fields}))
-    share = 1 / (1 + noise * (1 - phi**2) / point["sigma"] ** 2)
-    implied = share * np.mean(phi**_LAGS)
-    # By Bartlett's formula, about the standard error of the mean of those autocorrelations.
-    error = (1 + 2 * share * phi / (1 - phi)) / np.sqrt(len(_LAGS) * days)
-    if found - implied < max(_LEAST_GAP, 3 * error):
-        return []
-    return [
-        f"One factor forgets too quickly. With phi at {phi:.2f}, the log measure should have an "
+    share = 1 / (1 + measure_noise(p) * (1 - p.phi**2) / p.sigma**2)
+    implied = share * np.mean(p.phi**_LAGS)
+    # By Bartlett's formula, a bound on the standard error of the mean of those autocorrelations.
+    error = (1 + 2 * share * p.phi / (1 - p.phi)) / np.sqrt(len(_LAGS) * count)
+    if found - implied < max(_LEAST_GAP, standard_errors * error):
+        return None
+    return (
+        f"One factor forgets too quickly. With phi at {p.phi:.2f}, the log measure should have an "
         f"autocorrelation of {implied:.2f} around lag 22, but it has {found:.2f}. So forecasts "
-        f"revert to the mean too soon; use {option('factors', 2)}."
-    ]
+        "revert to the mean too soon."
+    )

@@ -1,7 +1,8 @@
 """The SV and RSV models: their options, priors and simulation."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -26,6 +27,7 @@ from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import option
 from bayesvol.parts.parameters import PERSISTENCE_PRIOR, VARIANCE_PRIOR, Parameter
 from bayesvol.priors import Beta, Gamma, Normal
+from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
 from bayesvol.wording import marked
 
@@ -50,6 +52,13 @@ h[t] = mu + a_1[t] + a_2[t]      both factors from the stationary law
 a_1[t+1] = phi a_1[t] + drift[t+1] + eta[t]
 a_2[t+1] = phi_2 a_2[t] + eta_2[t]      eta_2 ~ N(0, sigma_2²),  corr(eps, eta_2) = rho_2
 """
+_FACTORS = "How many autoregressions add up to h: one, or a slow and a fast."
+_OTHER_UNITS = 5.0
+"""A gap in the log variance that means other units. Percent and decimals are 9.21 apart."""
+_RANGE = re.compile(
+    r"parkinson|garman|satchell|(?<![a-z])(gk|hl|high.?low)(?![a-z])|^(daily|true)?.?range$"
+)
+"""The names of measures that are made from one day's high and low."""
 _GIBBS = Method("gibbs", gibbs, cost=100, uses_priors=True)
 _SINGLE_MOVE = Method("single-move", by_single_moves, cost=1_000, uses_priors=True)
 _TRANSPORT = Method("transport", transport, cost=10, uses_priors=True)
@@ -60,14 +69,15 @@ class LatentModel(ReturnModel, BayesianModel):
     """What SV and RSV share: the returns, and a latent log variance."""
 
     leverage: bool = option(True, "Whether rho is estimated, or zero.")
-    factors: int = option(1, "How many autoregressions add up to h: one, or a slow and a fast.")
+    factors: int | None = option(1, _FACTORS)
 
     process = LatentProcess
     presets: ClassVar = {"watanabe-nakajima": _PUBLISHED_PRIORS}
 
     def __post_init__(self) -> None:
         check_choice("leverage", self.leverage, (True, False))
-        object.__setattr__(self, "factors", check_count("factors", self.factors, most=2))
+        if self.factors is not type(self).factors:  # RSV's default is None
+            object.__setattr__(self, "factors", check_count("factors", self.factors, most=2))
         super().__post_init__()
 
     @property
@@ -125,25 +135,36 @@ class LatentModel(ReturnModel, BayesianModel):
         declared.check_together(checked)
         return checked
 
+    def _refuse(self, data: Daily) -> None:
+        """Refuse a fixed mu, or a prior on it, that is for returns in other units."""
+        if (found := self._level_conflict(data)) and found[0] > _OTHER_UNITS:
+            raise DataError(
+                f"{found[1]} mu is 9.21 lower for decimal returns than for percent, which the "
+                "'watanabe-nakajima' priors are for.",
+                hint="Rescale the data, or leave mu out of `fixed=` and `priors=`.",
+            )
+
     def notes(self, data: Daily) -> list[str]:
-        """A warning if the prior on mu, or its fixed value, is for other units."""
+        """A warning if the prior on mu is at odds with the size of the returns."""
+        found = None if "mu" in (self.fixed or {}) else self._level_conflict(data)
+        return [found[1]] if found else []
+
+    def _level_conflict(self, data: Daily) -> tuple[float, str] | None:
+        """If the returns' log variance is far from what mu may be, the gap and a sentence."""
         table = self.table(data)
         level = np.log(np.pi / 2 * np.abs(data.returns).mean() ** 2)
-        if "mu" in table.fixed:
-            if self.variance_regressors or abs(level - table.fixed["mu"]) < 5:
-                return []
-            return [
-                f"mu is fixed at {table.fixed['mu']:g}, far from the log variance of the returns, "
-                f"{level:.1f}. Check their units: mu is 9.21 lower for decimals than for percent."
-            ]
-        prior = table.priors[table["mu"].prior_key]
-        assert isinstance(prior, Normal)
-        if abs(level - prior.mean) < 4 * prior.sd + 1:
-            return []
-        return [
-            f"The prior on mu, {prior!r}, is far from the log variance of the returns, "
-            f"{level:.1f}. Check their units: the 'watanabe-nakajima' priors are for percent."
-        ]
+        if "mu" not in table.fixed:
+            prior = table.priors[table["mu"].prior_key]
+            assert isinstance(prior, Normal)
+            subject, centre, sd = f"The prior on mu, {prior!r}, is", prior.mean, prior.sd
+        elif self.variance_regressors:  # they add to the level
+            return None
+        else:
+            centre, sd = table.fixed["mu"], 0.0
+            subject = f"mu is fixed at {centre:g},"
+        if (gap := abs(level - centre)) < 4 * sd + 1:
+            return None
+        return gap, f"{subject} far from the log variance of the returns, {level:.1f}."
 
     def declare_graph(self, graph: "Graph", data: Daily) -> None:
         """Declare the priors, the path, the returns and any measure."""
@@ -230,9 +251,10 @@ class SV(LatentModel):
 
     Parameters
     ----------
-    errors : {"normal", "t", "gh-skew-t"}
+    errors : {"normal", "t", "gh-skew-t"}, optional
         The law of the shock. The t adds ``nu``; the generalized hyperbolic skew t adds ``nu`` and
-        ``skew``.
+        ``skew``. If it is unset, the estimates are those of normal errors, and forecasts use a
+        skewed t that is fitted to the returns over their predicted volatility.
     leverage : bool
         Whether ``rho`` is estimated, or zero.
     factors : {1, 2}
@@ -307,11 +329,14 @@ class RSV(Realized, LatentModel):
 
     Parameters
     ----------
-    errors, leverage, factors, mean, mean_regressors, variance_regressors, fixed, priors
+    errors, leverage, mean, mean_regressors, variance_regressors, fixed, priors
         As for `SV`. ``priors`` also takes ``xi`` (Normal), ``sigma_u_squared`` (InverseGamma)
         and ``kappa`` (Beta).
+    factors : {1, 2}, optional
+        As for `SV`. If it is unset, a fit takes one factor, and then two if the measure is far more
+        persistent than one implies. ``fit.model`` is the model that was fitted.
     measure : str, optional
-        The measure's column; by default ``rv``, or else the only candidate.
+        The measure's column; by default ``rv``, or else the only candidate. Not a daily range.
     measure_mixing : bool
         With t errors, whether ``kappa log lam[t]`` adds to x, where lam is the mixing variable that
         scales the day's shock and 0 < ``kappa`` < 1. A wild day then raises the measure without
@@ -336,7 +361,13 @@ class RSV(Realized, LatentModel):
         "N(0, sigma_u²) is independent of the other shocks."
     )
 
+    factors: int | None = option(None, f"{_FACTORS} RSV's default is two if one proves too few.")
     measure_mixing: bool = option(False, "Whether lam, the t's mixing variable, enters x too.")
+
+    _why_richer = (
+        "With one factor, forecasts would return to the mean far sooner than the measure does. "
+        "`factors=1` keeps one."
+    )
 
     def __post_init__(self) -> None:
         check_choice("measure_mixing", self.measure_mixing, (False, True))
@@ -348,12 +379,19 @@ class RSV(Realized, LatentModel):
     def _features(self) -> Features:
         return super()._features._replace(measure=MeasureEquation(self.measure_mixing))
 
-    def notes(self, data: Daily) -> list[str]:
-        """Also a warning if the measure is a daily range."""
-        notes, name = super().notes(data), str(data.needs.measure_name)
-        if "parkinson" in name.lower():
-            notes.append(
-                f"RSV takes a measure's error to be independent of the day's return. A daily "
-                f"range such as {name!r} is not, which pulls phi down. REGARCH models that link."
+    def _richer(self) -> "RSV | None":
+        """Two factors, unless the user has said anything of the one factor's memory."""
+        chosen = {*(self.fixed or ()), *self._chosen_priors()} & {"phi", "sigma"}
+        return None if self.factors or chosen else replace(self, factors=2)
+
+    def _outgrown(self, process: Process) -> bool:
+        return isinstance(process, LatentProcess) and process.lost_memory is not None
+
+    def _refuse(self, data: Daily) -> None:
+        super()._refuse(data)
+        if _RANGE.search((name := str(data.needs.measure_name)).lower()):
+            raise DataError(
+                f"RSV takes a measure's error to be independent of the day's return. That of a "
+                f"daily range such as {name!r} is not, so forecasts would revert too soon.",
+                hint="`ComponentREGARCH` and `REGARCH` model that link, and `SV` needs no measure.",
             )
-        return notes

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -12,21 +11,23 @@ from scipy import special
 from bayesvol._kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
-from bayesvol.models.sv import memory
-from bayesvol.models.sv.arrays import Days, days_of, values_of
+from bayesvol.errors import DataError
+from bayesvol.models.sv import futures, memory
+from bayesvol.models.sv.arrays import Days, days_of, given_without_lam, params_of, values_of
 from bayesvol.models.sv.filtering import filter as particle_filter
-from bayesvol.models.sv.filtering import likelihood
+from bayesvol.models.sv.filtering import gaussian, likelihood
 from bayesvol.models.sv.filtering.filter import FilteredDay
 from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, StateLaw, after_day
 from bayesvol.models.sv.gibbs import sampler as gibbs
 from bayesvol.models.sv.transport import sampler as transport
-from bayesvol.parts.laws import NormalMixture
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process
+from bayesvol.results.process import Band, OneStep, Process, fitted_property
 from bayesvol.results.seeds import stream
+from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
+from bayesvol.wording import option
 
 if TYPE_CHECKING:
     from bayesvol.models.sv.model import LatentModel
@@ -76,33 +77,46 @@ class LatentProcess(Process):
         for row in self.parts.drift.design(self.data, self.fitted, future) - self._days.centres:
             yield (row @ self._draws.of_variance)[draw] if len(row) else np.zeros(1)
 
+    @fitted_property
+    def standardized(self) -> Array:
+        if self.model._features.heavy_tails:
+            return super().standardized
+        days, values = days_of(self.model, self.fitted), values_of(self.parts, self.point)
+        p, given = params_of(values, days.centres, 0.0), given_without_lam(values, days)
+        return given.a / np.sqrt(gaussian.predicted_variances(p, given))
+
     def predict(self, future: Future, paths: int, rng: np.random.Generator) -> Prediction:
+        if self.model.factors is None and future.horizon > 1 and self.lost_memory:
+            raise DataError(
+                f"{self.lost_memory} This fit can forecast the next day only.",
+                hint="Fit with `factors=2` by `method='transport'`, or insist with `factors=1`.",
+            )
         particles = self._some_particles(paths)
         draw, day = particles.draw, particles.tomorrow
-        p, errors = self._draws.transition_at(draw), self.parts.errors.at(self.params)[draw]
-        assert isinstance(errors, NormalMixture)
-        variance, mixed, residuals = np.empty((3, future.horizon, paths))
-        for step, drift in enumerate(self._drifts(future, draw)):
-            day = day._replace(mean=day.mean + drift)
-            h = day.mean + np.sqrt(day.variance) * rng.standard_normal(paths)
-            eps = rng.standard_normal(paths)
-            offset, lam = errors.mixing(paths, rng)
-            variance[step] = np.exp(h)
-            mixed[step] = variance[step] * lam
-            residuals[step] = np.sqrt(mixed[step]) * eps
-            if not errors.symmetric:
-                residuals[step] += offset * np.sqrt(variance[step])
-            day = day.given(h).next(p, eps, 1.0)
+        p, drifts = self._draws.at(draw), self._drifts(future, draw)
+        law = self.fitted_law or self.parts.errors.at(self.params)[draw]
+        shocks = Shocks(law, future, paths, rng)
         expected, measure = self._expected(future)
-        prediction = Prediction(
-            expected,
-            variance,
-            residuals,
-            errors,
-            mixed_variance=mixed if errors.symmetric else None,
-            independent=errors.symmetric and not np.any(p.rho) and not np.any(p.rho_2),
-            measure=measure,
-        )
+        if self.fitted_law is None:
+            offset, lam = shocks.mixing()
+            eps = (shocks.values - offset) / np.sqrt(lam)
+            variance = futures.latent_variances(day, p, drifts, eps, shocks.noise())
+            prediction = Prediction(
+                expected,
+                variance,
+                np.sqrt(variance) * shocks.values,
+                shocks.law,
+                mixed_variance=variance * lam if law.symmetric else None,
+                independent=law.symmetric and not np.any(p.rho) and not np.any(p.rho_2),
+                measure=measure,
+            )
+        else:
+            seen, measured = self._particles.tomorrow.merged(), measure is not None
+            variance, predicted = futures.filtered_variances(day, seen, p, drifts, shocks, measured)
+            returns = np.sqrt(predicted) * shocks.values
+            prediction = futures.FilteredPrediction(
+                expected, variance, returns, shocks.law, measure=measure, predicted=predicted
+            )
         of_mean = {name: self.params[name][draw] for name in self.parts.mean.names}
         return self.with_mean(prediction, of_mean, future)
 
@@ -114,8 +128,8 @@ class LatentProcess(Process):
         to_measure = equation.expected_ratio(p) if equation else 0.0
         variance, measure = np.empty((2, future.horizon))
         for step, drift in enumerate(self._drifts(future, particles.draw)):
-            day = day._replace(mean=day.mean + drift)
-            each = np.exp(day.mean + day.variance / 2)
+            day = day.plus(drift)
+            each = day.expected
             variance[step], measure[step] = each.mean(), np.mean(each * to_measure)
             day = day.next(p)
         return variance, measure if equation else None
@@ -191,13 +205,23 @@ class LatentProcess(Process):
         later = np.hstack([self._later_band(), np.transpose(bands)])
         carried = {f"later_{name}": row for name, row in zip(Band._fields, later, strict=True)}
         kept = {name: values for name, values in particles._asdict().items() if values.size}
-        return replace(self, data=data, carried=kept | carried)
+        moved = super().advance(data, rng)
+        vars(moved)["carried"] = kept | carried
+        return moved
+
+    @fitted_property
+    def lost_memory(self) -> str | None:
+        """The evidence, if there is any, that one factor is too few for the measure."""
+        features = self.model._features
+        if not features.measure or features.two_factors or {"phi", "sigma"} & {*self.table.fixed}:
+            return None
+        # A second factor does no harm, so taking one needs less evidence than a warning does.
+        standard_errors = 1 if self.model._richer() else 3
+        days = days_of(self.model, self.fitted)
+        return memory.lost(values_of(self.parts, self.point), days, standard_errors)
 
     def conflicts(self) -> list[str]:
-        features = self.model._features
-        if not features.measure or features.two_factors or "phi" not in self.table.free:
-            return []
-        return [] if self.parts.drift.terms else memory.lost(self.point, self.fitted)
+        return [f"{self.lost_memory} Use {option('factors', 2)}."] if self.lost_memory else []
 
     def effective_size(self) -> float | None:
         if not self.carried or not isinstance(self.outcome, Chains):
@@ -211,8 +235,7 @@ class LatentProcess(Process):
     def news_impact(self, shocks: Array) -> Array:
         p = self._draws.at(evenly(self.draws, 1_000)[:, None])
         fast = (0.0, 0.0, 0.0) if self.model._features.two_factors else ()
-        day = StateLaw(p.mu, 0.0, fast).next(p, shocks, 1.0)
-        return np.exp(day.mean + day.variance / 2).mean(axis=0)
+        return StateLaw(p.mu, 0.0, fast).next(p, shocks, 1.0).expected.mean(axis=0)
 
 
 def _band_of(step: FilteredDay) -> Band:

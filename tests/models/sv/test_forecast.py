@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import bayesvol as bv
+from bayesvol.data.future import Future
 from bayesvol.results.outcome import Chains
 
 
@@ -29,7 +32,7 @@ def test_the_forecast_is_the_mean_of_exp_h(certain):
 
 def test_the_last_return_enters_through_leverage(certain):
     params = {"mu": 0, "phi": 0.9, "sigma": 0.3, "rho": -0.6}
-    fit = certain(bv.SV(), params, last_h=1, last_eps=-2)
+    fit = certain(bv.SV(errors="normal"), params, last_h=1, last_eps=-2)
     expected = stats.lognorm(0.3 * 0.8, scale=np.exp(0.9 + 0.6 * 0.3 * 2))
     table = fit.forecast(paths=200_000).summary().loc[1]
     assert table["variance"] == pytest.approx(expected.mean())
@@ -64,3 +67,60 @@ def test_later_steps_match_a_plain_simulation(certain):
         )
     breaches = np.mean(total < -forecast.value_at_risk(0.05, cumulative=True)[5])
     assert breaches == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 * 3 / count))
+
+
+UNSET = [bv.SV(), bv.RSV(), bv.RSV(factors=2)]
+
+
+@pytest.fixture(scope="module", params=UNSET, ids=repr)
+def unset(request, simulated, truth):
+    model = request.param
+    return replace(model, fixed=truth(model)).fit(simulated(model, 300), seed=1)
+
+
+def test_the_quick_filter_predicts_as_the_particle_filter_does(unset):
+    """4,000 particles leave an error of about 0.5% in a day's volatility."""
+    ratios = unset.process.standardized / unset.residuals(seed=1)["standardized"]
+    assert np.sqrt(np.mean((ratios - 1) ** 2)) < 0.01
+
+
+def test_with_errors_unset_the_doubt_about_h_counts_once(unset):
+    forecast, law = unset.forecast(), unset.process.fitted_law
+    expected = -np.sqrt(forecast.variance[1]) * law.quantile(0.01)
+    assert forecast.value_at_risk(0.01)[1] == pytest.approx(expected, rel=1e-4)
+
+
+def test_and_its_paths_have_the_stated_risk_and_the_models_variances(unset):
+    count, normal = 100_000, replace(unset.model, errors="normal").fit(unset.data, seed=1)
+    forecast, plain = (fit.forecast(10, paths=count) for fit in (unset, normal))
+    returns = forecast.draws["returns"].to_numpy()
+    for cumulative, outcomes in ((False, returns), (True, returns.cumsum(axis=1))):
+        breaches = np.mean(outcomes < -forecast.value_at_risk(cumulative=cumulative).to_numpy(), 0)
+        assert_allclose(breaches, 0.01, atol=4 * np.sqrt(0.01 / count))
+    assert forecast.variance.equals(plain.variance)
+    # The filter along the paths is linear in a shock's size. The manual states these two limits.
+    assert_allclose(forecast.prediction.predicted.mean(axis=1), plain.variance, rtol=0.02)
+    assert_allclose(forecast.summary(), plain.summary(), rtol=0.03)
+    unit = unset.process.fitted_law.scale**2
+    squares = [x.draws["returns"].to_numpy() ** 2 for x in (forecast, plain)]
+    clustering = [np.mean(x[:, 0] * x[:, 1:].mean(axis=1)) for x in squares]
+    assert clustering[0] / unit**2 == pytest.approx(clustering[1], rel=0.07)
+
+
+def test_strong_leverage_throws_no_path_away(simulated, truth):
+    changes = {"phi": 0.92, "sigma": 0.45, "rho": -0.7}
+    model = bv.SV(fixed=truth(bv.SV(), **changes))
+    h = np.log(model.fit(simulated(model, 300)).forecast(60, seed=1).prediction.variance[-1])
+    assert h.std() == pytest.approx(0.45 / np.sqrt(1 - 0.92**2), rel=0.05)
+    assert abs(h - h.mean()).max() < 6 * h.std()
+
+
+@pytest.mark.parametrize("errors", [None, "normal", "t", "gh-skew-t"])
+def test_given_uniforms_set_the_whole_shock(errors, simulated, truth):
+    model = bv.SV(errors=errors)
+    fit = replace(model, fixed=truth(model)).fit(simulated(model, 100))
+    uniforms = np.random.default_rng(1).random((3, 20_000))
+    found = fit.process.predict(Future(3, uniforms=uniforms), 20_000, np.random.default_rng(2))
+    shocks = found.returns / np.sqrt(found.variance if errors else found.predicted)
+    assert_allclose(found.errors.cdf(shocks), uniforms, atol=1e-4)
+    assert np.corrcoef(uniforms[0], np.log(found.variance[1]))[0, 1] < -0.1  # leverage

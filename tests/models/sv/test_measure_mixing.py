@@ -5,9 +5,24 @@ import pytest
 from scipy import special, stats
 
 import bayesvol as bv
-from benchmarks import mixing_in_measure
 
 MODEL = bv.RSV(errors="t", measure_mixing=True)
+
+
+def on_a_grid(p, data):
+    """The log likelihood without leverage, by summing over h and log lam."""
+    h, log_lam = np.linspace(-2.5, 6.5, 91)[:, None], np.linspace(-2.5, 5.3, 60)
+    mixing = special.softmax(-p["nu"] / 2 * log_lam - (p["nu"] / 2 - 1) * np.exp(-log_lam))
+    gaps = h[:, 0] - p["mu"] - p["phi"] * (h - p["mu"])
+    transition = special.softmax(-(gaps**2) / (2 * p["sigma"] ** 2), axis=1)
+    law = special.softmax(-((h[:, 0] - p["mu"]) ** 2) * (1 - p["phi"] ** 2) / (2 * p["sigma"] ** 2))
+    total = 0.0
+    for y, x in zip(data["returns"], np.log(data["rv"]), strict=True):
+        of_x = stats.norm.pdf(x, p["xi"] + h + p["kappa"] * log_lam, p["sigma_u"])
+        joint = law * ((stats.norm.pdf(y, 0, np.exp((h + log_lam) / 2)) * of_x) @ mixing)
+        total += np.log(joint.sum())
+        law = joint @ transition / joint.sum()
+    return total
 
 
 @pytest.mark.parametrize("spike", [1, 25])
@@ -17,9 +32,7 @@ def test_the_filter_gives_the_likelihood_of_a_grid(spike, simulated, truth):
     changes |= {"sigma": 0.15, "sigma_u": 0.2, "nu": 8.0}
     p, data = truth(model, **changes), simulated(model, 100, **changes)
     data.loc[data.index[50], "rv"] *= spike
-    logs = np.log([p["sigma"], p["sigma_u"], p["nu"] - 2])
-    point = np.array([p["mu"], np.arctanh(p["phi"]), logs[0], p["xi"], *logs[1:], p["kappa"]])
-    expected = mixing_in_measure.filtered(point, data)[1].sum() - len(data) * np.log(2 * np.pi)
+    expected = on_a_grid(p, data)
     found = [model.loglikelihood(data, p, seed=seed) for seed in range(8)]
     assert np.std(found) < 0.3  # a filter that collapses would widen the next tolerance
     assert np.mean(found) == pytest.approx(expected, abs=5 * stats.sem(found))

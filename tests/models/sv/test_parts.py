@@ -142,9 +142,22 @@ def test_a_method_that_cannot_serve_names_those_that_can(options, method, needed
         bv.SV(leverage=False, **options).fit(None, method)
 
 
-def test_a_fixed_mu_for_other_units_warns(simulated):
-    with pytest.warns(bv.DataWarning, match="mu is fixed at 0, far from"):
-        bv.SV(leverage=False, fixed=PLAIN).fit(simulated(bv.SV()) / 100)
+@pytest.mark.parametrize("options", [{"fixed": {"mu": 0}}, {"priors": "watanabe-nakajima"}])
+def test_a_level_for_other_units_is_refused(options, simulated):
+    with pytest.raises(bv.DataError, match=r"far from the log variance.*9.21 lower"):
+        bv.SV(**options).fit(simulated(bv.SV())["returns"] / 100, "transport")
+
+
+def test_a_prior_that_is_only_at_odds_with_the_level_warns(simulated):
+    with pytest.warns(bv.DataWarning, match="The prior on mu.*far from the log variance"):
+        bv.SV(priors={"mu": bv.priors.Normal(3, 0.1)}).priors_for(simulated(bv.SV()))
+
+
+@pytest.mark.parametrize("name", ["parkinson", "Garman-Klass", "gk_var", "Range"])
+def test_rsv_refuses_a_daily_range(name, simulated):
+    data = simulated(bv.RSV()).rename(columns={"rv": name})
+    with pytest.raises(bv.DataError, match=r"daily range.*ComponentREGARCH"):
+        bv.RSV(measure=name).fit(data, "transport")
 
 
 def test_knots_are_checked(simulated):

@@ -76,7 +76,7 @@ def test_it_converges_on_every_other_index(index, market):
 
 
 @pytest.mark.filterwarnings("ignore:.*One factor forgets:bayesvol.ConvergenceWarning")
-@pytest.mark.parametrize("model", [SVT, bv.RSV(errors="t", measure="rv")], ids=repr)
+@pytest.mark.parametrize("model", [SVT, bv.RSV(errors="t", factors=1, measure="rv")], ids=repr)
 @pytest.mark.parametrize("stock", ["vz", "mmm"])
 def test_a_default_fit_of_a_hard_stock_converges(stock, model, market):
     fit = model.fit(market(f"markets/hard_{stock}"), "transport", seed=1)

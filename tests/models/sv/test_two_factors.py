@@ -1,6 +1,7 @@
 """SV and RSV with two factors, against Gaussian algebra, plain simulation and NUTS."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -157,12 +158,54 @@ def test_what_cannot_hold_is_refused(call, message):
         call()
 
 
-def test_one_factor_warns_where_it_loses_the_memory_and_only_there(simulated):
-    data = simulated(RSV, 1000, phi=0.99, sigma=0.08, phi_2=0.3, sigma_2=0.55, sigma_u=0.15, seed=2)
+@pytest.fixture(scope="module")
+def bursty(simulated):
+    return simulated(RSV, 1000, phi=0.99, sigma=0.08, phi_2=0.3, sigma_2=0.55, sigma_u=0.15, seed=2)
+
+
+def test_an_unset_rsv_takes_two_factors_where_one_loses_the_memory(bursty, simulated):
+    with pytest.warns(bv.DataWarning, match=r"RSV\(factors=2\) was fitted"):
+        fit = bv.RSV().fit(bursty, "transport", seed=1)
+    assert fit.params.equals(bv.RSV(factors=2).fit(bursty, "transport", seed=1).params)
+    short_lived = bv.RSV().fit(simulated(bv.RSV(), 1000, phi=0.7, sigma=0.5), "transport", seed=1)
+    assert short_lived.model == bv.RSV()
+    assert not short_lived.problems
+
+
+def test_a_chosen_single_factor_stays_and_warns(bursty):
     with pytest.warns(bv.ConvergenceWarning, match="forgets too quickly.*factors=2"):
-        bv.RSV().fit(data, "transport", seed=1)
-    short_lived = simulated(bv.RSV(), 1000, phi=0.7, sigma=0.5)
-    assert not bv.RSV().fit(short_lived, "transport", seed=1).problems
+        fit = bv.RSV(factors=1).fit(bursty, "transport", seed=1)
+    assert "phi_2" not in fit.params
+    assert len(fit.forecast(22).variance) == 22
+
+
+@pytest.mark.parametrize(
+    ("priors", "method"), [(None, "gibbs"), ("watanabe-nakajima", "transport")]
+)
+def test_a_fit_that_cannot_take_a_second_factor_forecasts_one_day(priors, method, bursty):
+    with pytest.warns(bv.ConvergenceWarning, match="forgets too quickly"):
+        fit = bv.RSV(priors=priors).fit(bursty, method, draws=500, tune=500, chains=2, seed=1)
+    assert fit.forecast().variance[1] > 0
+    with pytest.raises(bv.DataError, match=r"next day only.*factors=2"):
+        fit.forecast(2)
+
+
+def test_what_a_regressor_explains_is_not_lost_memory(truth):
+    model = bv.RSV(variance_regressors=["fear"])
+    fear = pd.DataFrame({"fear": np.sin(np.arange(1000) / 60)})
+    p = truth(model, phi=0.6, sigma=0.4, variance_fear=0.5)
+    assert (
+        model.fit(model.simulate(p, 1000, seed=1, regressors=fear), "transport", seed=1).model
+        == model
+    )
+
+
+@pytest.mark.parametrize("stock", ["mrk", "csco", "intc"])
+def test_a_stocks_variance_stays_high_after_the_crash_of_2020(stock, market):
+    data = market(f"markets/stock_{stock}")[["returns", "rv"]]
+    with pytest.warns(bv.DataWarning, match="was fitted"):
+        fit = bv.RSV().fit(data[:"2020-03-20"][-1000:], "transport", seed=1)
+    assert fit.forecast(22).variance.sum() > 400  # one factor gives under 200
 
 
 @pytest.mark.slow

@@ -71,6 +71,7 @@ def gmm(model: "Model", data: Daily, run: Run) -> Optimum:
         at_bound=at_bound,
         statistics={"j_statistic": j, "j_df": freedom, "j_p_value": p_value},
         failures=failures,
+        gave_up=not found.success and not at_bound,
     )
 
 

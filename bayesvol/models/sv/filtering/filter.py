@@ -215,7 +215,7 @@ def _propose(
             log_weight[i] = -(np.log(2 * np.pi * total) + surprise**2 / total) / 2
             mean, variance = mean + variance / total * surprise, variance * (1 - variance / total)
         if p.nu[draw] == np.inf:
-            shift = _shift_to_mode(variance, residual[draw] ** 2 * np.exp(-mean))
+            shift = shift_to_mode(variance, residual[draw] ** 2 * np.exp(-mean))
         noise = np.sqrt(variance) * normals[i]
         h[i] = mean + shift + noise
         if has_y:
@@ -224,7 +224,7 @@ def _propose(
 
 
 @kernel
-def _shift_to_mode(variance: float, squared: float) -> float:
+def shift_to_mode(variance: float, squared: float) -> float:
     """How far a large normal shock moves h: about Lambert's W(variance × squared / 2)."""
     if squared < 4:
         return 0.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, uncompiled
+from bayesvol._kernel import Array, kernel, uncompiled
 from bayesvol.models.sv.arrays import Days, params_of
 from bayesvol.models.sv.equations import COEFFICIENTS, XI, Params, next_mean
 
@@ -46,34 +46,66 @@ class StateLaw(NamedTuple):
     fast: Any = ()
     """The fast factor's mean, its covariance with h, and its variance."""
 
+    @property
+    def expected(self) -> Array:
+        """The mean of exp(h)."""
+        return np.exp(self.mean + self.variance / 2)
+
+    def plus(self, drift: Array) -> "StateLaw":
+        return self._replace(mean=self.mean + drift)
+
+    def draw(self, normals: Array) -> Array:
+        return self.mean + np.sqrt(self.variance) * normals
+
+    def learnt(self, shift: Array, told: Any) -> "StateLaw":
+        """The law after news of h, which moves its mean by ``shift`` and cuts its variance."""
+        left = self.variance - told
+        if not len(self.fast):
+            return StateLaw(self.mean + shift, left)
+        fast, covariance, of_fast = self.fast
+        slope = covariance / self.variance
+        moments = fast + slope * shift, slope * left, of_fast - slope**2 * told
+        return StateLaw(self.mean + shift, left, moments)
+
     def given(self, h: Array) -> "StateLaw":
         """The law once h is known."""
-        if not len(self.fast):
-            return StateLaw(h, 0.0)
-        mean, covariance, variance = self.fast
-        slope = covariance / self.variance
-        return StateLaw(
-            h, 0.0, (mean + slope * (h - self.mean), 0.0, variance - slope * covariance)
-        )
+        fast = self.learnt(h - self.mean, self.variance).fast if len(self.fast) else ()
+        return StateLaw(h, 0.0, fast)
 
     def next(self, p: Params, eps: Any = 0.0, known: float = 0.0) -> "StateLaw":
         """Tomorrow's law, but for its drift. ``known`` is 1 if today's ``eps`` is, and else 0."""
-        mean = uncompiled(next_mean)(p, self.mean, eps, 0.0)
+        if len(self.fast):
+            mean, variance, *fast = uncompiled(next_moments)(p, (*self[:2], *self.fast), eps, known)
+            return StateLaw(mean, variance, fast)
         variance = p.phi**2 * self.variance + p.sigma**2 * (1 - known * p.rho**2)
+        return StateLaw(uncompiled(next_mean)(p, self.mean, eps, 0.0), variance)
+
+    def merged(self) -> "StateLaw":
+        """One normal law for all the particles, with their covariances and mean of exp(h)."""
+        variance = np.mean(self.variance) + self.mean.var()
+        mean = np.log(self.expected.mean()) - variance / 2
         if not len(self.fast):
             return StateLaw(mean, variance)
         fast, covariance, of_fast = self.fast
-        gap, leverage = p.phi_2 - p.phi, p.rho_2 * p.sigma_2
-        own, shared = p.sigma_2**2 - known * leverage**2, -known * p.rho * p.sigma * leverage
-        return StateLaw(
-            mean + gap * fast + leverage * eps,
-            variance + gap * (2 * p.phi * covariance + gap * of_fast) + 2 * shared + own,
-            (
-                p.phi_2 * fast + leverage * eps,
-                p.phi_2 * (p.phi * covariance + gap * of_fast) + shared + own,
-                p.phi_2**2 * of_fast + own,
-            ),
-        )
+        between = np.mean(fast * (self.mean - self.mean.mean()))
+        moments = fast.mean(), covariance.mean() + between, of_fast.mean() + fast.var()
+        return StateLaw(mean, variance, moments)
+
+
+@kernel
+def next_moments(p: Params, today: tuple[Any, ...], eps: Any, known: float) -> tuple[Any, ...]:
+    """`StateLaw.next` with a fast factor, on its five moments in a row."""
+    mean, variance, fast, covariance, of_fast = today
+    gap, leverage = p.phi_2 - p.phi, p.rho_2 * p.sigma_2
+    own, shared = p.sigma_2**2 - known * leverage**2, -known * p.rho * p.sigma * leverage
+    as_if_slow = p.phi**2 * variance + p.sigma**2 * (1 - known * p.rho**2)
+    return (
+        p.mu + p.phi * (mean - p.mu) + gap * fast + (p.rho * p.sigma + leverage) * eps,
+        as_if_slow + gap * (2 * p.phi * covariance + gap * of_fast) + 2 * shared + own,
+        p.phi_2 * fast + leverage * eps,
+        p.phi_2 * (p.phi * covariance + gap * of_fast) + shared + own,
+        p.phi_2**2 * of_fast + own,
+    )
 
 
 class Particles(NamedTuple):
