@@ -8,7 +8,8 @@
     h       The log variance. On all days together it is "the path". With two factors, h is the
             autoregression above plus a "fast" one, which has phi_2, sigma_2 and rho_2.
     eps     N(0, 1), with the correlation rho to that day's eta. With normal errors it is the shock.
-    lam     The mixing variable of heavy tails: with t errors, shock = sqrt(lam) eps. v is 1 / lam.
+    lam     The mixing variable, InvGamma(nu/2, (nu-2)/2). With t errors, shock = sqrt(lam) eps.
+    v       1 / lam.
     drift   What the variance regressors add.
     p       The parameters by name; ``values`` is the same as a vector, each at its "place".
     z, w    The path, and lam, standardised to be near N(0, 1) in the posterior.
@@ -16,15 +17,16 @@
 
 Read in this order. A name with `@kernel` or `@vector_kernel` is compiled by numba.
 
-1. The model. `model` has the options, `parts` the parameters that they declare, `equations` the
-   transition, and `mixing` the heavy tails.
-2. What samplers take and give. `arrays` and `priors` put the data and the priors into arrays,
-   `start` guesses where to begin, and `chains` keeps the draws.
-3. `gibbs`, the reference sampler. `gibbs.sampler.sweep` lists its steps.
-4. `approximation`, a Gaussian for the path given the parameters, which every sampler uses.
-5. The fast samplers: `transport`, whose loop is `transport.moves.sweeps`, and `nuts`.
-6. After a fit. `process` forecasts, `filtering` takes in new days and gives the likelihood, and
-   `memory` tests whether one factor is enough. `classical` has the estimators without priors.
+1. The model. `model` has the options, `parts` the parameters that they declare, and `equations`
+   the transition. `Model.fit` ends in a `Method`, which `model` binds to a sampler's function.
+2. What samplers take. `arrays` and `priors` put the data and the priors into arrays. (`start`
+   guesses where chains begin, and `chains` keeps their draws: a sweep needs neither.)
+3. `approximation`, a Gaussian for the path given the parameters, which every sampler uses.
+4. `gibbs`, the reference sampler. `gibbs.sampler.sweep` lists its steps.
+5. The fast samplers, which rescale lam as `mixing` says: `transport`, whose loop is
+   `transport.moves.sweeps`, and `nuts`.
+6. After a fit. `process` forecasts through `futures`, `filtering` takes in new days and gives the
+   likelihood, and `memory` tests whether one factor is enough. `classical` has QML and GMM.
 """
 
 from bayesvol.models.sv.model import RSV, SV

@@ -75,7 +75,7 @@ def values_of(parts: Parts, params: Mapping[str, Any]) -> Array:
 
 @kernel
 def params_of(values: Array, centres: Array, shift: float) -> Params:
-    """Name the values, for a path that lies ``shift`` above the model's own h."""
+    """Name the values, for a path that is the model's own h plus ``shift``."""
     level, phi = values[eq.MU] + shift, values[eq.PHI]
     for j in range(len(centres)):
         level = level + centres[j] * values[len(values) - len(centres) + j] / (1 - phi)

@@ -50,7 +50,7 @@ class DrawStore(NamedTuple):
 def keep(
     store: DrawStore, draw: int, values: Array, path: Array, last_eps: float, shift: float
 ) -> None:
-    """Store a draw. ``path`` is h, ``shift`` above the model's own, and then any fast factor."""
+    """Store a draw. ``path`` is the model's h plus ``shift``, and then any fast factor."""
     _, factors, days = store.paths.shape
     for i in range(len(values)):
         store.values[draw, i] = values[i]

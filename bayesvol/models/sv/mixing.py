@@ -3,6 +3,7 @@
     shock = scale (beta (lam - mean) + sqrt(lam) eps)        lam ~ InvGamma(nu/2, k/2)
 
 The t has beta = 0 and scale = 1. Kernels work with v = 1 / lam, which is Gamma(nu/2, k/2).
+k sets lam's scale. Another k, with h moved to keep lam exp(h) the same, is the same model.
 """
 
 from typing import Any, NamedTuple
@@ -32,10 +33,11 @@ def unit_mixing(nu: float, skew: float) -> Mixing:
 
 @kernel
 def orthogonal_mixing(nu: Any, skew: Any) -> Mixing:
-    """The same law on a scale where the level of h is about orthogonal to nu and skew.
+    """The same law with the k under which the level of h and nu are orthogonal in the t's
+    Fisher information; with a skew they nearly are.
 
     The model's own h climbs without bound as nu nears its least value, away from any fixed
-    reference path. On this scale h and mu are higher by `level_shift`, and xi is lower.
+    reference path. On this scale `level_shift` is added to h and mu, and taken from xi.
     """
     k = nu**3 / (nu + 1) ** 2
     return Mixing(nu, k, skew * (nu + 1) / nu, k / (nu - 2), (1 + 2 * skew**2 / nu) ** -0.5)
@@ -43,7 +45,7 @@ def orthogonal_mixing(nu: Any, skew: Any) -> Mixing:
 
 @kernel
 def level_shift(nu: Any, skew: Any, skewed: bool) -> Any:
-    """How far h under `orthogonal_mixing` lies above the model's own; zero for normal errors."""
+    """h under `orthogonal_mixing` less the model's: for the t, log((nu - 2) / k), below zero."""
     shift = np.log1p(-2 / nu) + 2 * np.log1p(1 / nu)
     if not skewed:  # nu may then be 4
         return shift

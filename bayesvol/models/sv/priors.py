@@ -1,4 +1,7 @@
-"""The priors as arrays, and their log densities up to a constant, for compiled samplers."""
+"""The priors as arrays, and their log densities up to a constant, for compiled samplers.
+
+`log_bounded`, `log_scale` and `log_nu` are of the unconstrained variable, and so hold its Jacobian.
+"""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -20,7 +23,9 @@ class PriorTable(NamedTuple):
     values: Array
     """(place,): the value of what is fixed or switched off, and NaN for what is free."""
     priors: Array
-    """(place, 4): the numbers that the log priors below read."""
+    """(place, 4), padded with zeros. A normal has (mean, sd), and a bounded parameter its Beta's
+    (a, b). A scale has `log_scale`'s (power, scale, rate), so InverseGamma(a, b) is (-a, b, 0).
+    nu has (shape, rate, shift), and a coefficient with a Beta (mean, sd, a, b)."""
     least_nu: float
 
     @classmethod

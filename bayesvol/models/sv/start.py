@@ -99,7 +99,7 @@ def rough(days: Days, table: PriorTable) -> tuple[Array, Array]:
     return np.where(table.free, values, table.values), path
 
 
-def lowered(values: Array, table: PriorTable) -> Array:
+def unshifted(values: Array, table: PriorTable) -> Array:
     """Move a guess of mu and xi from the scale of `mixing.orthogonal_mixing` to the model's."""
     shift = uncompiled(mixing.level_shift)(values[NU], values[SKEW], values[SKEW] != 0)
     values = values.copy()

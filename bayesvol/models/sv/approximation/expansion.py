@@ -2,7 +2,8 @@
 
 In the deviation d = h - reference, with e = a exp(-h/2) and e0 its value on the reference, the
 return's term is expanded to second order, and the shock in the transition to first order:
-eps = e0 (1 - d/2) - b.
+eps = e0 (1 - d/2) - b. That is given lam, as Gibbs and NUTS take it. Transport integrates lam out,
+with `ReturnTerms` of its own.
 """
 
 from typing import NamedTuple

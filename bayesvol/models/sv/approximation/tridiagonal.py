@@ -73,7 +73,10 @@ def whiten(gaussian: PathGaussian, x: Array) -> Array:
 
 @kernel
 def pinned(quadratic: Quadratic, knots: np.ndarray, x: Array) -> Quadratic:
-    """Condition on ``x`` at the days ``knots``. The blocks between them become independent."""
+    """Condition the other days on ``x`` at the days ``knots``, which makes blocks independent.
+
+    Each knot becomes an independent N(x[t], 1), so `colour` holds it still if its z is zero.
+    """
     diagonal, beside, linear = quadratic[0].copy(), quadratic[1].copy(), quadratic[2].copy()
     for t in knots:
         if t > 0:

@@ -37,10 +37,11 @@ class PathAndEps(NamedTuple):
 
 @vector_kernel
 def draw_phi(values: Array, p: Params, path: PathAndEps, table: PriorTable, rng: Generator) -> None:
-    """Propose from the regression of h on yesterday's; accept on the prior and the first day."""
+    """Propose from the part of the conditional that is normal in phi, and accept on the rest."""
     h, eps, drift, has_y = path
     _, marginal, conditional = eq.precisions(p)
     mu = values[MU]  # p.mu also has the regressors' mean effect, which depends on phi
+    # The first day's exp(-(1 - phi²) (h[0] - mu)² / 2 sigma²) has a negative precision in phi.
     precision, linear = -marginal * (h[0] - mu) ** 2, 0.0
     for t in range(len(h) - 1):
         weighted = (conditional if has_y[t] else marginal) * (h[t] - mu)
@@ -48,7 +49,10 @@ def draw_phi(values: Array, p: Params, path: PathAndEps, table: PriorTable, rng:
         linear += weighted * (h[t + 1] - eq.next_mean(p, mu, eps[t], drift[t + 1]))
 
     def log_weight(phi: float) -> float:
-        """prior(phi) sqrt(1 - phi²), and what regressors add to the first day's density."""
+        """prior(phi) sqrt(1 - phi²), as `log_bounded` holds a whole factor of 1 - phi².
+
+        ``added`` is what variance regressors add to the first day's density, and else zero.
+        """
         first = h[0] - mu - (p.mu - mu) * (1 - p.phi) / (1 - phi) - drift[0]
         added = (1 - phi**2) * marginal * ((h[0] - mu) ** 2 - first**2) / 2
         return priors.log_bounded(phi, table.priors[PHI]) - np.log1p(-(phi**2)) / 2 + added

@@ -19,7 +19,7 @@ _TRIES = 30
 
 @kernel
 def _stochastic_knots(count: int, days: int, rng: Generator) -> np.ndarray:
-    """The days to hold still: one at random in each of ``count`` equal stretches."""
+    """The days to hold still: one at random in each inner one of ``count + 2`` equal stretches."""
     knots = np.empty(count, np.int64)
     for i in range(count):
         knots[i] = int(days * (i + 1 + rng.random()) / (count + 2))
@@ -34,10 +34,10 @@ def multi_move(
 
     This is Shephard and Pitt (1997), with leverage as in Omori and Watanabe (2008). A block is
     drawn from the Gaussian at its mode until one is accepted with the probability min(1, weight),
-    where the weight is the exact density over the Gaussian. The weight can exceed one, which a
-    Metropolis step then corrects. Given the knots the blocks are independent, so they share each
-    pass over the days. The search for the mode must not know a block's current value, so it
-    starts from ``guide``.
+    where the weight is the exact density over the Gaussian, scaled to be one at the mode. It can
+    exceed one, which a Metropolis step then corrects. Given the knots the blocks are independent,
+    so they share each pass over the days. The search for the mode must not know a block's current
+    value, so it starts from ``guide``.
     """
     knots = _stochastic_knots(count, len(h), rng)
     start = guide.copy()
@@ -47,7 +47,7 @@ def multi_move(
     current = _by_block(_log_weights(p, given, mode, h), knots)
 
     waiting = np.ones(count + 1, np.bool_)
-    z = np.zeros(len(h))
+    z = np.zeros(len(h))  # it stays zero at the knots, which holds them
     moved = 0
     for _ in range(_TRIES):
         blocks = np.flatnonzero(waiting)
@@ -76,7 +76,7 @@ def _log_weights(p: Params, given: Given, reference: Reference, h: Array) -> Arr
     """By day, the exact log density less the Gaussian's. A transition counts for its first day."""
     a, drift = given.a, given.drift
     path, scale = reference
-    result = expansion.inverse_volatility(h)
+    result = expansion.inverse_volatility(h)  # each day's is overwritten once it is read
     precision = precisions(p)[2]
 
     def of_return(e: float, e0: float, d: float) -> float:
@@ -87,6 +87,7 @@ def _log_weights(p: Params, given: Given, reference: Reference, h: Array) -> Arr
         e, e0, d = a[t] * result[t], a[t] * scale[t], h[t] - path[t]
         residual = h[t + 1] - next_mean(p, h[t], e, drift[t + 1])
         error = p.rho * p.sigma * (e - e0 * (1 - d / 2))  # of the expanded transition's mean
+        # The transition adds precision × ((residual + error)² - residual²) / 2.
         result[t] = of_return(e, e0, d) + precision * error * (residual + error / 2)
     result[-1] = of_return(a[-1] * result[-1], a[-1] * scale[-1], h[-1] - path[-1])
     return result

@@ -80,24 +80,24 @@ def sweep(state: GibbsState, setup: Setup, rng: np.random.Generator) -> float:
         return params_of(values, days.centres, 0.0)
 
     given = _given_lam(state, days)
-    path = _with_eps(h, given)
+    h_and_eps = _with_eps(h, given)
     if free[eq.PHI]:
-        parameters.draw_phi(values, current(), path, table, rng)
+        parameters.draw_phi(values, current(), h_and_eps, table, rng)
     if free[eq.SIGMA] or free[eq.RHO]:
-        parameters.draw_sigma_rho(values, current(), path, table, rng)
+        parameters.draw_sigma_rho(values, current(), h_and_eps, table, rng)
     if free[eq.MU]:
-        parameters.draw_mu(values, current(), path, table, rng)
+        parameters.draw_mu(values, current(), h_and_eps, table, rng)
     if len(values) > eq.COEFFICIENTS:
-        regressions.draw_variance(values, current(), path, days, table, rng)
-        path = _with_eps(h, _given_lam(state, days))  # with the new drift
-        regressions.draw_mean(values, current(), path, lam, days, table, rng)
+        regressions.draw_variance(values, current(), h_and_eps, days, table, rng)
+        h_and_eps = _with_eps(h, _given_lam(state, days))  # with the new drift
+        regressions.draw_mean(values, current(), h_and_eps, lam, days, table, rng)
         given = _given_lam(state, days)
     if knots == SINGLE_MOVE:
         accepted = single_move(h, current(), given, rng)
     else:
         accepted = multi_move(h, current(), given, guide, knots, rng)
     if values[eq.NU] != np.inf:
-        shocks = _with_eps(h, given_without_lam(values, days)).eps
+        shocks = _with_eps(h, given_without_lam(values, days)).eps  # the whole sqrt(lam) eps
         parameters.draw_lam(lam, current(), h, shocks, given, rng)
     if free[eq.NU]:
         parameters.draw_nu(values, lam, days.has_y, table, rng)

@@ -19,7 +19,7 @@ class PathGuide(NamedTuple):
     """The last inputs of the path's distribution, whose density reads only ``drift``."""
 
     shift: Tensor
-    """How far the reference lies above the model's h; see `mixing.level_shift`."""
+    """The reference's scale less that of the model's h: `mixing.level_shift`."""
     values: Tensor
     """This and the rest, which are (day,), are the arguments of `gradients.colour`."""
     e: Tensor

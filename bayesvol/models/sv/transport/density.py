@@ -1,7 +1,8 @@
-"""The exact log posterior of (u, z, w), up to a constant.
+"""The exact log posterior of (u, z, w), up to a constant, less the N(0, 1) log density of w.
 
-It is the sum of two parts. `PathMap.log_density` has all that depends on u alone. `log_density`
-has all that the path and lam enter, from terms by day, so that a block can be accepted by itself.
+That density cancels in both moves: a path step proposes from it, and a joint step holds w.
+`PathMap.log_density` has all that depends on u alone. `log_density` has all that the path and lam
+enter, from terms by day, so that a block can be accepted by itself.
 """
 
 import math
@@ -27,7 +28,7 @@ class PathMap(NamedTuple):
     values: Array
     """(place,), on the model's own scale."""
     shift: float
-    """How far the sampler's path lies above the model's h: `mixing.level_shift`."""
+    """The sampler's path less the model's h: `mixing.level_shift`."""
     params: Params
     """The same parameters on the scale of the sampler's path."""
     given: Given
@@ -43,12 +44,12 @@ class PathMap(NamedTuple):
 class DailyTerms(NamedTuple):
     """A day adds ``-deviance / 2 + (nu + 1) log(root_v) + log(log_v_slope)`` to the log posterior.
 
-    The arrays are (day,), but with normal errors the last two are empty. The N(0, 1) density of w
-    is divided out: it cancels in a path step, which proposes from it, and joint steps hold w.
+    v has the power nu/2 from its prior, as a density of log v, and 1/2 from the return. The arrays
+    are (day,), but with normal errors the last two are empty.
     """
 
     deviance: Array
-    """Minus twice the exponents of the return, the measure, lam, and the next day's transition."""
+    """(eta / sigma)² + h + weight (eps - centre)² + k v - w² + (the measure's error / sigma_u)²."""
     root_v: Array
     """sqrt(1 / lam)."""
     log_v_slope: Array
@@ -152,13 +153,14 @@ def daily_terms(
     deviance, centre = _transitions(p, drift, path, two_factors)
     eps, weight = expansion.inverse_volatility(path[:days]), np.empty(days)
     for t in range(days):
-        eps[t] = residuals[t] * eps[t]  # the whole shock, until lam is taken out
+        eps[t] = residuals[t] * eps[t]  # the whole shock, until `_take_out_lam` overwrites it
         weight[t] = 1 / (1 - p.rho**2 - p.rho_2**2)
     weight[-1] = 1.0  # the last day has no eta
     root_v = slope = w[:0]
     if p.nu != np.inf:
         m = mixing.orthogonal_mixing(p.nu, p.skew)
-        root_v, slope, x = _take_out_lam(m, p, given, path, (eps, centre, weight), w, skew_or_kappa)
+        law = centre, weight
+        root_v, slope, x = _take_out_lam(m, p, given, path, eps, law, w, skew_or_kappa)
         for t in range(days):
             deviance[t] += has_y[t] * (m.k * root_v[t] ** 2 - w[t] ** 2)
             root_v[t], slope[t] = root_v[t] if has_y[t] else 1.0, slope[t] if has_y[t] else 1.0
@@ -200,7 +202,8 @@ def _take_out_lam(
     p: Params,
     given: Given,
     path: Array,
-    eps: tuple[Array, Array, Array],
+    shock: Array,
+    law_of_eps: tuple[Array, Array],
     w: Array,
     skew_or_kappa: Flag,
 ) -> tuple[Array, Array, Array]:
@@ -208,7 +211,7 @@ def _take_out_lam(
 
     It gives the ``root_v`` and ``log_v_slope`` of `DailyTerms`, and x less kappa log lam.
     """
-    shock, centre, weight = eps
+    centre, weight = law_of_eps
     if skew_or_kappa is None:
         root_v, slope = student.v_at(m, shock, centre, weight, w)
         for t in range(len(w)):
@@ -216,7 +219,7 @@ def _take_out_lam(
         return root_v, slope, given.x
     if p.kappa:
         x = measure_mixing.gaps(p, given, path)
-        root_v, slope = measure_mixing.v_at(m, p, given, x, eps, w)
+        root_v, slope = measure_mixing.v_at(m, p, given, x, (shock, centre, weight), w)
         for t in range(len(w)):
             shock[t] *= root_v[t]
             x[t] += 2 * p.kappa * vector_math.log(root_v[t]) + p.xi + path[t]

@@ -22,9 +22,9 @@ _CAUTIOUS = 0.1
 _LEAST_STEP = 0.1
 """A local joint step's size is log-uniform from this to one."""
 _EXTRA_ROUNDS = 16
+"""The most that a sweep can add."""
 _FAR_SDS, _LEAST_UNEXPLAINED = 8, 0.04
-"""Where `extra_round_probability` is one half. These three were tuned on series where chains stuck:
-any values give the same posterior."""
+"""At either, `extra_round_probability` is one half. They affect the speed, never the posterior."""
 
 
 class TransportState(NamedTuple):
@@ -77,7 +77,9 @@ def sweeps(
 
     A round is one `path_step`, which moves z and w, and then some joint steps, which move all the
     parameters with z and w held. A sweep is one round and, where a chain could stick, some extra
-    ones with local steps. Their probability depends on the parameters, so it enters their odds.
+    ones with local steps. Each of those is a Markov kernel by itself: make a round with the
+    probability ``chance``, or else stay. That keeps the posterior if the round keeps posterior ×
+    chance, so the ratio of chances enters its joint steps. A path step leaves ``chance`` alone.
     """
     position, z, w = state
     proposal, block_days, joint_steps, local_share, freedom = tuning
@@ -101,21 +103,21 @@ def sweeps(
                 rng,
             )
             z = approximation.whiten(path_map.gaussian, deviation, two_factors)
-            current += path_map.log_density + log_jacobian  # now the log posterior of the state
+            current += path_map.log_density + log_jacobian  # now with the terms of u too
             accepted = 0
             for _ in range(joint_steps):
                 local = extra > 0 or rng.random() < local_share
-                size = _LEAST_STEP ** rng.random() if local else 0.0
-                new_position, log_odds = _propose_position(position, size, freedom, rng)
+                size = _LEAST_STEP ** rng.random() if local else 1.0
+                new_position, log_ratio = _propose_position(position, local, size, freedom, rng)
                 u, new_jacobian = u_at(new_position, proposal, places)
                 new_map, new_deviation, proposed, new_terms = evaluate_at(
                     u, z, w, target, skew_or_kappa, two_factors
                 )
                 proposed += new_map.log_density + new_jacobian
                 new_chance = extra_round_probability(new_position, new_map.params)
-                log_odds += np.log(new_chance / chance) if extra else 0.0
+                log_ratio += np.log(new_chance / chance) if extra else 0.0
                 # Outside a map's range the density is NaN or infinite, and the step is refused.
-                if np.log(rng.random()) < proposed - current + log_odds < np.inf:
+                if np.log(rng.random()) < proposed - current + log_ratio < np.inf:
                     position, log_jacobian, chance = new_position, new_jacobian, new_chance
                     path_map, deviation, terms = new_map, new_deviation, new_terms
                     current = proposed
@@ -144,9 +146,10 @@ def path_step(
 ) -> tuple[float, float, DailyTerms]:
     """With the parameters held, propose the path from the Gaussian and w from N(0, 1), in blocks.
 
-    Evenly spaced days, the knots, are held still, so each block between them is accepted by itself.
-    It changes ``deviation``, ``w`` and the arrays of ``terms`` in place. It gives the share of
-    blocks accepted, and the new state's `density.log_density` and terms.
+    Evenly spaced days, the knots, keep their h, so each block between them is accepted by itself.
+    The step works on ``deviation`` and ``w``, not on z, which the caller recovers. It changes them
+    and the arrays of ``terms`` in place. It gives the share of blocks accepted, and the new state's
+    `density.log_density` and terms.
     """
     p, given, quadratic, days = path_map.params, path_map.given, path_map.quadratic, len(w)
     cautious = rng.random() < _CAUTIOUS
@@ -158,29 +161,29 @@ def path_step(
 
     between_knots = approximation.pinned(quadratic, knots, deviation, two_factors)
     gaussian = approximation.cholesky(between_knots, two_factors)
-    z = vector_math.normals(len(deviation), rng)
+    noise = vector_math.normals(len(deviation), rng)
     new_w = np.zeros(days) if p.nu == np.inf else vector_math.normals(days, rng)
     if cautious:  # 0.6² + 0.8² = 1, so this autoregression leaves N(0, 1) invariant too
-        _blend(z, 0.6, approximation.whiten(gaussian, deviation, two_factors), 0.8)
+        _blend(noise, 0.6, approximation.whiten(gaussian, deviation, two_factors), 0.8)
         _blend(new_w, 0.6, w, 0.8)
     for t in range(days):
         new_w[t] *= given.has_y[t]
-    for knot in knots:  # the second index is the knot's fast factor or, without one, the same day
-        z[knot] = z[knot - days] = 0.0
-    candidate = approximation.colour(gaussian, z, two_factors)
+    for knot in knots:  # zero noise holds a knot; the second index is its fast factor, if any
+        noise[knot] = noise[knot - days] = 0.0
+    candidate = approximation.colour(gaussian, noise, two_factors)
 
     path = path_of(candidate, reference)
     new_terms = density.daily_terms(p, given, path, new_w, skew_or_kappa, two_factors)
-    # The proposal's log odds by day, old less new. Those of w are already in the terms.
-    odds = approximation.log_density_by_day(quadratic, deviation, two_factors)
-    _blend(odds, 1.0, approximation.log_density_by_day(quadratic, candidate, two_factors), -1.0)
+    # By day, the proposal's log density, old less new. Pinning only adds a constant to each block.
+    hastings = approximation.log_density_by_day(quadratic, deviation, two_factors)
+    _blend(hastings, 1.0, approximation.log_density_by_day(quadratic, candidate, two_factors), -1.0)
     total, accepted, accept = 0.0, 0, False
     for block in range(len(knots) + 1):
         start, stop = block_span(block, knots, days)
         first = max(start - 1, 0)  # the transition from the knot, and its w, belong to the block
         old = density.log_density(terms, p.nu, first, stop)
         new = density.log_density(new_terms, p.nu, first, stop)
-        accept = np.log(rng.random()) < new - old + vector_math.total(odds[first:stop])
+        accept = np.log(rng.random()) < new - old + vector_math.total(hastings[first:stop])
         total += new if accept else old
         if accept:
             accepted += 1
@@ -195,18 +198,19 @@ def path_step(
 
 @kernel
 def _propose_position(
-    position: Array, size: float, freedom: float, rng: Generator
+    position: Array, local: bool, size: float, freedom: float, rng: Generator
 ) -> tuple[Array, float]:
-    """Draw from a standard multivariate t, and give its log density at the old over the new.
+    """Propose sqrt(1 - size²) position + size × stretch × N(0, I), and give the Hastings ratio.
 
-    A ``size`` of zero is an independent draw. One up to 1 is an autoregression from ``position``,
-    with the t's scale drawn given that position, which leaves the same t invariant.
+    stretch is the scale of a multivariate t. A ``local`` step draws it given the position, which
+    makes the step reversible for that t; any other is an independent draw. Either way the log ratio
+    is that of the t's density at the old position to that at the new.
     """
     new = vector_math.normals(len(position), rng)
     squared = _squared_length(position)
-    shape, scale = (freedom + len(new), freedom + squared) if size else (freedom, freedom)
+    shape, scale = (freedom + len(new), freedom + squared) if local else (freedom, freedom)
     stretch = np.sqrt(scale / (2 * rng.standard_gamma(shape / 2)))
-    _blend(new, (size or 1.0) * stretch, position, np.sqrt(1 - (size or 1.0) ** 2))
+    _blend(new, size * stretch, position, np.sqrt(1 - size**2))
     ratio = (freedom + _squared_length(new)) / (freedom + squared)
     return new, (freedom + len(new)) / 2 * np.log(ratio)
 

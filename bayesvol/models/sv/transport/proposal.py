@@ -14,21 +14,25 @@ _CURVE_MEAN, _CURVE_VARIANCE = 1.354, 0.165
 """The moments of hypot(1, y), for a standard normal y."""
 _MOST_BEND = 0.6
 """Below one, the bent map stays monotone."""
+_SKEW_PER_BEND = 0.42
+"""About the slope of E[r curve(r)] in the bend, for r = y + bend × curve(y)."""
 
 
 class ProposalMap(NamedTuple):
-    """Its arrays follow the order of ``places``, and ``x`` is u less its centre, over its sd."""
+    """For a position y, solve ``rows[i] · (1, x[0], curve(x[0]), ..., x[i]) = y + bend curve(y)``
+    for each x[i] in turn. Then x = (exp(power s) - 1) / power gives s, which is u less its
+    ``centre``, over its ``sd``. The arrays follow the order of ``places``.
+    """
 
     places: np.ndarray
     """(free parameter,): the place in u of each coordinate of the position."""
     centre: Array
     sd: Array
     powers: Array
-    """The regressions are of (exp(power x) - 1) / power, or for a power of zero of x itself."""
+    """Zero, for which x is s, but for sigmas beside a measure: their squares are regressed."""
     rows: Array
-    """From 1, x[0], curve(x[0]), x[1], ... to each coordinate's standardised residual."""
+    """(free parameter, 1 + 2 × free parameter)."""
     bends: Array
-    """The residual is y + bend × curve(y), where y is the position."""
 
 
 @kernel
@@ -39,7 +43,7 @@ def curve(y: Any) -> Any:
 
 @kernel
 def u_at(position: Array, proposal: ProposalMap, count: int) -> tuple[Array, float]:
-    """Map a position to u, of ``count`` places, with the log Jacobian; NaN outside the range."""
+    """Give u, of ``count`` places, and the log Jacobian up to a constant; NaN out of range."""
     places, centre, sd, powers, rows, bends = proposal
     u, features, jacobian = np.zeros(count), np.empty(2 * len(places) + 1), 1.0
     features[0] = 1.0
@@ -75,8 +79,8 @@ def fitted(
 ) -> ProposalMap:
     """From a normal law, and draws ``u`` that are ``worth`` so many independent ones.
 
-    The law counts for more as the regressions grow, and no curve follows from it. All but
-    ``places`` is by place, and ``powers`` are of exp(u).
+    The law counts as five draws for each parameter, and shrinks every curve's coefficient to zero.
+    All but ``places`` is by place. A power of 2 regresses exp(u)², and one of 0 u itself.
     """
     count, covariance = len(places), covariance[np.ix_(places, places)]
     sd = np.sqrt(np.diag(covariance))
@@ -92,4 +96,4 @@ def fitted(
     rows = np.linalg.inv(np.linalg.cholesky(moments))[1::2].copy()
     residuals = features @ rows.T
     skews = weights @ (residuals * uncompiled(curve)(residuals)) / (worth + 50)
-    return blank._replace(rows=rows, bends=np.clip(skews / 0.42, -_MOST_BEND, _MOST_BEND))
+    return blank._replace(rows=rows, bends=np.clip(skews / _SKEW_PER_BEND, -_MOST_BEND, _MOST_BEND))

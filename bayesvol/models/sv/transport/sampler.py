@@ -105,7 +105,7 @@ def _newton(density: Callable[[Array], Array], count: int) -> tuple[Array, Array
 
 
 class _Sampler:
-    """One chain. Between stages it is u, z and w, whatever the tuning and the reference path."""
+    """One chain. Between stages it holds u, z and w, since the position depends on the proposal."""
 
     def __init__(
         self, days: Days, table: PriorTable, chain: Chain, earlier: _Learnt | None
@@ -120,7 +120,7 @@ class _Sampler:
         # A measure pins a sum of variances down, so in the squares of the sigmas the ridge is flat.
         self.powers = 2 * days.has_x.max() * np.isin(np.arange(len(order)), eq.SCALES)
 
-        values = guesses.lowered(guesses.scattered(self.rough, days, table, chain.rng), table)
+        values = guesses.unshifted(guesses.scattered(self.rough, days, table, chain.rng), table)
         self.z, self.w = np.zeros(table.factors * len(path)), np.zeros(len(path))
         for _ in range(6):
             self._move_reference(path, 0.0)

@@ -24,7 +24,8 @@ class Target(NamedTuple):
     mean_shock: float
     """The mean of the returns' shocks on that path, were the mean's coefficients zero."""
     slopes: Array
-    """(place,): of ``mean_shock`` in a mean coefficient, and of a variance one in 1 - phi."""
+    """(place,). For a mean's coefficient, the slope of ``mean_shock`` in it. For a variance
+    regressor's, its rough effect on the level of h: the coefficient is near that × (1 - phi)."""
     paired: float
     """How many transitions follow a return."""
     measured: float
@@ -44,7 +45,12 @@ def target_around(
 
 @kernel
 def _mu_given(values: Array, shift: Any, target: Target) -> tuple[Any, Any]:
-    """Roughly the mean and sd of mu. Standardising by them removes its funnel as phi nears 1."""
+    """Roughly the mean and sd of mu given the others; any would give the same posterior.
+
+    Standardising by them removes mu's funnel as phi nears 1. Given the path, mu has the precision
+    weight / sigma², and leverage adds rho sigma ``mean_shock`` to the average transition. The
+    returns give the path's level with a variance of about 2 / days, to which a fast factor adds.
+    """
     phi, sigma, rho, mean_shock = values[PHI], values[eq.SIGMA], values[eq.RHO], target.mean_shock
     for i in range(COEFFICIENTS, COEFFICIENTS + len(target.days.mean_design)):
         mean_shock = mean_shock + target.slopes[i] * values[i]
