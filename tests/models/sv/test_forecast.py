@@ -98,7 +98,7 @@ def test_and_its_paths_have_the_stated_risk_and_the_models_variances(unset):
         breaches = np.mean(outcomes < -forecast.value_at_risk(cumulative=cumulative).to_numpy(), 0)
         assert_allclose(breaches, 0.01, atol=4 * np.sqrt(0.01 / count))
     assert forecast.variance.equals(plain.variance)
-    # The filter along the paths is linear in a shock's size. The manual states these two limits.
+    # The filter along the paths is linear in a shock's size. So it is right only to a few percent.
     assert_allclose(forecast.prediction.predicted.mean(axis=1), plain.variance, rtol=0.02)
     assert_allclose(forecast.summary(), plain.summary(), rtol=0.03)
     unit = unset.process.fitted_law.scale**2
