@@ -1,8 +1,8 @@
 """Written by ``python -m benchmarks.component_priors --write``.
 
-RV, RANGE and CLOSES are the priors for each kind of data. Those on ``level`` and ``xi`` are on
-departures from a sample's own figures. Half-lives are in days; REVERSION is that of a forecast's
-return to the sample's mean variance.
+RV, RANGE and CLOSES are the priors for each kind of data. Those on level and xi are on
+departures from a sample's own figures. Half-lives are in days; REVERSION is that of a
+forecast's return to the sample's mean variance.
 """
 
 from bayesvol.priors import Beta, Gamma, Normal
@@ -11,37 +11,37 @@ HALF_LIVES = (0.7, 9.6, 180.0)
 HALF_LIVES_OF_CLOSES = (0.94, 8.2, 170.0)
 REVERSION = 60.0
 RV = {
-    "level": Normal(mean=0.0809, sd=0.2026),
-    "gamma_1": Normal(mean=0.0444, sd=0.0329),
-    "gamma_2": Normal(mean=0.1106, sd=0.0156),
-    "gamma_3": Normal(mean=0.1039, sd=0.0042),
-    "tau_1": Normal(mean=-0.0016, sd=0.01),
-    "tau_2": Normal(mean=-0.0705, sd=0.01),
-    "tau_3": Normal(mean=-0.0593, sd=0.005),
+    "level": Normal(mean=0.0832, sd=0.2023),
+    "gamma_1": Normal(mean=0.0706, sd=0.0317),
+    "gamma_2": Normal(mean=0.1425, sd=0.0183),
+    "gamma_3": Normal(mean=0.0839, sd=0.0046),
+    "tau_1": Normal(mean=-0.0123, sd=0.01),
+    "tau_2": Normal(mean=-0.0913, sd=0.01),
+    "tau_3": Normal(mean=-0.0506, sd=0.005),
     "asymmetry": Normal(mean=0.6, sd=0.4),
     "taper": Normal(mean=0.125, sd=0.01),
-    "jump": Normal(mean=0.003, sd=0.003),
-    "monday": Normal(mean=-0.0016, sd=0.0455),
-    "tuesday": Normal(mean=0.0143, sd=0.0594),
-    "wednesday": Normal(mean=-0.0393, sd=0.0538),
-    "thursday": Normal(mean=0.0536, sd=0.0558),
-    "friday": Normal(mean=-0.0545, sd=0.0476),
+    "jump": Normal(mean=0.0075, sd=0.003),
+    "monday": Normal(mean=0.0052, sd=0.0556),
+    "tuesday": Normal(mean=0.0076, sd=0.0597),
+    "wednesday": Normal(mean=-0.0143, sd=0.0585),
+    "thursday": Normal(mean=0.0235, sd=0.06),
+    "friday": Normal(mean=-0.0254, sd=0.0563),
     "saturday": Normal(mean=0, sd=0.5),
     "sunday": Normal(mean=0, sd=0.5),
-    "year_end": Normal(mean=-0.9969, sd=0.216),
-    "weekend": Normal(mean=0.0327, sd=0.0727),
-    "holiday": Normal(mean=0.5475, sd=0.2136),
-    "nu": Gamma(shape=4.46, rate=0.78, shift=2),
-    "skew": Beta(a=124.9, b=156.3),
-    "gap": Normal(mean=0.0184, sd=0.0087),
-    "curve": Normal(mean=0.2488, sd=0.0429),
-    "size": Normal(mean=0.0302, sd=0.04),
-    "xi": Normal(mean=0.001, sd=0.3),
+    "year_end": Normal(mean=-0.8308, sd=0.2722),
+    "weekend": Normal(mean=0.0304, sd=0.0893),
+    "holiday": Normal(mean=0.518, sd=0.2027),
+    "nu": Gamma(shape=4.94, rate=0.97, shift=2),
+    "skew": Beta(a=96.1, b=118.7),
+    "gap": Normal(mean=0.0165, sd=0.0061),
+    "curve": Normal(mean=0.2271, sd=0.0399),
+    "size": Normal(mean=0.0144, sd=0.04),
+    "xi": Normal(mean=-0.0008, sd=0.3),
     "delta0": Normal(mean=-0.0372, sd=0.2),
-    "delta1": Normal(mean=-0.0958, sd=0.2),
-    "delta2": Normal(mean=0.2385, sd=0.3),
-    "unmeasured": Normal(mean=0.2385, sd=0.2),
-    "event": Normal(mean=1.94, sd=0.94),
+    "delta1": Normal(mean=-0.0961, sd=0.2),
+    "delta2": Normal(mean=0.239, sd=0.3),
+    "unmeasured": Normal(mean=0.239, sd=0.2),
+    "event": Normal(mean=1.92, sd=0.95),
     "event_measure": Normal(mean=0.87, sd=0.4),
 }
 RANGE = {
