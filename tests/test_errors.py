@@ -7,7 +7,7 @@ import pytest
 
 import bayesvol as bv
 from bayesvol.errors import check_count, collecting_warnings, message_of, warn
-from bayesvol.wording import Mention, option
+from bayesvol.errors.wording import Mention, option
 
 
 def test_plain_text_stays_plain():

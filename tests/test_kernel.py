@@ -13,15 +13,15 @@ import pytest
 from numba.core.codegen import JITCPUCodegen
 
 import bayesvol as bv
-from bayesvol import _cache, vector_math
-from bayesvol._kernel import kernel
+from bayesvol.compiling import cache, vector_math
+from bayesvol.compiling.kernel import kernel
 
 PACKAGE = Path(bv.__file__).parent
 FILES = {
     "__init__.py": "",
     "inner.py": "FACTOR = 2.0",
     "outer.py": """
-from bayesvol._kernel import kernel
+from bayesvol.compiling.kernel import kernel
 from bayesvol.inner import FACTOR
 @kernel
 def top(x): return FACTOR * x
@@ -42,7 +42,9 @@ def test_an_upgrade_runs_the_new_code_even_if_it_came_while_python_ran(tmp_path)
         command = [sys.executable, "-B", "-c", script]
         return subprocess.check_output(command, text=True, cwd=tmp_path, env=variables).strip()
 
-    upgrade = "import bayesvol._kernel; open('bayesvol/inner.py', 'w').write('FACTOR = 3.0')"
+    upgrade = (
+        "import bayesvol.compiling.kernel; open('bayesvol/inner.py', 'w').write('FACTOR = 3.0')"
+    )
     assert run(f"{upgrade}\n{RUN}") == "3.0 0"
     (copy / "inner.py").write_text(FILES["inner.py"])
     assert [run(), run()] == ["2.0 0", "2.0 1"]
@@ -54,7 +56,7 @@ def test_an_upgrade_runs_the_new_code_even_if_it_came_while_python_ran(tmp_path)
 def folder(tmp_path, monkeypatch):
     """An empty cache."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    return _cache.DiskCache("").cache_path
+    return cache.DiskCache("").cache_path
 
 
 def is_loaded(values=(1.0, 2.0)):

@@ -1,6 +1,7 @@
 """The package as a whole: its public names, its layers, and what importing it loads."""
 
 import ast
+import graphlib
 import inspect
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 import bayesvol as bv
 
 PACKAGE = Path(bv.__file__).parent
-LAYERS = """_version wording errors _cache _kernel vector_math workers _compat limits progress
+LAYERS = """_version errors compiling runtime
 measures data priors parts diagnostics results inference models extend adapters storage
 evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
 MADE_BY_BAYESVOL = (
@@ -76,8 +77,6 @@ def test_the_public_names_are_the_pinned_ones():
 
 def imports_of(path):
     tree = ast.parse(path.read_text("utf-8"))
-    # A contract may be named by its type from a lower layer: `Fit.model` is a `Model`.
-    tree.body = [x for x in tree.body if not ast.unparse(x).startswith("if TYPE_CHECKING")]
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("bayesvol"):
             yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
@@ -94,6 +93,19 @@ def test_imports_point_one_way_and_only_models_name_a_model(layer):
             assert top in LAYERS[: LAYERS.index(layer) + 1], path
             if top == "models" != layer and path.name not in ("demo.py", "extend.py"):
                 assert rest[0] in ("base", "bayesian", "measure", "options", "registry"), path
+
+
+def test_no_imports_form_a_circle():
+    paths = {
+        ".".join(x.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): x
+        for x in PACKAGE.rglob("*.py")
+    }
+    graph = {
+        name: {".".join(x if ".".join(x) in paths else x[:-1]) for x in imports_of(path)}
+        for name, path in paths.items()
+    }
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises CycleError
+    assert order.index("results.fit") < order.index("models.base")
 
 
 @pytest.mark.parametrize(

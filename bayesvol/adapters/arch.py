@@ -78,6 +78,8 @@ def _rescaled(built: Any, params: Mapping[str, float], scale: float) -> Array:
 class ArchProcess(ObservationDriven):
     """Before the first day that arch predicts, the sample's mean and variance stand in."""
 
+    model: Model
+
     @cached_property
     def scale(self) -> float:
         return 10.0 ** -round(np.log10(self.fitted.returns.std()))

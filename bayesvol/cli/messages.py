@@ -7,7 +7,7 @@ from collections.abc import Collection
 from typing import Any
 
 from bayesvol.errors import message_of
-from bayesvol.wording import UNSET, Mention, Message
+from bayesvol.errors.wording import UNSET, Mention, Message
 
 # The command line's words for code that is not an option.
 _TERMS = {

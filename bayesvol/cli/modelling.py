@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from bayesvol.cli.flags import Group, listed, topic
 from bayesvol.cli.option_text import assignments, held_values, keyed_prior, lagged_column, once
 from bayesvol.errors import DataError
-from bayesvol.wording import marked
+from bayesvol.errors.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.data.daily import Needs
@@ -105,7 +105,8 @@ def choose(
     Each of the ``shared`` options goes to the models and methods that take it, unless a text has
     its own value. One that nothing takes is refused, but ``cores`` is only an upper limit.
     """
-    from bayesvol.models.base import default_name, fastest_method, settle
+    from bayesvol.models.base import fastest_method, settle
+    from bayesvol.models.registry import default_name
 
     choices, offered = [], {}
     for name, family, own in map(_parse_model, texts):

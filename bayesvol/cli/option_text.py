@@ -9,7 +9,7 @@ from typing import Any
 
 from bayesvol import priors as prior_families
 from bayesvol.errors import DataError, check_choice
-from bayesvol.wording import marked
+from bayesvol.errors.wording import marked
 
 _WORDS = {"true": True, "false": False, "none": None}
 

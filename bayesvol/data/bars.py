@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.index import label
 from bayesvol.errors import DataError
 from bayesvol.measures.daily import parkinson

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data import market_days
 from bayesvol.data.files.names import role
 from bayesvol.data.index import as_days, indexed_by_date, label
 from bayesvol.data.outliers import blank_wild_ranges, percent_in, split_notes
 from bayesvol.data.period import Period, period_of
 from bayesvol.errors import DataError, check_choice, listing
-from bayesvol.limits import MOST_DAYS, check_size
-from bayesvol.measures.daily import hansen_lunde_factor, implied_range
+from bayesvol.errors.limits import MOST_DAYS, check_size
+from bayesvol.measures.daily import implied_range
 from bayesvol.measures.frames import as_pandas
 from bayesvol.measures.provenance import PERCENT_IN, real_leaps, record, recorded
 
@@ -195,11 +195,6 @@ def regressor_columns(
     return columns
 
 
-def measure_factor(days: Daily) -> float:
-    """Close-to-close variance over the measure; one if there are no returns."""
-    return hansen_lunde_factor(days.returns, days.measure) if days.has_returns else 1.0
-
-
 def measure_column(
     frame: pd.DataFrame, name: str | None, regressors: Iterable[str], option: str = "measure"
 ) -> str:
@@ -222,7 +217,7 @@ def measure_column(
     raise DataError(
         "A realized measure is needed, such as a column 'rv', and the data has none "
         f"(its columns: {_names(frame.columns)}).",
-        hint="A file's highs and lows would give one. GARCH, EGARCH and SV need only returns."
+        hint="A file's highs and lows would give one. ComponentEGARCH and SV need only returns."
         * (option == "measure"),
     )
 

@@ -8,7 +8,7 @@ measure in percent squared, and goes with its row.
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data import market_days
 from bayesvol.data.bars import checked_bars
 from bayesvol.data.index import label

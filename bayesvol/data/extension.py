@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily, as_frame, clean
 from bayesvol.data.index import as_days, in_zone_of, label
 from bayesvol.data.market_days import refuse_stale

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.calendars import checked_dates, exchange_days, next_days, off_week
 from bayesvol.data.daily import Daily, regressor_columns
 from bayesvol.data.index import as_days, in_zone_of, label
 from bayesvol.errors import DataError
-from bayesvol.wording import marked
+from bayesvol.errors.wording import marked
 
 
 @dataclass(frozen=True, eq=False)

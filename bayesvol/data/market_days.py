@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.index import label
 from bayesvol.data.period import DAY, period_of
 from bayesvol.errors import DataError

@@ -23,8 +23,8 @@ from bayesvol.data.files.units import MEASURE_UNITS, guess_measure_units, unit_t
 from bayesvol.data.files.zones import Zone, as_index, zoned_index
 from bayesvol.data.period import TRADING_DAYS, period_of
 from bayesvol.errors import DataError, check_choice, must
+from bayesvol.errors.wording import marked
 from bayesvol.measures.splits import Splits
-from bayesvol.wording import marked
 
 _TRUE, _FALSE = "true|wahr|vrai|yes|1", "false|falsch|faux|no|0"
 

@@ -5,11 +5,10 @@ They only refuse or warn, so they change no estimate.
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.index import label
-from bayesvol.data.market_days import is_stale as is_stale
-from bayesvol.data.market_days import refuse_mixed_periods, refuse_stale
+from bayesvol.data.market_days import is_stale, refuse_mixed_periods, refuse_stale
 from bayesvol.data.measure_evidence import is_smooth, slope_of
 from bayesvol.data.outliers import percent_in, split_notes
 from bayesvol.errors import DataError

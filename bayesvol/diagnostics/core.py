@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 
 LEAST_SEGMENT = 5
 """Geweke's test is NaN when a segment has fewer draws."""

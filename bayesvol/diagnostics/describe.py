@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Needs, as_frame, clean, measure_candidates
 from bayesvol.errors import DataError, check_count
 from bayesvol.measures.frames import as_pandas

@@ -6,7 +6,7 @@ They equal ArviZ's, whose import takes ten times as long as a quick sampler's wh
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics.core import autocovariance
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.errors import DataError, check_count
 

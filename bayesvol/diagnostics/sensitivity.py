@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 
 NOTABLE = 0.05
 """The sensitivity from which the method's authors look at a prior."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics import core, ranks
-from bayesvol.wording import marked
+from bayesvol.errors.wording import marked
 
 INTERVAL = (0.025, 0.975)
 LEAST_ESS = 400

@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily, Needs, as_frame, clean, measure_column
 from bayesvol.data.sample import check_sample
 from bayesvol.errors import DataError, message_of
+from bayesvol.errors.wording import option
 from bayesvol.evaluation.windows import BATCH_WINDOWS, Batch, Design, Entry, Rows
 from bayesvol.measures import hansen_lunde_factor
 from bayesvol.models.base import check_data
-from bayesvol.wording import option
 
 SQUARED_RETURNS = "returns"
 """The ``proxy`` that stands for the squared returns."""

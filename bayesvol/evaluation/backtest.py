@@ -18,21 +18,22 @@ from bayesvol.errors import (
     several,
     warn,
 )
+from bayesvol.errors.limits import MOST_HORIZON
+from bayesvol.errors.wording import marked, sentences
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
 from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
 from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
 from bayesvol.evaluation.execution import check_workers, run_batches
 from bayesvol.evaluation.records import Key, problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
-from bayesvol.limits import MOST_HORIZON
 from bayesvol.measures.frames import as_pandas, is_one_asset
-from bayesvol.models.base import Model, fastest_method, method_named, named, settle
-from bayesvol.progress import ProgressBar
+from bayesvol.models.base import Model, fastest_method, method_named, settle
+from bayesvol.models.registry import named
 from bayesvol.results.forecast import check_level
 from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.seeds import resolve_seed
+from bayesvol.runtime.progress import ProgressBar
 from bayesvol.storage.models import to_plain
-from bayesvol.wording import marked, sentences
 
 _SET_BY_BACKTEST = ("cores", "paths", "start")
 _WARM_SAMPLER = {"chains": 1, "draws": 800}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import fft, special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, ForecastWarning, check_count, check_number, warn
+from bayesvol.errors.limits import check_size
 from bayesvol.evaluation.tables import as_table, complete_days, oldest_first
-from bayesvol.limits import check_size
 from bayesvol.results.seeds import resolve_seed, stream
 
 _LEAST_DAYS = 10

@@ -13,10 +13,10 @@ import cloudpickle
 
 from bayesvol import _version
 from bayesvol.errors import DataError, check_count
+from bayesvol.errors.wording import marked
 from bayesvol.evaluation.windows import Batch, Rows
 from bayesvol.inference.chains import available_cores
-from bayesvol.wording import marked
-from bayesvol.workers import processes
+from bayesvol.runtime.workers import processes
 
 Finish = Callable[[str, Rows], None]
 """Takes the key and the rows of a batch, in the calling thread, as soon as it is done."""

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol import _compat
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.index import label
 from bayesvol.data.period import span_of
 from bayesvol.errors import ConvergenceWarning, DataError, collecting_warnings, warn
-from bayesvol.models.base import default_name
+from bayesvol.errors.wording import listed
+from bayesvol.models.registry import default_name
 from bayesvol.results.computed_groups import scored_days
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.posterior import LARGEST_K, PosteriorDensity, refuse_given_up
 from bayesvol.results.thinning import evenly
-from bayesvol.wording import listed
+from bayesvol.runtime import compat
 
 _DRAWS, _SIMULATED_DRAWS, _MOST_VALUES = 2_000, 384, 10_000_000
 _CLEAR = 2.0
@@ -267,7 +267,7 @@ def _scores(posterior: PosteriorDensity, column: str) -> _Scores:
     densities: Array = terms[column][:, days].T
     log_weights, shapes = np.full_like(densities, -np.log(len(rows))), np.zeros(len(densities))
     if swayed:
-        log_weights, shapes = _compat.pareto_smoothed(-densities)
+        log_weights, shapes = compat.pareto_smoothed(-densities)
     elpd = special.logsumexp(densities + log_weights, axis=1)
     return _Scores(
         pd.Series(elpd, data.index[days]), pd.Series(shapes, data.index[days]), explained

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics.core import autocovariance
 from bayesvol.errors import DataError, check_count
 from bayesvol.evaluation.losses import fz0_loss, quantile_loss

@@ -10,13 +10,13 @@ from scipy import special
 
 from bayesvol.diagnostics.ranks import mean_ess
 from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.errors.wording import option
 from bayesvol.inference.chains import Run
 from bayesvol.models.base import Model, method_named, persevere, settle, validated
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
 from bayesvol.results.seeds import resolve_seed
-from bayesvol.wording import option
 
 _FALSE_ALARM = 0.001
 """The chance that exact samplers are said to disagree, over all parameters and pairs."""

@@ -5,15 +5,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
 from bayesvol.errors import DataError
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.forecast import DEFAULT_PATHS
 from bayesvol.results.law import PRECISE, Mixture
-from bayesvol.results.members import Members
-from bayesvol.results.observation_driven import ObservationDriven
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.soundness import predicted
 
@@ -39,7 +37,7 @@ def scored(
     The returns of ``later`` serve only to score the density. A fit that was ``updated`` rather
     than estimated takes fewer paths.
     """
-    paths = _PATHS_BETWEEN_REFITS if updated and _knows_tomorrow(fit) else DEFAULT_PATHS
+    paths = _PATHS_BETWEEN_REFITS if updated and fit.process.knows_tomorrow else DEFAULT_PATHS
 
     def predict(horizon: int, paths: int = paths) -> Prediction:
         future = _known_in_advance(fit.process.data, later, horizon)
@@ -87,13 +85,6 @@ def _known_in_advance(seen: Daily, later: Daily, horizon: int) -> Future:
     events = (later.columns[x.column][:horizon] for x in seen.needs.regressors if x.event)
     dates = later.index[:horizon] if isinstance(later.index, pd.DatetimeIndex) else None
     return Future(horizon, dates, known | held, frozenset(held), next(events, None))
-
-
-def _knows_tomorrow(fit: Fit) -> bool:
-    """Whether the next day's law is in closed form, so that paths serve only later days."""
-    if isinstance(outcome := fit.process.outcome, Members):
-        return all(map(_knows_tomorrow, outcome.fits.values()))
-    return isinstance(fit.process, ObservationDriven) and not fit.sampled
 
 
 def _next_day(law: Mixture, levels: tuple[float, ...], outcome: float, updated: bool) -> Figures:

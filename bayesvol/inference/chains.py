@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import check_count
-from bayesvol.limits import MOST_CHAINS, MOST_DRAWS, MOST_PATH_VALUES, check_size
-from bayesvol.progress import ProgressBar
+from bayesvol.errors.limits import MOST_CHAINS, MOST_DRAWS, MOST_PATH_VALUES, check_size
 from bayesvol.results.outcome import Chains
 from bayesvol.results.seeds import stream
+from bayesvol.runtime.progress import ProgressBar
 
 _PATH_VALUES = 5_000_000
 """By default, at most this many latent values (40 MB) and 1,000 paths are kept."""

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pytensor.graph import FunctionGraph, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.inference.graph import Graph, Tensor
 from bayesvol.inference.machine_code import compiled
 from bayesvol.inference.variables import free_sizes, recorded_variables

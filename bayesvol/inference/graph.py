@@ -18,7 +18,7 @@ from bayesvol.parts.parameters import Values
 from bayesvol.parts.regression import Regression
 from bayesvol.parts.table import ParameterTable, Variable
 from bayesvol.priors import Beta, Dirichlet, Gamma, HalfNormal, InverseGamma, LogitNormal, Normal
-from bayesvol.results.process import pooled
+from bayesvol.results.terms import jitter_for_loo
 
 Tensor = Any
 
@@ -167,7 +167,7 @@ class Graph:
             For `BayesianModel.to_pymc`, the terms with a hundred-millionth of each shared among all
             days, which keeps their sum. Otherwise the terms as they are.
         """
-        return pooled(terms) if self.for_users else terms
+        return jitter_for_loo(terms) if self.for_users else terms
 
     def _variable(self, key: str, variable: Variable, start: float) -> Tensor:
         marginal, p = variable

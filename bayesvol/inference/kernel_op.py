@@ -10,8 +10,8 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from bayesvol import _compat
-from bayesvol._cache import digest, identity
+from bayesvol.compiling.cache import digest, identity
+from bayesvol.runtime import compat
 
 
 class KernelOp(Op):
@@ -66,7 +66,7 @@ class KernelOp(Op):
         return gradients + [grad_undefined(self, i, inputs[i]) for i in range(count, len(inputs))]
 
 
-setattr(KernelOp, _compat.gradient_method(), KernelOp._gradients)
+setattr(KernelOp, compat.gradient_method(), KernelOp._gradients)
 
 
 def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str | None]:

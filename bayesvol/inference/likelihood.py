@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.inference.qml import Problem, differences, maximise
 from bayesvol.parts.parameters import ANY, MOST_PERSISTENCE, Range
 from bayesvol.priors import Normal

@@ -20,10 +20,11 @@ from pytensor.link.numba.dispatch import basic as backend
 from pytensor.scalar.basic import Exp, Log
 from pytensor.scalar.math import Psi
 
-from bayesvol import _compat, vector_math
-from bayesvol._cache import DiskCache, digest, identity
-from bayesvol._kernel import SelfContained, for_callers, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.cache import DiskCache, digest, identity
+from bayesvol.compiling.kernel import SelfContained, for_callers, vector_kernel
 from bayesvol.parts.laws.student import digamma
+from bayesvol.runtime import compat
 
 _PLAIN_OPTIONS = {"cache", "fastmath", "error_model", "no_cpython_wrapper", "no_cfunc_wrapper"}
 """A function to which PyTensor gives any other of numba's options is compiled as it asks."""
@@ -61,7 +62,7 @@ def compiled(
 
     class OnDemand(SelfContained):
         def compile_extra(self, function: Any) -> Any:
-            _compat.rewrite_for_numba(graph := build())
+            compat.rewrite_for_numba(graph := build())
             with _in_one_piece():
                 scope["graph"] = backend.numba_funcify(graph)
                 return super().compile_extra(function)

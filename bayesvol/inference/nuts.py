@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesvol._kernel import Array, require_compiler
+from bayesvol.compiling.kernel import Array, require_compiler
 from bayesvol.errors import BayesvolWarning, DataError, check_count, warn
+from bayesvol.errors.limits import MOST_NUTS_VALUES, check_size
+from bayesvol.errors.wording import marked
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
-from bayesvol.limits import MOST_NUTS_VALUES, check_size
 from bayesvol.results.outcome import Chains
-from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.inference.density import Density

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._compat import quiet_slsqp
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.results.outcome import Optimum
+from bayesvol.runtime.compat import quiet_slsqp
 
 Scores = Callable[[Array], tuple[Array, Array]]
 """From a point to the log likelihood of each day that has a term, and its (day, coordinate)

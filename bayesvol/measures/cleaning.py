@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.errors import DataError, must, warn
 from bayesvol.measures.clock import Clock, Integers, Zone, time_zone
 from bayesvol.measures.columns import check_one_series, stamps_and_prices

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesvol.errors import DataError, must
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 Integers = NDArray[np.int64]
 Zone = str | dt.tzinfo

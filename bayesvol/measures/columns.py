@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, listing
 from bayesvol.measures.clock import in_zone
 from bayesvol.measures.frames import as_pandas

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.measures import estimators
 from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Integers

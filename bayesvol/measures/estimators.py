@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 
 _MEAN_ABS_FOUR_THIRDS = 2 ** (2 / 3) * math.gamma(7 / 6) / math.gamma(1 / 2)  # E|Z|^(4/3)
 _MEDRV_SCALE = math.pi / (6 - 4 * math.sqrt(3) + math.pi)

@@ -7,7 +7,7 @@ since thin trading has it too, so only a whole night or a break that comes every
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.errors import DataError, warn
 from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Clock, Integers

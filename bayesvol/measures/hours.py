@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import kernel
+from bayesvol.compiling.kernel import kernel
 from bayesvol.errors import DataError, must
 from bayesvol.measures.cleaning import Prices, read_only
 from bayesvol.measures.clock import Clock, Integers, Sessions

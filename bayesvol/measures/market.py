@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bayesvol.errors import DataError, check_choice, must
+from bayesvol.errors.wording import option
 from bayesvol.measures.cleaning import Prices, clean_prices, without_bad_prints
 from bayesvol.measures.clock import Duration, Sessions, TimeOfDay, Zone
 from bayesvol.measures.filled import without_filled
@@ -17,7 +18,6 @@ from bayesvol.measures.hours import (
 )
 from bayesvol.measures.segments import Market
 from bayesvol.measures.wrong_clock import check_clock
-from bayesvol.wording import option
 
 
 def read_market(

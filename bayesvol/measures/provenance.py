@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.measures.splits import LEAP
 
 PERCENT_IN = {"percent": 1.0, "decimal": 100.0}

@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, check_choice, check_number, must, several, warn
+from bayesvol.errors.wording import option
 from bayesvol.measures.clock import Duration, Sessions, TimeOfDay, Zone
 from bayesvol.measures.days import Grids, measure_days, total_variance
 from bayesvol.measures.market import read_market
@@ -23,7 +24,6 @@ from bayesvol.measures.segments import (
     without_unfinished_day,
 )
 from bayesvol.measures.splits import Splits, undo_splits
-from bayesvol.wording import option
 
 # For each jump-robust variance: its quarticity, and the asymptotic variance of its ratio to RV.
 _JUMP_TESTS = {"bv": ("tq", math.pi**2 / 4 + math.pi - 5), "medrv": ("medrq", 0.96)}

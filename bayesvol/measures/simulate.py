@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, check_count, check_number
 from bayesvol.measures.clock import Clock, Duration, Integers, Sessions, Zone, time_zone
 from bayesvol.measures.hours import Hours, given_hours

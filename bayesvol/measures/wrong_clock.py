@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.measures.clock import MARKET_ZONES, Clock, Integers
 from bayesvol.measures.segments import Market

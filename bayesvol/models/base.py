@@ -1,39 +1,30 @@
-"""What every model shares: `fit`, `simulate`, and the hooks that a family fills in."""
+"""A model as users hold it, and the steps by which `Model.fit` chooses and runs a method."""
 
-from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import lru_cache
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
-from bayesvol.data.daily import Daily, Needs, clean, regressor_columns
+from bayesvol.data.daily import Daily, clean, regressor_columns
 from bayesvol.data.sample import refuse_unusable, sample_notes
 from bayesvol.errors import ConvergenceWarning, DataError, check_choice, check_count, warn
+from bayesvol.errors.limits import MOST_DAYS, check_size
+from bayesvol.errors.wording import marked, sentences
 from bayesvol.inference.chains import Run
 from bayesvol.inference.interruption import keeps_draws
-from bayesvol.inference.likelihood import evaluated
-from bayesvol.limits import MOST_DAYS, check_size
-from bayesvol.models.methods import QML, Method
-from bayesvol.parts.moments import Moments
-from bayesvol.parts.options import FrozenMapping, option
-from bayesvol.parts.parameters import Parameter
-from bayesvol.parts.parts import Parts
-from bayesvol.parts.table import ParameterTable
-from bayesvol.priors import Prior
+from bayesvol.inference.likelihood import evaluated, maximum_likelihood, posterior_mode
+from bayesvol.models.methods import Method
+from bayesvol.parts.declaration import Declaration
 from bayesvol.results.fit import Fit
-from bayesvol.results.outcome import Chains
+from bayesvol.results.outcome import Chains, Optimum
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
-from bayesvol.wording import marked, sentences
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Model(ABC):
+class Model(Declaration):
     """An immutable description of a model. It holds no data.
 
     A family is a frozen dataclass whose fields are its options. It sets `process` and fills in
@@ -53,102 +44,21 @@ class Model(ABC):
         The report typesets Greek names, ``x[t]``, ``x_k``, powers and ``sqrt``.
     """
 
-    fixed: Mapping[str, float] | None = option(None, "Parameters that are held, not estimated.")
-
     process: ClassVar[type[Process]]
     title: ClassVar[str] = ""
     equations: ClassVar[str] = ""
     _why_richer: ClassVar[str] = ""
     """What a user is told when `_richer` is fitted in this model's place."""
 
-    def __post_init__(self) -> None:
-        """Check ``fixed``. A subclass checks its own options first."""
-        if not isinstance(self.fixed, Mapping | pd.Series | None):
-            raise DataError(f"fixed must map names of parameters to numbers; got {self.fixed!r}.")
-        given = {} if self.fixed is None else dict(self.fixed)
-        object.__setattr__(self, "fixed", None)
-        declared = self.table().declared
-        for name, count in Counter(p.name for p in declared).items():
-            if count > 1:
-                raise DataError(f"Two parameters would be named {name}; rename the regressor.")
-        for name in given:
-            check_choice("A key of fixed for this model", name, [p.name for p in declared])
-        if given:
-            values = {p.name: p.check(given[p.name]) for p in declared if p.name in given}
-            object.__setattr__(self, "fixed", FrozenMapping(values))
-            self.table()  # a family refuses values that cannot hold together as it declares
-
-    def __repr__(self) -> str:
-        given = {f.name: x for f in fields(self) if (x := getattr(self, f.name)) != f.default}
-        names = sorted(given, key=lambda name: name == "fixed")
-        return f"{type(self).__name__}({', '.join(f'{name}={given[name]!r}' for name in names)})"
-
-    @abstractmethod
-    def declare(self, moments: Moments) -> Sequence[Parameter]:
-        """Declare the family's own parameters, in the order of the summary.
-
-        The sample's ``moments`` scale their priors and starting values. Those of the mean, the
-        regressors and the error law come from `parts`.
-        """
-
-    @abstractmethod
-    def generate(
-        self, params: Mapping[str, float], days: Daily, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        """Simulate the model's columns on ``days``, which hold only dates and regressors.
-
-        Each column has a value a day. ``returns`` leaves out the mean, which `simulate` adds, and
-        ``true_variance`` is the variance that each return was drawn with.
-        """
-
-    def parts(self) -> Parts:
-        """The error law, the mean and the regressors; by default normal errors and nothing else."""
-        return Parts()
-
-    @property
-    def errors_chosen(self) -> bool:
-        """Whether forecasts use the law of `parts`. If not, they use `Process.fitted_law`."""
-        return True
-
-    def needs(self) -> Needs:
-        """What the model reads from daily data; by default, returns and any regressors."""
-        _, mean, drift = self.parts()
-        return Needs(regressors=mean.regressors + drift.regressors, zero_mean=not mean.constant)
-
     def estimators(self) -> Sequence[Method]:
         """The methods that can fit the model with these options, the default first."""
         return (QML,)
-
-    def starts(self, table: ParameterTable) -> Sequence[Mapping[str, float]]:
-        """The points from which an optimiser searches; by default, only the declared one.
-
-        Each holds the values that replace `Parameter.start`, by `Parameter.quantity`.
-        """
-        return ({},)
-
-    def notes(self, data: Daily) -> list[str]:
-        """Warnings about data that is valid but does not suit this model."""
-        return []
-
-    def table(self, data: Daily | None = None) -> ParameterTable:
-        """All the parameters with their priors, for a sample or, without one, in general."""
-        return self._table(Moments()) if data is None else _table_for(self, data)
-
-    def _table(self, moments: Moments) -> ParameterTable:
-        declared = self.parts().around(self.declare(moments), moments)
-        table = ParameterTable(declared, moments, self.fixed or {}, self._chosen_priors())
-        if absent := [name for name in table.fixed if name not in table]:
-            raise DataError(f"On this data {self!r} has no {absent[0]}, so it cannot be fixed.")
-        return table
-
-    def _chosen_priors(self) -> Mapping[str, Prior]:
-        return {}
 
     def _refusal(self, method: str) -> str | None:
         """Why a method that the family has cannot honour these options."""
         return None
 
-    def _refuse(self, data: Daily) -> None:  # noqa: B027
+    def _refuse(self, data: Daily) -> None:
         """Raise a `DataError` for data on which this model's results would be wrong."""
 
     def _richer(self) -> "Model | None":
@@ -159,29 +69,11 @@ class Model(ABC):
         """Whether a fit shows that the data needs the `_richer` model."""
         return False
 
-    def _check_params(self, params: Mapping[str, float] | pd.Series) -> dict[str, float]:
-        """Parameters that a user gave, as floats in the model's order."""
-        table = self.table()
-        given = dict(params) if isinstance(params, Mapping | pd.Series) else {}
-        if {*table.fixed, *given} != set(table.names):
-            names, got = ", ".join(table.names), list(given) or params
-            raise DataError(f"params must map exactly {names} to numbers; got {got!r}.")
-        checked = {p.name: p.check({**table.fixed, **given}[p.name]) for p in table.declared}
-        for name, value in table.fixed.items():
-            if not np.isclose(checked[name], value, rtol=1e-9, atol=0):
-                raise DataError(f"{name} is fixed at {value:g}, but params has {checked[name]:g}.")
-        return checked
-
     def _validated(self, data: Any, units: str | None = None) -> Daily:
         daily, notes = clean(data, self.needs(), units)
         for note in notes + check_data(self, daily) + self.notes(daily):
             warn(note)
         return daily
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters, fixed ones included."""
-        return self.table().names
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -197,7 +89,7 @@ class Model(ABC):
         progress: bool | None = None,
         units: str | None = None,
         **options: Any,
-    ) -> Fit:
+    ) -> Fit[Self]:
         """Estimate the model, and warn if the result cannot be trusted.
 
         A run of default length that does not converge is made again, four times as long. With
@@ -296,38 +188,6 @@ class Model(ABC):
         if not all(np.isfinite(values).all() for values in columns.values()):
             raise DataError("The simulation overflowed: with these parameters the model explodes.")
         return pd.DataFrame(columns, index=index)
-
-
-@lru_cache(maxsize=1)
-def _table_for(model: Model, data: Daily) -> ParameterTable:
-    """A fit asks for its table several times in a row."""
-    return model._table(Moments.of(data))
-
-
-def default_name(model: object) -> str:
-    """What a table calls a model that was given no name."""
-    return repr(model).removesuffix("()")
-
-
-def named(models: Any) -> dict[str, Model]:
-    """Models by name. One model, or each of a list, is named by its ``repr``."""
-    if isinstance(models, Mapping):
-        by_name = dict(models)
-    else:
-        listed = list(models) if isinstance(models, list | tuple) else [models]
-        by_name = {default_name(model): model for model in listed}
-        if len(by_name) < len(listed):
-            raise DataError("A model is listed twice; to run it twice, pass models by name.")
-    usage = "models must map names to models, such as {'HAR': bv.HAR()}"
-    if not by_name:
-        raise DataError(f"{usage}; got none.")
-    for name, model in by_name.items():
-        if not isinstance(name, str):
-            raise DataError(f"{usage}; the name {name!r} is not a string.")
-        if not isinstance(model, Model):
-            got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
-            raise DataError(f"{usage}; got {got}.")
-    return by_name
 
 
 def validated(model: Model, data: Any) -> Daily:
@@ -453,3 +313,17 @@ def persevere(
         return fit
     process = replace(fit.process, outcome=replace(outcome, gave_up=True))
     return Fit(process, method, fit.seed, fit.options)
+
+
+def _qml(model: Model, data: Daily, run: Run) -> Optimum:
+    return maximum_likelihood(model.process.unfitted(model, data))
+
+
+def _laplace(model: Model, data: Daily, run: Run) -> Optimum:
+    return posterior_mode(model.process.unfitted(model, data))
+
+
+QML = Method("qml", _qml)
+"""Maximises the sum of `Process.pointwise`, and gives sandwich standard errors."""
+LAPLACE = Method("laplace", _laplace, cost=3, uses_priors=True)
+"""Finds the posterior's mode from `Process.pointwise` and the priors, and its curvature there."""

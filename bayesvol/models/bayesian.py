@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from bayesvol import _compat
 from bayesvol.data.daily import Daily
-from bayesvol.errors import DataError, check_choice
+from bayesvol.errors import DataError, check_choice, check_number
+from bayesvol.inference.chains import Plan, Run
 from bayesvol.models.base import Model
-from bayesvol.models.methods import NUTS, Method
+from bayesvol.models.methods import Method
 from bayesvol.parts.options import FrozenMapping, option
 from bayesvol.priors import Prior
+from bayesvol.results.outcome import Chains
+from bayesvol.runtime import compat
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -77,7 +79,7 @@ class BayesianModel(Model):
         return self.presets[self.priors] if isinstance(self.priors, str) else self.priors or {}
 
     def _graph(self, data: Daily, *, for_users: bool = False) -> "Graph":
-        _compat.prepare_pymc()
+        compat.prepare_pymc()
         from bayesvol.inference.graph import Graph
 
         graph = Graph(data.index, self.table(data), for_users=for_users)
@@ -113,5 +115,28 @@ class BayesianModel(Model):
         pymc.Model
             With dated dimensions, and a named variable for each free parameter.
         """
-        _compat.quiet_python_draws()
+        compat.quiet_python_draws()
         return self._graph(self._validated(data), for_users=True).model
+
+
+def _nuts(
+    model: BayesianModel,
+    data: Daily,
+    run: Run,
+    *,
+    draws: int = 1_000,
+    tune: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float = 0.85,
+    paths: int | None = None,
+) -> Chains:
+    from bayesvol.inference.nuts import sample
+
+    plan, free = Plan(len(data), draws, tune, chains, cores, paths), tuple(model.table(data).free)
+    target_accept = check_number("target_accept", target_accept, above=0, below=1)
+    return sample(lambda: model._graph(data), (model, free), free, plan, run, target_accept)
+
+
+NUTS = Method("nuts", _nuts, cost=1_000, uses_priors=True)
+"""Samples the PyMC graph of a `BayesianModel`."""

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily, Needs
 from bayesvol.measures.daily import hansen_lunde_factor
 from bayesvol.models.options import ERRORS, VARIANCE_REGRESSORS, Realized, Regressors

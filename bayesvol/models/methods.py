@@ -1,20 +1,12 @@
-"""What a method of estimation is, and the three that serve any family."""
+"""What a method of estimation is."""
 
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bayesvol.data.daily import Daily
-from bayesvol.errors import check_number
-from bayesvol.inference.chains import Plan, Run
-from bayesvol.inference.likelihood import maximum_likelihood, posterior_mode
-from bayesvol.results.outcome import Chains, Optimum, Outcome
-
-if TYPE_CHECKING:
-    from bayesvol.models.base import Model
-    from bayesvol.models.bayesian import BayesianModel
+from bayesvol.results.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -55,38 +47,3 @@ class Method:
     def warm(self) -> bool:
         """Whether it can go on from an earlier outcome, which it takes as ``start``."""
         return "start" in self.options
-
-
-def _qml(model: "Model", data: Daily, run: Run) -> Optimum:
-    return maximum_likelihood(model.process.unfitted(model, data))
-
-
-def _laplace(model: "Model", data: Daily, run: Run) -> Optimum:
-    return posterior_mode(model.process.unfitted(model, data))
-
-
-def _nuts(
-    model: "BayesianModel",
-    data: Daily,
-    run: Run,
-    *,
-    draws: int = 1_000,
-    tune: int = 500,
-    chains: int = 4,
-    cores: int | None = None,
-    target_accept: float = 0.85,
-    paths: int | None = None,
-) -> Chains:
-    from bayesvol.inference.nuts import sample
-
-    plan, free = Plan(len(data), draws, tune, chains, cores, paths), tuple(model.table(data).free)
-    target_accept = check_number("target_accept", target_accept, above=0, below=1)
-    return sample(lambda: model._graph(data), (model, free), free, plan, run, target_accept)
-
-
-QML = Method("qml", _qml)
-"""Maximises the sum of `Process.pointwise`, and gives sandwich standard errors."""
-LAPLACE = Method("laplace", _laplace, cost=3, uses_priors=True)
-"""Finds the posterior's mode from `Process.pointwise` and the priors, and its curvature there."""
-NUTS = Method("nuts", _nuts, cost=1_000, uses_priors=True)
-"""Samples the PyMC graph of a `BayesianModel`."""

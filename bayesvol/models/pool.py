@@ -9,31 +9,27 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily, Needs
 from bayesvol.data.future import Future
 from bayesvol.data.sample import sample_notes
 from bayesvol.errors import DataError, check_choice, check_number
 from bayesvol.inference.chains import Run
-from bayesvol.models.base import (
-    Model,
-    fastest_method,
-    named,
-    persevere,
-    refuse_data,
-    settle,
-)
+from bayesvol.models.base import Model, fastest_method, persevere, refuse_data, settle
 from bayesvol.models.measure import steady_factor
 from bayesvol.models.methods import Method
+from bayesvol.models.registry import named
+from bayesvol.parts.declaration import Declaration
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import FrozenMapping
 from bayesvol.parts.parameters import Parameter
 from bayesvol.parts.table import ParameterTable
 from bayesvol.results.fit import Fit
+from bayesvol.results.fitted_days import Band, OneStep
 from bayesvol.results.law import Mixture, PooledLaw
 from bayesvol.results.members import Members, attributed, prefixed
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process
+from bayesvol.results.process import Process
 from bayesvol.results.soundness import predicted
 
 
@@ -65,6 +61,10 @@ class PoolProcess(Process):
     def direct(self) -> bool:  # type: ignore[override]
         return all(x.direct or not x.data.needs.regressors for x in self._processes.values())
 
+    @property
+    def knows_tomorrow(self) -> bool:
+        return all(x.knows_tomorrow for x in self._processes.values())
+
     def as_fitted(self) -> Self:
         return self._with(self.fitted, lambda member: member.as_fitted())
 
@@ -72,7 +72,7 @@ class PoolProcess(Process):
         return self._with(data, lambda member: member.advance(_days_of(member.model, data), rng))
 
     def _with(self, data: Daily, change: Callable[[Process], Process]) -> Self:
-        fits = {
+        fits: dict[str, Fit] = {
             name: Fit(change(x.process), x.method, x.seed, x.options)
             for name, x in self.outcome.fits.items()
         }
@@ -305,7 +305,7 @@ def _fit_members(
             options["cores"] = cores
         titled = run._replace(title=f"{name} by {method}")
         fits[name] = persevere(member, _days_of(member, data), method, titled, options, given)
-    return Members.of(fits)
+    return Members(fits)
 
 
 _METHODS = (
@@ -314,7 +314,7 @@ _METHODS = (
 )
 
 
-def _days_of(member: Model, data: Daily) -> Daily:
+def _days_of(member: Declaration, data: Daily) -> Daily:
     """A member's own columns of the pool's data."""
     needs = member.needs()
     if needs.measure:

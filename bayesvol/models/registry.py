@@ -1,8 +1,9 @@
-"""Models by name, for stored files and the command line."""
+"""Models by name, for stored files, the command line and tables."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bayesvol.errors import DataError, check_choice
 from bayesvol.models.base import Model
@@ -103,3 +104,29 @@ def _installed() -> dict[str, EntryPoint]:
 
 def _address(family: type) -> str:
     return f"{family.__module__}.{family.__qualname__}"
+
+
+def default_name(model: object) -> str:
+    """What a table calls a model that was given no name."""
+    return repr(model).removesuffix("()")
+
+
+def named(models: Any) -> dict[str, Model]:
+    """Models by name. One model, or each of a list, is named by its ``repr``."""
+    if isinstance(models, Mapping):
+        by_name = dict(models)
+    else:
+        listed = list(models) if isinstance(models, list | tuple) else [models]
+        by_name = {default_name(model): model for model in listed}
+        if len(by_name) < len(listed):
+            raise DataError("A model is listed twice; to run it twice, pass models by name.")
+    usage = "models must map names to models, such as {'HAR': bv.HAR()}"
+    if not by_name:
+        raise DataError(f"{usage}; got none.")
+    for name, model in by_name.items():
+        if not isinstance(name, str):
+            raise DataError(f"{usage}; the name {name!r} is not a string.")
+        if not isinstance(model, Model):
+            got = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
+            raise DataError(f"{usage}; got {got}.")
+    return by_name

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.parts.table import ParameterTable
 from bayesvol.priors import Beta, Dirichlet, Gamma, LogitNormal, Normal
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.priors import Beta, Gamma, HalfNormal, InverseGamma, LogitNormal, Normal, Prior
 
 

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.data.daily import Daily, Regressor
 from bayesvol.data.future import Future
 from bayesvol.data.index import label
 from bayesvol.errors import DataError, check_count, several
-from bayesvol.limits import MOST_HORIZON
+from bayesvol.errors.limits import MOST_HORIZON
+from bayesvol.errors.wording import marked
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import FrozenMapping
 from bayesvol.parts.parameters import POSITIVE, UNIT, Parameter, Values
 from bayesvol.priors import Beta, Gamma, HalfNormal, InverseGamma, Normal
-from bayesvol.wording import marked
 
 Lags = Mapping[str, int]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.parts.marginals import Marginal
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.parameters import Parameter, Values

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 
 Values = Array | float
 

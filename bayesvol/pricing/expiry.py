@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, linalg
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.pricing import black
 from bayesvol.results.prediction import Prediction
 

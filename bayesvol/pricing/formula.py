@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, check_choice
 from bayesvol.pricing import black
 from bayesvol.pricing.terms import finite, positive, yearly_rate

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.period import DAY, TRADING_DAYS, Period
 from bayesvol.errors import (
     DataError,
@@ -17,10 +17,10 @@ from bayesvol.errors import (
     check_number,
     warn,
 )
+from bayesvol.errors.wording import option
 from bayesvol.pricing import black, expiry
 from bayesvol.pricing.terms import positive, yearly_rate
 from bayesvol.results.fit import Fit
-from bayesvol.wording import option
 
 _UNITS = {"percent": 0.01, "decimal": 1.0}
 _CREDIBLE_DAILY_SD = (0.0015, 0.15)

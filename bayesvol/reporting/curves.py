@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics.core import autocovariance
 
 _BINS = 256

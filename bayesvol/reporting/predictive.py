@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.errors import DataError

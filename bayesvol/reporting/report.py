@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 
 from bayesvol.errors import DataError, check_count
+from bayesvol.errors.limits import MOST_HORIZON
+from bayesvol.errors.wording import marked
 from bayesvol.evaluation.backtest_result import BacktestResult
 from bayesvol.evaluation.models import ModelComparison
 from bayesvol.evaluation.samplers import SamplerComparison
-from bayesvol.limits import MOST_HORIZON
 from bayesvol.reporting.figures.fits import check_origin
 from bayesvol.reporting.pages.backtest import backtest_page
 from bayesvol.reporting.pages.comparison import comparison_page
@@ -18,7 +19,6 @@ from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import Forecast
 from bayesvol.storage.atomic import replacing
 from bayesvol.storage.outputs import REPORT, check_output
-from bayesvol.wording import marked
 
 _HORIZON = 10
 

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.data.sample import is_stale
+from bayesvol.data.market_days import is_stale
 from bayesvol.errors import warn
 from bayesvol.parts.inverse import to_pymc_variables
 from bayesvol.results.groups import as_idata, by_draw, groups_for_pymc
 from bayesvol.results.posterior import PosteriorDensity
-from bayesvol.results.process import Draws, pooled, replicated
+from bayesvol.results.process import Draws, replicated
+from bayesvol.results.terms import jitter_for_loo
 
 _MOST_DRAWS, _MOST_SIMULATED, _MOST_VALUES = 4_000, 1_000, 20_000_000
 
@@ -45,7 +46,9 @@ def idata_with(
         # ArviZ's loo takes one variable, so that of the measure stands apart.
         for group, name in zip(("log_likelihood", "log_likelihood_measure"), terms, strict=False):
             days = scored_days(name, terms[name], data)
-            groups[group] = _by_day({name: pooled(terms[name][:, days])}, coords, data.index[days])
+            groups[group] = _by_day(
+                {name: jitter_for_loo(terms[name][:, days])}, coords, data.index[days]
+            )
     if posterior_predictive:
         # `az.loo_pit` would take whole histories for predictions of single days, and give wrong
         # figures. It refuses draws that do not pair with those of the likelihood.

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,8 @@ from bayesvol.errors import (
     check_count,
     warn,
 )
-from bayesvol.limits import MOST_DRAWS
+from bayesvol.errors.limits import MOST_DRAWS
+from bayesvol.parts.declaration import Declaration
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.forecast import DEFAULT_PATHS, Forecast, volatility_table
 from bayesvol.results.outcome import Chains, Optimum
@@ -31,10 +32,10 @@ from bayesvol.results.seeds import resolve_seed, stream
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesvol.models.base import Model
+M = TypeVar("M", bound=Declaration)
 
 
-class Fit(Displayed):
+class Fit(Displayed, Generic[M]):
     """What ``model.fit`` gives. It never changes, and answers in the units of the data.
 
     Wherever a method takes ``seed``, leaving it out uses the fit's own.
@@ -52,9 +53,9 @@ class Fit(Displayed):
         return self._process
 
     @property
-    def model(self) -> "Model":
+    def model(self) -> M:
         """The model that was fitted."""
-        return self._process.model
+        return cast(M, self._process.model)
 
     @property
     def method(self) -> str:
@@ -210,9 +211,7 @@ class Fit(Displayed):
         """The covariance of the posterior, or of the estimator, over the free parameters."""
         outcome = self._process.outcome
         names = pd.Index(list(outcome.point()), name="parameter")
-        if isinstance(outcome, Optimum):
-            return pd.DataFrame(outcome.covariance, names, names, copy=True)
-        return pd.DataFrame(outcome.draws(), columns=names).cov()
+        return pd.DataFrame(outcome.covariance, names, names, copy=True)
 
     @property
     def loglikelihood(self) -> float:
@@ -391,7 +390,7 @@ class Fit(Displayed):
             warn(problem, ForecastWarning)
         return forecast
 
-    def update(self, new_data: Any, *, seed: int | None = None) -> "Fit":
+    def update(self, new_data: Any, *, seed: int | None = None) -> "Fit[M]":
         """Take in later days, without estimating again.
 
         The summary and the chain diagnostics stay those of the original fit. It warns once the new
@@ -428,7 +427,7 @@ class Fit(Displayed):
             if not data.take(slice(len(seen))).frame().equals(seen.frame()):  # a day was revised
                 process = process.as_fitted()
             process = process.advance(data, rng)
-        updated = Fit(process, self.method, self.seed, self._options)
+        updated: Fit[M] = Fit(process, self.method, self.seed, self._options)
         for problem in process.staleness():
             warn(problem, ConvergenceWarning)
         return updated

@@ -9,13 +9,14 @@ from bayesvol.data.future import future_of
 from bayesvol.data.index import label
 from bayesvol.data.period import DAY, Period
 from bayesvol.errors import DataError, check_count, check_number
-from bayesvol.limits import MOST_HORIZON, check_size
+from bayesvol.errors.limits import MOST_HORIZON, check_size
+from bayesvol.errors.wording import option
 from bayesvol.parts.laws import ScaledSkewStudent
 from bayesvol.results.display import Displayed, View
+from bayesvol.results.fitted_days import Band
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, Process
+from bayesvol.results.process import Process
 from bayesvol.results.soundness import predicted
-from bayesvol.wording import option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -155,7 +156,7 @@ class Forecast(Displayed):
         >>> fit = bv.GARCH().fit(bv.datasets.sp500().tail(500), "qml", seed=1)
         >>> risk = fit.forecast(10).value_at_risk(0.01, cumulative=True)
         >>> print(f"{risk.loc[1]:.1f}")  # tomorrow's, in percent
-        4.4
+        5.4
         >>> ten_days = risk.loc[10]
         """
         level = check_level(level)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvol import _compat
 from bayesvol.data.daily import Daily
 from bayesvol.parts.inverse import to_pymc_variables
 from bayesvol.parts.table import ParameterTable
 from bayesvol.results.outcome import Chains
+from bayesvol.runtime import compat
 
 
 def by_draw(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
@@ -35,8 +35,8 @@ def as_idata(named: Mapping[str, xr.Dataset]) -> Any:
     if any(getattr(group.indexes.get("date"), "tz", None) for group in named.values()):
         from bayesvol.results.zoned import ZonedContainer
 
-        return _compat.container(named, ZonedContainer)
-    return _compat.container(named)
+        return compat.container(named, ZonedContainer)
+    return compat.container(named)
 
 
 def groups(chains: Chains, data: Daily) -> dict[str, xr.Dataset]:

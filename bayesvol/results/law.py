@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array, vector_kernel
+from bayesvol.compiling.kernel import Array, vector_kernel
 from bayesvol.parts.laws import ErrorLaw
 from bayesvol.results.thinning import evenly
 

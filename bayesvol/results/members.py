@@ -1,42 +1,69 @@
 """The outcome of a model that consists of other models, each fitted by itself."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from bayesvol.compiling.kernel import Array
 from bayesvol.results.fit import Fit
-from bayesvol.results.outcome import Optimum
+from bayesvol.results.outcome import Outcome
+
+Stored = tuple[dict[str, Any], dict[str, Any]]
+"""A header of plain values, and datasets by name."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Members(Optimum):
-    """A pool's estimates: the fits of its members, whose parameters are ``<member>.<name>``."""
+@dataclass(frozen=True, eq=False)
+class Members:
+    """A pool's outcome: the fits of its members, whose parameters are ``<member>.<name>``."""
 
     fits: dict[str, Fit]
 
+    def stored(self, store: Callable[[Fit], Stored]) -> Stored:
+        """The members' headers by name, and all their groups, given the way to store one fit."""
+        stored = [store(fit) for fit in self.fits.values()]
+        groups = {f"member_{i}_{k}": x for i, (_, own) in enumerate(stored) for k, x in own.items()}
+        return dict(zip(self.fits, (header for header, _ in stored), strict=True)), groups
+
     @classmethod
-    def of(cls, fits: dict[str, Fit]) -> Self:
-        outcomes = {name: fit.process.outcome for name, fit in fits.items()}
-        params = prefixed({name: outcome.point() for name, outcome in outcomes.items()})
-        # Members are fitted apart, so nothing is known of how their estimates covary.
-        covariance, first = np.full((len(params), len(params)), np.nan), 0
-        for fit in fits.values():
-            rows = slice(first, first := first + len(block := fit.covariance))
-            covariance[rows, rows] = block
-        bounded = {name: x.at_bound for name, x in outcomes.items() if isinstance(x, Optimum)}
-        return cls(
-            params=params,
-            covariance=covariance,
-            loglikelihood=None,
-            observations=0,
-            at_bound=tuple(f"{name}.{x}" for name, names in bounded.items() for x in names),
-            gave_up=any(x.gave_up for x in outcomes.values()),
-            fits=fits,
-        )
+    def restored(cls, stored: Stored, restore: Callable[[Stored], Fit]) -> Self:
+        """The inverse of `stored`."""
+        (headers, groups), fits = stored, {}
+        for i, (name, header) in enumerate(headers.items()):
+            prefix = f"member_{i}_"
+            own = {k.removeprefix(prefix): x for k, x in groups.items() if k.startswith(prefix)}
+            fits[name] = restore((header, own))
+        return cls(fits)
+
+    @property
+    def _outcomes(self) -> dict[str, Outcome]:
+        return {name: fit.process.outcome for name, fit in self.fits.items()}
+
+    @property
+    def gave_up(self) -> bool:
+        return any(x.gave_up for x in self._outcomes.values())
+
+    @property
+    def at_bound(self) -> list[str]:
+        return [f"{name}.{key}" for name, x in self._outcomes.items() for key in x.at_bound]
+
+    @property
+    def covariance(self) -> Array:
+        """Members are fitted apart, so nothing is known of how their estimates covary."""
+        covariance, first = np.full((len(self.point()),) * 2, np.nan), 0
+        for outcome in self._outcomes.values():
+            rows = slice(first, first := first + len(outcome.covariance))
+            covariance[rows, rows] = outcome.covariance
+        return covariance
+
+    def point(self) -> dict[str, float]:
+        return prefixed({name: x.point() for name, x in self._outcomes.items()})
+
+    def draws(self) -> dict[str, Array]:
+        return {name: np.array([value]) for name, value in self.point().items()}
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -50,10 +77,10 @@ class Members(Optimum):
         return pd.concat(tables).rename_axis("parameter")
 
     def problems(self) -> list[str]:
-        return attributed({name: x.process.outcome.problems() for name, x in self.fits.items()})
+        return attributed({name: x.problems() for name, x in self._outcomes.items()})
 
     def screen(self) -> list[str]:
-        return attributed({name: x.process.outcome.screen() for name, x in self.fits.items()})
+        return attributed({name: x.screen() for name, x in self._outcomes.items()})
 
 
 def prefixed(by_member: Mapping[str, Mapping[str, float]]) -> dict[str, float]:

@@ -4,10 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.parts.laws import ErrorLaw
+from bayesvol.results.fitted_days import Band, OneStep
 from bayesvol.results.law import ReturnLaw
-from bayesvol.results.process import Band, Draws, OneStep, Process, counted_terms, fitted_property
+from bayesvol.results.process import Draws, Process, fitted_property
+from bayesvol.results.terms import counted_terms
 
 
 class ObservationDriven(Process):
@@ -34,6 +36,10 @@ class ObservationDriven(Process):
         """Each fitted return, less its mean, over its volatility at the point estimates."""
         point, process = {name: np.array([x]) for name, x in self.point.items()}, self.as_fitted()
         return (self.fitted.returns - process.means(point)[0]) / process.variances(point)[0] ** 0.5
+
+    @property
+    def knows_tomorrow(self) -> bool:
+        return self.draws == 1
 
     def few_draws(self) -> Draws:
         """Thin `params` to at most 1,000 draws, and fewer for a long sample, to save time."""

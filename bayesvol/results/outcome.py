@@ -3,18 +3,37 @@
 Both hold only arrays, numbers and strings, so one file format stores every model.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics import core, summary
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 _FAILED_R_HAT, _FAILED_ESS, _FAILED_DIVERGENCES = 1.05, 100, 0.01
+
+
+class Outcome(Protocol):
+    """What every kind of outcome gives. `Chains` says what each member is."""
+
+    @property
+    def gave_up(self) -> bool: ...
+    @property
+    def at_bound(self) -> Sequence[str]: ...
+    @property
+    def covariance(self) -> Array: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+    def point(self) -> dict[str, float]: ...
+    def draws(self) -> dict[str, Array]: ...
+    def problems(self) -> list[str]: ...
+    def screen(self) -> list[str]: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +76,16 @@ class Chains:
     def shape(self) -> tuple[int, ...]:
         """The number of chains, and the number of draws in each."""
         return next(iter(self.params.values())).shape
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The parameters that are held at an end of their range; a sampler holds none."""
+        return ()
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of the draws, in the order of ``params``."""
+        return pd.DataFrame(self.draws()).cov().to_numpy()
 
     @property
     def cut_short(self) -> bool:
@@ -104,7 +133,8 @@ class Chains:
         """Whether the `problems` go beyond Monte Carlo error, so that the draws may be wrong."""
         mixing = self._mixing
         sound = (mixing["r_hat"].fillna(1) < _FAILED_R_HAT) & (mixing["ess_bulk"] > _FAILED_ESS)
-        return not sound.all() or np.mean(self.stats.get("diverging", 0)) > _FAILED_DIVERGENCES
+        diverged = float(np.mean(self.stats.get("diverging", 0)))
+        return not sound.all() or diverged > _FAILED_DIVERGENCES
 
     def _divergences(self) -> list[str]:
         count = int(np.sum(self.stats.get("diverging", 0)))
@@ -180,6 +210,3 @@ class Optimum:
         return list(self.failures)
 
     screen = problems
-
-
-Outcome = Chains | Optimum

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesvol import _compat
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import ConvergenceWarning, DataError, warn
+from bayesvol.errors.wording import option, sentences
 from bayesvol.parts.inverse import to_variables
-from bayesvol.progress import ProgressBar
 from bayesvol.results.outcome import Chains
 from bayesvol.results.process import Draws, Process
 from bayesvol.results.proposal import StudentMixture
 from bayesvol.results.thinning import evenly
-from bayesvol.wording import option, sentences
+from bayesvol.runtime import compat
+from bayesvol.runtime.progress import ProgressBar
 
 LARGEST_K = 0.7
 """Importance weights are unreliable if the Pareto shape of their tail is above this."""
@@ -193,7 +193,7 @@ def _reliability(log_weights: Array) -> tuple[float, float]:
     The shape is itself noisy, so it counts only where the weights are uneven.
     """
     share = 1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights)
-    return share, _compat.pareto_smoothed(log_weights[None])[1][0] if share < 0.15 else 0.0
+    return share, compat.pareto_smoothed(log_weights[None])[1][0] if share < 0.15 else 0.0
 
 
 def refuse_given_up(process: Process) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.parts.laws import ErrorLaw, Gaussian
 from bayesvol.results.law import Mixture, ReturnLaw

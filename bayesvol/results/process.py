@@ -5,31 +5,30 @@ fits, forecasts, backtests, prices, files and reports use nothing more.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
-from bayesvol.data.sample import is_stale
-from bayesvol.diagnostics.summary import INTERVAL
+from bayesvol.data.market_days import is_stale
 from bayesvol.errors import DataError
+from bayesvol.errors.wording import marked, option
+from bayesvol.parts.declaration import Declaration
 from bayesvol.parts.laws import ErrorLaw, ScaledSkewStudent, fit_law
 from bayesvol.parts.parameters import Values
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.table import ParameterTable
+from bayesvol.results.fitted_days import Band, OneStep
 from bayesvol.results.outcome import Optimum, Outcome
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.seeds import stream
+from bayesvol.results.terms import Gradient
 from bayesvol.results.thinning import evenly
-from bayesvol.wording import marked, option
-
-if TYPE_CHECKING:
-    from bayesvol.models.base import Model
 
 Value = TypeVar("Value")
 Draws = dict[str, Array]
@@ -44,55 +43,6 @@ _STALE_DRAWS = 400
 
 class fitted_property(cached_property[Value]):
     """A cached property that depends only on the fitted days, and so outlasts `Process.advance`."""
-
-
-class Gradient(NamedTuple):
-    """A log likelihood's exact gradient, in two steps."""
-
-    inputs: Callable[[Values], Sequence[Any]]
-    """From the parameters to some numbers, by plain arithmetic."""
-    total: Callable[[Array], tuple[float, Array]]
-    """From those numbers to the log likelihood, and its gradient in them."""
-
-
-class Band(NamedTuple):
-    """By day, the mean and the 95% interval of the return's variance.
-
-    Parameters
-    ----------
-    variance
-        The mean.
-    lower, upper
-        The 2.5% and 97.5% quantiles.
-    """
-
-    variance: Array
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def of(cls, variances: Array) -> "Band":
-        """Summarise draws of the variance, which have the shape (draw, day)."""
-        return cls(variances.mean(axis=0), *np.quantile(variances, INTERVAL, axis=0))
-
-
-class OneStep(NamedTuple):
-    """By day, the prediction of the return from the days before it; NaN where there is none.
-
-    Parameters
-    ----------
-    mean, variance
-        The predicted mean and variance of the return.
-    log_density
-        The log of the predictive density, at the return that was observed.
-    pit
-        The probability integral transform: the predicted probability of a lower return.
-    """
-
-    mean: Array
-    variance: Array
-    log_density: Array
-    pit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +65,7 @@ class Process(ABC):
         Whether `predict` can do without the future values of regressors that have a lag.
     """
 
-    model: "Model"
+    model: Declaration
     data: Daily
     outcome: Outcome
     fitted_days: int
@@ -128,7 +78,7 @@ class Process(ABC):
     direct: ClassVar[bool] = False
 
     @classmethod
-    def unfitted(cls, model: "Model", data: Daily) -> Self:
+    def unfitted(cls, model: Declaration, data: Daily) -> Self:
         """The process before it has estimates, for a method that needs its likelihood."""
         return cls(model, data, NO_ESTIMATES, len(data))
 
@@ -163,6 +113,11 @@ class Process(ABC):
     def draws(self) -> int:
         """How many values each of `params` has."""
         return len(next(iter(self.params.values()), [0]))
+
+    @property
+    def knows_tomorrow(self) -> bool:
+        """Whether the next day's law is in closed form, so that paths serve only later days."""
+        return False
 
     def as_fitted(self) -> Self:
         """The process as it was before any update."""
@@ -339,19 +294,3 @@ def replicated(
     except DataError:
         return None
     return columns if all(np.isfinite(values).all() for values in columns.values()) else None
-
-
-def counted_terms(log_densities: Array, counts: np.ndarray | bool = True) -> Array:
-    """Log densities as `Process.pointwise` gives them: NaN only on days that do not count."""
-    terms = np.fmax(log_densities, -np.inf)
-    terms[..., ~np.broadcast_to(counts, terms.shape[-1])] = np.nan
-    return terms
-
-
-def pooled(terms: Any) -> Any:
-    """Log densities with days last, as an array or a tensor, for ArviZ.
-
-    Its ``loo`` refuses a term that is the same at every draw. So each gives a hundred-millionth
-    of itself to be shared equally among the days, which leaves their sum as it was.
-    """
-    return (1 - 1e-8) * terms + 1e-8 * terms.mean(axis=-1, keepdims=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 
 _DEGREES = 8
 _MOST_COMPONENTS, _STEPS = 6, 20

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.future import Future
 from bayesvol.data.index import label
 from bayesvol.errors import DataError
-from bayesvol.limits import MOST_PATH_VALUES, check_size
+from bayesvol.errors.limits import MOST_PATH_VALUES, check_size
+from bayesvol.errors.wording import sentences
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
-from bayesvol.wording import sentences
 
 _BELOW_CALMEST, _MONTH = 10.0, 22
 """No expected variance lies above the wildest day's, or that far below the calmest month's."""

@@ -4,16 +4,16 @@ from typing import Any
 
 import xarray as xr
 
-from bayesvol import _compat
+from bayesvol.runtime import compat
 
 
-class ZonedContainer(_compat.container_class()):  # type: ignore[misc]
+class ZonedContainer(compat.container_class()):  # type: ignore[misc]
     __slots__ = ()
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         """Write local times, with the zone's name as the attribute ``time_zone`` of ``date``."""
-        local = {name: _local(group) for name, group in _compat.groups_of(self).items()}
-        plain = _compat.container(local)
+        local = {name: _local(group) for name, group in compat.groups_of(self).items()}
+        plain = compat.container(local)
         plain.attrs = self.attrs
         return plain.to_netcdf(*arguments, **options)
 

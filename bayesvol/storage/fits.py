@@ -12,7 +12,7 @@ from bayesvol.errors import DataError
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.results.fit import Fit
 from bayesvol.results.groups import groups as labelled_draws
-from bayesvol.results.members import Members
+from bayesvol.results.members import Members, Stored
 from bayesvol.results.outcome import Chains, Optimum, Outcome
 from bayesvol.storage.contents import Contents
 from bayesvol.storage.models import from_plain, plain_value, to_plain
@@ -37,10 +37,9 @@ def to_contents(fit: Fit) -> Contents:
         if isinstance(fit.model, BayesianModel):  # for the record: defaults depend on the data
             header["priors"] = plain_value(process.table.priors)
     elif isinstance(outcome, Members):
-        members = [to_contents(member) for member in outcome.fits.values()]
-        header["members"] = dict(zip(outcome.fits, (x.header for x in members), strict=True))
-        groups = {f"member_{i}_{k}": x for i, m in enumerate(members) for k, x in m.groups.items()}
+        header["members"], groups = outcome.stored(to_contents)
     else:
+        assert isinstance(outcome, Optimum)
         groups = {"estimates": _estimates(outcome)}
         figures = ["loglikelihood", "observations", "at_bound", "statistics", "failures", "gave_up"]
         header["optimum"] = {name: getattr(outcome, name) for name in figures}
@@ -53,7 +52,7 @@ def to_contents(fit: Fit) -> Contents:
     return Contents(header, kept)
 
 
-def from_contents(contents: Contents) -> Fit:
+def from_contents(contents: Stored) -> Fit:
     header, groups = contents
     model, observed = from_plain(header["model"]), groups["observed_data"]
     needs = replace(model.needs(), measure_name=header["measure"])
@@ -66,12 +65,7 @@ def from_contents(contents: Contents) -> Fit:
 
 def _outcome(header: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Outcome:
     if "members" in header:
-        fits = {}
-        for i, (name, member) in enumerate(header["members"].items()):
-            prefix = f"member_{i}_"
-            own = {k.removeprefix(prefix): x for k, x in groups.items() if k.startswith(prefix)}
-            fits[name] = from_contents(Contents(member, own))
-        return Members.of(fits)
+        return Members.restored((header["members"], dict(groups)), from_contents)
     if "chains" in header:
         return Chains(
             params=_arrays(groups["posterior"]),

@@ -11,7 +11,7 @@ import typer
 import bayesvol as bv
 from bayesvol.cli.app import _program
 from bayesvol.cli.messages import Wording
-from bayesvol.wording import marked
+from bayesvol.errors.wording import marked
 
 COMMANDS = ["demo", "fit", "forecast", "compare", "backtest", "measures", "report"]
 ROOT = Path(__file__).parents[2]

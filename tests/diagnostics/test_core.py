@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import bayesvol as bv
-from bayesvol import _compat
 from bayesvol.diagnostics import core, geweke, inefficiency, ranks
+from bayesvol.runtime import compat
 
 
 def ar1(a, shape, seed=1):
@@ -88,7 +88,7 @@ def test_bad_draws_are_refused(call, message):
 @pytest.mark.parametrize("shape", [(4, 1000), (2, 101), (3, 4), (2, 9), (1, 500)])
 @pytest.mark.parametrize("decimals", [0, 12])
 def test_effective_sizes_and_r_hat_are_arvizs(a, shape, decimals):
-    draws, theirs = (3 * ar1(a, shape)).round(decimals), _compat._statistics()
+    draws, theirs = (3 * ar1(a, shape)).round(decimals), compat._statistics()
     assert ranks.bulk_ess(draws) == pytest.approx(theirs.ess(draws, method="bulk"))
     assert ranks.mean_ess(draws) == pytest.approx(theirs.ess(draws, method="mean"))
     tail = theirs.ess(draws, method="tail", prob=(0.05, 0.95))

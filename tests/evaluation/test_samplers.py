@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesvol as bv
-from bayesvol import _compat
+from bayesvol.runtime import compat
 
 METHODS = {"gibbs": {"draws": 15_000}, "transport": {}}
 
@@ -12,7 +12,7 @@ def test_exact_samplers_agree(simulated):
     assert comparison.agree
     assert "The samplers agree" in repr(comparison)
 
-    fits, az = comparison.fits.values(), _compat.arviz()
+    fits, az = comparison.fits.values(), compat.arviz()
     means, errors = ([f.params["phi"] for f in fits], [az.mcse(f.idata)["phi"] for f in fits])
     row = comparison.table.loc[("phi", "transport")]
     expected = (means[1] - means[0]) / np.hypot(*map(float, errors))

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 import bayesvol as bv
-from bayesvol import _compat
 from bayesvol.cli import main
 from bayesvol.diagnostics import summary
 from bayesvol.inference import chains
 from bayesvol.results.outcome import Chains
+from bayesvol.runtime import compat
 
 TRUTH = {"mu": 0.2, "phi": 0.95, "sigma": 0.25, "rho": -0.5}
 NUTS = pytest.param("nuts", marks=pytest.mark.slow)
@@ -31,7 +31,7 @@ def data():
 def test_arviz_reads_a_fit(data, method):
     import matplotlib.pyplot as plt
 
-    fit, az = bv.SV().fit(data, method, seed=1), _compat.arviz()
+    fit, az = bv.SV().fit(data, method, seed=1), compat.arviz()
     table = fit.summary()
     free = ["phi_unit", "sigma_squared", "rho_unit"]
     assert list(az.summary(fit.idata).index) == [*table.index, *free]

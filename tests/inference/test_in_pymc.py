@@ -5,10 +5,10 @@ import pytest
 from scipy import special, stats
 
 import bayesvol as bv
-from bayesvol import _compat
 from bayesvol.priors import Gamma, LogitNormal
 from bayesvol.results.groups import groups_for_pymc
 from bayesvol.results.outcome import Chains
+from bayesvol.runtime import compat
 from tests.catalogue import CATALOGUE
 
 TRUTH = {"mu": 0.2, "phi": 0.9, "sigma": 0.5, "rho": -0.5, "xi": -0.3, "sigma_u": 0.3}
@@ -24,7 +24,7 @@ MODELS = [
 
 @pytest.fixture(scope="module")
 def pm():
-    _compat.arviz()
+    compat.arviz()
     import pymc
 
     return pymc
@@ -77,7 +77,7 @@ def test_loo_takes_the_days_whose_density_no_parameter_moves(pm, data):
     with bv.GARCH().to_pymc(returns):
         idata = pm.sample(500, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
         pm.compute_log_likelihood(idata, progressbar=False)
-    loo = _compat.arviz().loo(idata, pointwise=True)
+    loo = compat.arviz().loo(idata, pointwise=True)
     by_day = (loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i).values
     first = stats.norm.logpdf(returns.iloc[0], scale=np.sqrt(np.mean(returns**2)))
     assert by_day[[0, 52, 53]] == pytest.approx([first, 0, 0], abs=1e-6)

@@ -6,21 +6,21 @@ from matplotlib import pyplot
 from scipy import special, stats
 
 import bayesvol as bv
-from bayesvol import _compat
 from bayesvol.diagnostics import sensitivity
 from bayesvol.priors import Normal
 from bayesvol.results.posterior import PosteriorDensity
+from bayesvol.runtime import compat
 from tests.catalogue import CATALOGUE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.ConvergenceWarning")
 
 TRUTH = {"mu": 0.2, "phi": 0.9, "sigma": 0.3, "rho": -0.5, "xi": -0.3, "sigma_u": 0.4}
-az = _compat.arviz()
+az = compat.arviz()
 IS_NEW = not hasattr(az, "plot_dist_comparison")
 
 
 def groups_of(idata):
-    return {name.lstrip("/"): x for name, x in _compat.groups_of(idata).items()}
+    return {name.lstrip("/"): x for name, x in compat.groups_of(idata).items()}
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +105,7 @@ def test_pymc_computes_the_same_likelihood_and_prior(fits, data):
     fit = fits["REGARCH"]
     ours = groups_of(fit.to_idata(log_likelihood=True, prior=True))
     ours = {name: x.isel(draw=slice(3), missing_dims="ignore") for name, x in ours.items()}
-    bare = _compat.container({"posterior": ours["posterior"]})
+    bare = compat.container({"posterior": ours["posterior"]})
     with fit.model.to_pymc(data):
         pm.compute_log_likelihood(bare, progressbar=False)
         pm.stats.compute_log_prior(bare, var_names=["sigma_u_squared"], progressbar=False)

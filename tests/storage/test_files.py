@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 import bayesvol as bv
-from bayesvol import _compat
 from bayesvol.models.base import method_named
 from bayesvol.models.registry import families
+from bayesvol.runtime import compat
 from bayesvol.storage import netcdf
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.ConvergenceWarning")
@@ -165,7 +165,7 @@ def test_xarray_and_arviz_open_the_file_by_themselves(data, path):
     assert (header["model"]["family"], header["method"], header["seed"]) == ("SV", "gibbs", 7)
     assert header["priors"]["phi"] == {"family": "Beta", "options": {"a": 20, "b": 1.5}}
     assert versions["numpy"] == np.__version__
-    arviz = _compat.arviz()
+    arviz = compat.arviz()
     assert set(arviz.summary(arviz.from_netcdf(path)).index) == set(fit.params.index)
 
 
@@ -295,7 +295,7 @@ def test_idata_keeps_its_time_zone_and_writes_the_local_days(data, path, zone):
     idata = bv.SV().fit(data.tz_localize(zone), "gibbs", seed=1, **SHORT).idata
     idata.to_netcdf(path)
     assert list(idata["latent"]["h"].indexes["date"]) == list(data.index.tz_localize(zone))
-    read = _compat.arviz().from_netcdf(path)
+    read = compat.arviz().from_netcdf(path)
     for group, name in (("latent", "h"), ("observed_data", "returns")):
         assert list(read[group]["date"].to_index()) == list(data.index)
         assert read[group]["date"].attrs.get("time_zone") == zone

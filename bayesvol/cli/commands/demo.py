@@ -17,8 +17,8 @@ from bayesvol.cli.output import paragraph, plain, print_table
 from bayesvol.cli.reading import DailyReading
 from bayesvol.cli.tables import forecast_table
 from bayesvol.errors import DataError
-from bayesvol.wording import option
-from bayesvol.workers import processes
+from bayesvol.errors.wording import option
+from bayesvol.runtime.workers import processes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from bayesvol.cli.output import plain, show
 from bayesvol.cli.reading import DailyReading, load_fit
 from bayesvol.cli.tables import fit_facts, forecast_table
 from bayesvol.errors import ConvergenceWarning, DataError, warn
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 EXAMPLES = """\b
 Examples:

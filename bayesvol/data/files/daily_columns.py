@@ -19,7 +19,7 @@ from bayesvol.data.files.prices import (
 from bayesvol.data.files.records import Records
 from bayesvol.data.sample import are_gross
 from bayesvol.errors import DataError, must
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 # Names of the plain realized variance, the usual five-minute one first.
 _USUAL_RV = ("rv", "rv5", "rv5min", "rv5m", "realizedvariance", "realisedvariance")

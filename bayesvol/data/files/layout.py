@@ -14,7 +14,7 @@ from bayesvol.data.files.numbers import looks_like_number
 from bayesvol.data.files.spellings import looks_like_date
 from bayesvol.data.files.table import PADDING, Table, distinct
 from bayesvol.errors import DataError
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 _ROWS_SEARCHED = 1000
 _CONVINCING_RUN = 4

@@ -26,7 +26,7 @@ from bayesvol.data.files.table import FileOptions, Table, distinct, flags, match
 from bayesvol.data.files.text import read_text
 from bayesvol.data.files.workbook import read_workbook
 from bayesvol.errors import DataError, listing, warn
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 _READERS = {"text": read_text, "xlsx": read_workbook, "parquet": read_parquet}
 

@@ -12,7 +12,7 @@ from bayesvol.data.files.records import Records
 from bayesvol.data.period import TRADING_DAYS, Period
 from bayesvol.data.sample import are_gross, autocorrelation
 from bayesvol.errors import DataError, warn
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 _PERCENT_IN = {"percent": 1.0, "decimal": 100.0, "basis-points": 0.01}
 RETURN_UNITS = (*_PERCENT_IN, *(f"simple-{scale}" for scale in _PERCENT_IN), "gross")

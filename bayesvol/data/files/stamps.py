@@ -20,7 +20,7 @@ from bayesvol.data.files.spellings import (
 )
 from bayesvol.data.files.table import FileOptions, Table, flags, matching, trim
 from bayesvol.errors import DataError
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 _SECOND = 10**9
 _NAT = np.datetime64("NaT", "ns")

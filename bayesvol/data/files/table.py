@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayesvol.data.files.names import words
 from bayesvol.errors import DataError, check_choice, check_count, listing, must
-from bayesvol.wording import marked, option
+from bayesvol.errors.wording import marked, option
 
 # What spreadsheets and people put round a value: ="12", '12, no-break and zero-width spaces, NUL.
 PADDING = " \0\t\r\n\"'=\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"

@@ -15,7 +15,7 @@ from bayesvol.data.files.layout import Layout, Row, find_layout, gather, no_tabl
 from bayesvol.data.files.limits import LIMITS, check_limit, check_shape
 from bayesvol.data.files.table import NARROW, FileOptions, Table
 from bayesvol.errors import DataError, must
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 # The comma and the space come last, as they also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", " ")

@@ -12,7 +12,7 @@ from bayesvol.data.files.layout import Row, find_layout, gather, no_table
 from bayesvol.data.files.limits import check_limit
 from bayesvol.data.files.table import NARROW, UNCALCULATED, FileOptions, Table, uncalculated
 from bayesvol.errors import DataError, listing
-from bayesvol.wording import option
+from bayesvol.errors.wording import option
 
 Worksheet = Any
 Book = Callable[..., dict[str, Worksheet]]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.data.daily import Daily
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains
 from bayesvol.models.arfima.filter import Dynamics, errors_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
 from bayesvol.inference.kernel_op import KernelOp

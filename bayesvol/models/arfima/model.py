@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.errors import check_count
+from bayesvol.errors.wording import marked
 from bayesvol.inference.likelihood import maximum_likelihood
 from bayesvol.models.arfima.filter import dynamics_of, path_of
 from bayesvol.models.arfima.gibbs import gibbs
 from bayesvol.models.arfima.process import ARFIMAProcess
-from bayesvol.models.bayesian import BayesianModel
+from bayesvol.models.base import LAPLACE, QML
+from bayesvol.models.bayesian import NUTS, BayesianModel
 from bayesvol.models.measure import MeasureModel
-from bayesvol.models.methods import LAPLACE, NUTS, QML, Method
+from bayesvol.models.methods import Method
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import option
 from bayesvol.parts.parameters import ANY, UNIT, Parameter, standard_deviation
 from bayesvol.parts.table import ParameterTable
 from bayesvol.priors import Beta, LogitNormal, Normal
-from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph

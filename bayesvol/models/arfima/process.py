@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.data.future import Future
 from bayesvol.models.arfima.fft import convolve
 from bayesvol.models.arfima.filter import (
@@ -19,8 +19,9 @@ from bayesvol.models.measure import MeasureProcess
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.parts.parameters import Values
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Draws, Gradient, counted_terms
+from bayesvol.results.process import Draws
 from bayesvol.results.shocks import Shocks
+from bayesvol.results.terms import Gradient, counted_terms
 from bayesvol.results.thinning import evenly
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.models.component.recursion import Coefficients, after_shocks
 
 _LARGEST_SURPRISE = 3.0

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily, Needs, Regressor
 from bayesvol.data.period import DAY
 from bayesvol.errors import DataError, check_choice, check_number, must, several
+from bayesvol.models.base import LAPLACE
+from bayesvol.models.bayesian import NUTS
 from bayesvol.models.component import learned
 from bayesvol.models.component.calendar import CLOSURES, EFFECTS, WithCalendar, closures
 from bayesvol.models.component.process import ComponentProcess
 from bayesvol.models.component.recursion import COMPONENTS, Coefficients
 from bayesvol.models.garch.base import GarchModel
-from bayesvol.models.methods import LAPLACE, NUTS, Method
+from bayesvol.models.methods import Method
 from bayesvol.models.options import ERRORS, Realized
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.options import option

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.future import Future
 from bayesvol.models.component import learned
 from bayesvol.models.component.calendar import closures, dates_of

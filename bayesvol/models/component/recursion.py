@@ -19,7 +19,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.models.garch.recursion import Recursion
 
 Z_BOUND, W_BOUND = 8.0, 3.0

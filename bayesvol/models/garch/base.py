@@ -5,11 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.models.bayesian import BayesianModel
+from bayesvol.models.base import LAPLACE, QML
+from bayesvol.models.bayesian import NUTS, BayesianModel
 from bayesvol.models.garch.recursion import Recursion
-from bayesvol.models.methods import LAPLACE, NUTS, QML, Method
+from bayesvol.models.methods import Method
 from bayesvol.models.options import ReturnModel
 from bayesvol.parts.moments import Moments
 from bayesvol.parts.parameters import Values

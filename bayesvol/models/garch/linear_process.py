@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.future import Future
 from bayesvol.models.garch.linear_recursion import Coefficients, persistence, step
 from bayesvol.models.garch.process import GarchProcess

@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.garch.recursion import Recursion
 
 

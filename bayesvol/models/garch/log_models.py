@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.errors import DataError
 from bayesvol.models.garch.base import GarchModel

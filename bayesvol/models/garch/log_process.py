@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.future import Future
+from bayesvol.errors.wording import option
 from bayesvol.models.garch.log_recursion import Coefficients, news, step
 from bayesvol.models.garch.process import GarchProcess
 from bayesvol.models.garch.recursion import averaged, counted, pick
@@ -16,7 +17,6 @@ from bayesvol.results.outcome import Optimum
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
-from bayesvol.wording import option
 
 _COLUMN = np.s_[:, None]
 _FARTHEST = 600.0

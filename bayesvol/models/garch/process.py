@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.models.garch.base import GarchModel
 from bayesvol.models.garch.recursion import counted
 from bayesvol.parts.laws.gaussian import normal_log_density
 from bayesvol.parts.parameters import Values
 from bayesvol.results.observation_driven import ObservationDriven
-from bayesvol.results.process import Draws, Gradient, counted_terms
+from bayesvol.results.process import Draws
+from bayesvol.results.terms import Gradient, counted_terms
 
 
 class GarchProcess(ObservationDriven):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.data.sample import is_stale
+from bayesvol.data.market_days import is_stale
 
 Coefficients = TypeVar("Coefficients", bound=tuple)
 

@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.errors import DataError, check_choice, check_count, check_number, several
-from bayesvol.limits import MOST_HORIZON
+from bayesvol.errors.limits import MOST_HORIZON
+from bayesvol.errors.wording import marked
 from bayesvol.models.measure import MeasureModel
 from bayesvol.parts.options import option
-from bayesvol.wording import marked
 
 TRANSFORMS = {"log": np.log, "sqrt": np.sqrt, "level": np.positive}
 SPARE_ROWS = 20

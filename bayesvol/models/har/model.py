@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily, Needs
 from bayesvol.models.har.design import SPARE_ROWS, TRANSFORMS, HARDesign
 from bayesvol.models.har.ols import ols

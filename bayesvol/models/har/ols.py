@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.errors import DataError
+from bayesvol.errors.wording import marked
 from bayesvol.inference.chains import Run
 from bayesvol.models.har.design import SPARE_ROWS, HARDesign
 from bayesvol.results.outcome import Optimum
-from bayesvol.wording import marked
 
 _RANK_TOLERANCE = 1e-10
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.future import Future
 from bayesvol.errors import DataError
 from bayesvol.models.har.design import SPARE_ROWS, TRANSFORMS, HARDesign

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.data.daily import Daily
-from bayesvol.data.sample import is_stale
+from bayesvol.data.market_days import is_stale
 from bayesvol.models.sv import equations as eq
 from bayesvol.models.sv.equations import COEFFICIENTS, Given, Params
 from bayesvol.models.sv.priors import PriorTable, share_of

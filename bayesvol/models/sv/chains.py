@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.inference.chains import Trace
 from bayesvol.models.sv.arrays import ModelArrays
 from bayesvol.models.sv.equations import RHO, RHO_2

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, vector_kernel
+from bayesvol.compiling.kernel import Array, vector_kernel
 
 
 class Params(NamedTuple):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.models.sv.equations import Params
 from bayesvol.models.sv.filtering.particles import StateLaw
 from bayesvol.results.law import Mixture

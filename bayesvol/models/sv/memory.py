@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.models.sv.arrays import Days, given_without_lam, params_of
 from bayesvol.models.sv.equations import measure_noise
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import kernel, vector_kernel
+from bayesvol.compiling.kernel import kernel, vector_kernel
 from bayesvol.parts.laws.gh_skew_student import beta_and_scale
 
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.errors import DataError, check_choice, check_count
-from bayesvol.limits import MOST_DRAWS, check_size
-from bayesvol.models.bayesian import BayesianModel
-from bayesvol.models.methods import NUTS, Method
+from bayesvol.errors.limits import MOST_DRAWS, check_size
+from bayesvol.errors.wording import marked
+from bayesvol.models.bayesian import NUTS, BayesianModel
+from bayesvol.models.methods import Method
 from bayesvol.models.options import Realized, ReturnModel
 from bayesvol.models.sv import parts as declared
 from bayesvol.models.sv.arrays import days_of, regressor_means, values_of
@@ -29,7 +30,6 @@ from bayesvol.parts.parameters import PERSISTENCE_PRIOR, VARIANCE_PRIOR, Paramet
 from bayesvol.priors import Beta, Gamma, Normal
 from bayesvol.results.process import Process
 from bayesvol.results.seeds import resolve_seed, stream
-from bayesvol.wording import marked
 
 if TYPE_CHECKING:
     from bayesvol.inference.graph import Graph

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError
 from bayesvol.models.sv.equations import Params
 from bayesvol.parts.laws import Gaussian, GHSkewStudent, Student

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, uncompiled
+from bayesvol.compiling.kernel import Array, kernel, uncompiled
 from bayesvol.models.sv import equations
 from bayesvol.models.sv.equations import KAPPA, NU, PHI, PHI_2, RHO, RHO_2, SIGMA_2
 from bayesvol.priors import Beta, Gamma, Prior

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.data.future import Future
 from bayesvol.errors import DataError
+from bayesvol.errors.wording import option
 from bayesvol.models.sv import futures, memory
 from bayesvol.models.sv.arrays import Days, days_of, given_without_lam, params_of, values_of
 from bayesvol.models.sv.filtering import filter as particle_filter
@@ -20,14 +21,14 @@ from bayesvol.models.sv.filtering.filter import FilteredDay
 from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, StateLaw, after_day
 from bayesvol.models.sv.gibbs import sampler as gibbs
 from bayesvol.models.sv.transport import sampler as transport
+from bayesvol.results.fitted_days import Band, OneStep
 from bayesvol.results.law import ReturnLaw
 from bayesvol.results.outcome import Chains
 from bayesvol.results.prediction import Prediction
-from bayesvol.results.process import Band, OneStep, Process, fitted_property
+from bayesvol.results.process import Process, fitted_property
 from bayesvol.results.seeds import stream
 from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
-from bayesvol.wording import option
 
 if TYPE_CHECKING:
     from bayesvol.models.sv.model import LatentModel

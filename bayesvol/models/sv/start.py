@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvol._kernel import Array, uncompiled
+from bayesvol.compiling.kernel import Array, uncompiled
 from bayesvol.models.sv import equations as eq
 from bayesvol.models.sv import mixing, priors
 from bayesvol.models.sv.approximation.expansion import Reference, at_mode

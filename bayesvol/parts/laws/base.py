@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, check_choice
+from bayesvol.errors.wording import marked
 from bayesvol.parts.parameters import Parameter, Values
-from bayesvol.wording import marked
 
 _LAWS: dict[str, type["ErrorLaw"]] = {}
 _LOGITS = np.linspace(-24, 24, 4_097)

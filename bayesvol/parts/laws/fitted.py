@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.parts.laws.base import ErrorLaw
 from bayesvol.parts.laws.skew_student import SkewStudent
 from bayesvol.parts.parameters import POSITIVE, Parameter

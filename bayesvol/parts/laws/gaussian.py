@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy import special
 
-from bayesvol._kernel import Array, vector_kernel
+from bayesvol.compiling.kernel import Array, vector_kernel
 from bayesvol.parts.laws.base import Kernels, NormalMixture
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.parts.laws.base import NormalMixture
 from bayesvol.parts.laws.student import Student
 from bayesvol.parts.parameters import Parameter

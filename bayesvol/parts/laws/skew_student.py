@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.parts.laws import student
 from bayesvol.parts.laws.base import ErrorLaw, Kernels
 from bayesvol.parts.laws.student import Student, student_pullback, student_terms

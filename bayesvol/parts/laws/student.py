@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.parts.laws.base import Kernels, NormalMixture
 from bayesvol.parts.parameters import Parameter
 from bayesvol.priors import Gamma

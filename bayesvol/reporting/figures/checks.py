@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.diagnostics.core import lagged_correlation
 from bayesvol.diagnostics.summary import INTERVAL
 from bayesvol.reporting.figures import style

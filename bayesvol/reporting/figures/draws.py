@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError, check_choice
 from bayesvol.evaluation.samplers import SamplerComparison
 from bayesvol.reporting.curves import chain_autocorrelation, density

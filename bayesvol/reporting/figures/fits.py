@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from bayesvol.data.daily import measure_factor
 from bayesvol.data.index import label
 from bayesvol.data.period import DAY
 from bayesvol.errors import DataError
+from bayesvol.models.measure import steady_factor
 from bayesvol.reporting.figures import style
 from bayesvol.results.fit import Fit, random_stream
+from bayesvol.results.fitted_days import Band
 from bayesvol.results.forecast import Forecast, step_of
-from bayesvol.results.process import Band
 
 _FAN = {0.95: 0.14, 0.8: 0.26, 0.5: 0.42}
 """Each interval's coverage, and how dark it is."""
@@ -80,7 +80,7 @@ def volatility(
         thin: style.Look = {"color": style.PALE, "lw": 0.45, "snap": False}
         ax.plot(days.repeat(3), stems.ravel(), label="Absolute return", **thin)
     if data.needs.measure:
-        factor = measure_factor(data)
+        factor = steady_factor(data)
         name = f"√{data.needs.measure_name}" + ", scaled" * data.has_returns
         dots: style.Look = {"color": style.ORANGE, "ms": 4 if len(days) < 1_500 else 3, "mew": 0}
         ax.plot(days, np.sqrt(factor * data.measure), ".", label=style.plain(name), **dots)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from bayesvol.data.period import span_of
 from bayesvol.errors import DataError, collecting_warnings
+from bayesvol.errors.wording import listed
 from bayesvol.evaluation.backtest import arguments_of
 from bayesvol.evaluation.backtest_result import (
     BacktestResult,
@@ -34,7 +35,6 @@ from bayesvol.reporting.pages.blocks import (
     table,
 )
 from bayesvol.reporting.pages.reproduce import call, reproduce_section, source
-from bayesvol.wording import listed
 
 _MCS_SIZE, _TEST_SIZE = 0.10, 0.05
 _FEW_BREACHES = 5

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bayesvol.data.period import span_of
+from bayesvol.errors.wording import listed
 from bayesvol.evaluation.models import ModelComparison, findings
 from bayesvol.reporting.figures.models import comparison_panels
 from bayesvol.reporting.pages.blocks import (
@@ -18,7 +19,6 @@ from bayesvol.reporting.pages.blocks import (
 )
 from bayesvol.reporting.pages.evidence import REJECTED, TESTS
 from bayesvol.reporting.pages.reproduce import call, data_facts, reproduce_section, source
-from bayesvol.wording import listed
 
 _COLUMNS = {
     "elpd": Column("elpd", "{:,.1f}"),

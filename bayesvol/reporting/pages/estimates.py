@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesvol.diagnostics.core import geweke_z
 from bayesvol.diagnostics.summary import LEAST_ESS, MOST_R_HAT
+from bayesvol.errors.wording import listed
 from bayesvol.reporting.pages.blocks import (
     COUNT,
     P_VALUE,
@@ -17,7 +18,6 @@ from bayesvol.reporting.pages.blocks import (
 from bayesvol.results.fit import Fit
 from bayesvol.results.members import Members
 from bayesvol.results.outcome import Chains
-from bayesvol.wording import listed
 
 _INTERVAL = {"lower": Column("2.5%"), "upper": Column("97.5%")}
 _SAMPLED = {

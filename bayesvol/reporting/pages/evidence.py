@@ -8,10 +8,10 @@ import pandas as pd
 from bayesvol.diagnostics.residuals import LAGS, residual_tests
 from bayesvol.diagnostics.sensitivity import NOTABLE, prior_sensitivity
 from bayesvol.errors import DataError, collecting_warnings
+from bayesvol.errors.wording import listed
 from bayesvol.reporting.pages.blocks import COUNT, P_VALUE, Block, Column, Finding, Text, table
 from bayesvol.results.fit import Fit, random_stream
 from bayesvol.results.posterior import PosteriorDensity, refusal
-from bayesvol.wording import listed
 
 REJECTED = 0.01
 """Four tests at this level raise a false alarm on about one fit in 25."""

@@ -9,6 +9,7 @@ from bayesvol.data.index import label
 from bayesvol.data.period import span_of
 from bayesvol.data.sample import sample_notes
 from bayesvol.errors import DataError, collecting_warnings
+from bayesvol.errors.wording import listed
 from bayesvol.models.bayesian import BayesianModel
 from bayesvol.reporting.figures import checks, draws, fits, style
 from bayesvol.reporting.pages.blocks import (
@@ -41,7 +42,6 @@ from bayesvol.reporting.pages.reproduce import (
 from bayesvol.reporting.predictive import Checks, run_checks
 from bayesvol.results.fit import Fit
 from bayesvol.results.forecast import Forecast
-from bayesvol.wording import listed
 
 _VAR_LEVEL, _SHORTFALL_LEVEL = 0.01, 0.025
 _LISTED_STEPS = (*range(1, 11), 15, 22, 44, 66, 125, 250)

@@ -9,12 +9,12 @@ from typing import Any
 
 from bayesvol.data.daily import Daily
 from bayesvol.data.period import span_of
+from bayesvol.errors.wording import listed
 from bayesvol.models.base import Model
 from bayesvol.priors import Prior
 from bayesvol.reporting.pages.blocks import Code, Facts, Section, Text
 from bayesvol.results.fit import Fit
 from bayesvol.storage.files import versions
-from bayesvol.wording import listed
 
 _LINE = 88
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bayesvol.data.period import span_of
+from bayesvol.errors.wording import listed
 from bayesvol.evaluation.samplers import SamplerComparison
 from bayesvol.reporting.figures import draws
 from bayesvol.reporting.pages.blocks import (
@@ -31,7 +32,6 @@ from bayesvol.reporting.pages.reproduce import (
 )
 from bayesvol.results.fit import Fit
 from bayesvol.results.outcome import Chains
-from bayesvol.wording import listed
 
 _SPEED = "{:,.1f}"
 

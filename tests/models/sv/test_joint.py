@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol._kernel import kernel
+from bayesvol.compiling.kernel import kernel
 from bayesvol.models.sv import approximation, mixing
 from bayesvol.models.sv.approximation.expansion import Reference
 from bayesvol.models.sv.arrays import Days

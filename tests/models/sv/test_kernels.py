@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bayesvol import vector_math
+from bayesvol.compiling import vector_math
 from bayesvol.models.sv.approximation import block_tridiagonal, tridiagonal
 from bayesvol.models.sv.approximation.expansion import inverse_volatility
 

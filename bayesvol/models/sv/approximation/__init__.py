@@ -8,7 +8,7 @@ them. With two factors, a path or its z is (2 × day,): first h on all days, the
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.models.sv.approximation import block_expansion, block_tridiagonal, expansion
 from bayesvol.models.sv.approximation import tridiagonal as scalar
 from bayesvol.models.sv.approximation.expansion import ReturnTerms

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, vector_kernel
+from bayesvol.compiling.kernel import Array, vector_kernel
 from bayesvol.models.sv.approximation import block_tridiagonal as blocks
 from bayesvol.models.sv.approximation.block_tridiagonal import ZERO, Matrix, Pair, moved, plus
 from bayesvol.models.sv.approximation.expansion import ReturnTerms

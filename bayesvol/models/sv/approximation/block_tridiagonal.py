@@ -7,7 +7,7 @@ for each day, end to end. A path ``x`` has its first number for all days, and th
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
 
 Matrix = tuple[float, float, float, float]

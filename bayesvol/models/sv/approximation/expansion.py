@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv.approximation import tridiagonal
 from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic
 from bayesvol.models.sv.equations import Given, Params, next_mean, precisions

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
 from bayesvol.inference.chains import Run
 from bayesvol.inference.qml import Problem, maximise, numerical_scores

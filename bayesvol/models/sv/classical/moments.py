@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg, optimize, special
 
-from bayesvol._kernel import Array
+from bayesvol.compiling.kernel import Array
 from bayesvol.data.daily import Daily
-from bayesvol.data.sample import is_stale
+from bayesvol.data.market_days import is_stale
 from bayesvol.errors import DataError
+from bayesvol.errors.wording import option
 from bayesvol.inference.chains import Run
 from bayesvol.inference.qml import jacobian
 from bayesvol.models.sv.classical.free import ADVICE, Free, degenerate
 from bayesvol.results.outcome import Optimum
-from bayesvol.wording import option
 
 if TYPE_CHECKING:
     from bayesvol.models.base import Model

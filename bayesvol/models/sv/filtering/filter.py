@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.models.sv import mixing
 from bayesvol.models.sv.arrays import Days
 from bayesvol.models.sv.equations import Params

@@ -6,7 +6,7 @@ Gauss-Hermite quadrature over h. That is an assumed-density filter. It needs no 
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.models.sv.equations import Given, Params
 from bayesvol.models.sv.filtering.filter import shift_to_mode
 from bayesvol.models.sv.filtering.particles import next_moments

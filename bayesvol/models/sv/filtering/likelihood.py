@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from bayesvol._kernel import Array, kernel
+from bayesvol.compiling.kernel import Array, kernel
 from bayesvol.models.sv.arrays import Days
 from bayesvol.models.sv.equations import measure_noise
 from bayesvol.models.sv.filtering import filter as particle_filter
 from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, stationary
 from bayesvol.models.sv.start import local_mean, rough_path
-from bayesvol.results.process import counted_terms
+from bayesvol.results.terms import counted_terms
 
 _GOLDEN = (5**0.5 - 1) / 2
 _FEWEST, _MOST = 64, 2_048

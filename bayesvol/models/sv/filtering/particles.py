@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, uncompiled
+from bayesvol.compiling.kernel import Array, kernel, uncompiled
 from bayesvol.models.sv.arrays import Days, params_of
 from bayesvol.models.sv.equations import COEFFICIENTS, XI, Params, next_mean
 

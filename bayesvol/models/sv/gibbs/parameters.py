@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import equations as eq
 from bayesvol.models.sv import priors
 from bayesvol.models.sv.equations import MU, NU, PHI, RHO, SIGMA, SIGMA_U, XI, Given, Params

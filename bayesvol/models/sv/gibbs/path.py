@@ -7,8 +7,8 @@ which is exact because the chance of that does not depend on it.
 import numpy as np
 from numpy.random import Generator
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv.approximation import expansion, tridiagonal
 from bayesvol.models.sv.approximation.expansion import Reference, at_mode, block_span
 from bayesvol.models.sv.approximation.tridiagonal import PathGaussian

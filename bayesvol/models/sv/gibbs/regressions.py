@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import priors
 from bayesvol.models.sv.arrays import Days
 from bayesvol.models.sv.equations import COEFFICIENTS, Params, next_mean, precisions

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.data.daily import Daily
 from bayesvol.errors import check_count
 from bayesvol.inference.chains import Chain, Plan, Run, Trace, run_chains

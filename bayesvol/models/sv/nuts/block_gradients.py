@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv.approximation import block_expansion, block_tridiagonal
 from bayesvol.models.sv.approximation.block_expansion import Transition
 from bayesvol.models.sv.approximation.block_tridiagonal import (

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv.approximation import tridiagonal
 from bayesvol.models.sv.approximation.expansion import Reference, expand, return_curvature
 from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic

@@ -15,7 +15,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesvol._kernel import Array, uncompiled
+from bayesvol.compiling.kernel import Array, uncompiled
 from bayesvol.data.daily import Daily
 from bayesvol.inference.graph import Graph, Tensor
 from bayesvol.models.sv import mixing

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from bayesvol._kernel import uncompiled
+from bayesvol.compiling.kernel import uncompiled
 from bayesvol.inference.graph import Tensor
 from bayesvol.inference.kernel_op import KernelOp
 from bayesvol.models.sv import mixing

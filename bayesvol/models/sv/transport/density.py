@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import approximation, mixing
 from bayesvol.models.sv.approximation import Flag, expansion
 from bayesvol.models.sv.approximation.tridiagonal import PathGaussian, Quadratic

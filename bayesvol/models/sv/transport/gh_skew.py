@@ -7,8 +7,8 @@ With r the return's shock over the `Mixing`'s scale, q = r + beta mean and v = 1
 
 import numpy as np
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, vector_kernel
 from bayesvol.models.sv import mixing
 from bayesvol.models.sv.approximation.expansion import ReturnTerms
 from bayesvol.models.sv.equations import Given

@@ -6,8 +6,8 @@ functions only shape proposals.
 
 import numpy as np
 
-from bayesvol import vector_math
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling import vector_math
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 from bayesvol.models.sv import mixing
 from bayesvol.models.sv.approximation.expansion import ReturnTerms
 from bayesvol.models.sv.equations import Given, Params

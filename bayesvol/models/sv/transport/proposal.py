@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, uncompiled
+from bayesvol.compiling.kernel import Array, kernel, uncompiled
 
 _CURVE_MEAN, _CURVE_VARIANCE = 1.354, 0.165
 """The moments of hypot(1, y), for a standard normal y."""

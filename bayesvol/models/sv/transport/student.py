@@ -5,7 +5,7 @@ Both functions only shape proposals, and the density that uses them stays exact.
 
 import numpy as np
 
-from bayesvol._kernel import Array, vector_kernel
+from bayesvol.compiling.kernel import Array, vector_kernel
 from bayesvol.models.sv.approximation.expansion import ReturnTerms
 from bayesvol.models.sv.equations import Given
 from bayesvol.models.sv.mixing import Mixing

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, uncompiled
+from bayesvol.compiling.kernel import Array, kernel, uncompiled
 from bayesvol.models.sv import equations as eq
 from bayesvol.models.sv import mixing, priors
 from bayesvol.models.sv.approximation.expansion import Reference

@@ -11,9 +11,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from bayesvol.wording import Mention, Message, marked, option, sentences
+from bayesvol.errors.wording import Mention, Message, marked, option, sentences
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = str(Path(__file__).parents[1])
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 

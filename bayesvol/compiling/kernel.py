@@ -16,7 +16,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from bayesvol._cache import DiskCache
+from bayesvol.compiling.cache import DiskCache
 from bayesvol.errors import DataError
 
 Array = NDArray[np.float64]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayesvol._kernel import Array, kernel, vector_kernel
+from bayesvol.compiling.kernel import Array, kernel, vector_kernel
 
 _LOG_2 = math.log(2)
 _MANTISSA_BITS = 52

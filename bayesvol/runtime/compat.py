@@ -83,11 +83,6 @@ def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _statistics().psislw((-1 if _major("arviz") >= 1 else 1) * (log_weights + jitter))
 
 
-def power_scaling() -> Any:
-    """ArviZ's sensitivity of draws to two sets of weights; None before ArviZ 1."""
-    return _statistics().power_scale_sense if _major("arviz") >= 1 else None
-
-
 def quiet_python_draws() -> None:
     """Silence PyTensor 3's notice that predictive draws of our variables are not compiled."""
     names = "h|lam|shocks|returns|log_measure"
