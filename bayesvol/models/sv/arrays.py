@@ -1,7 +1,7 @@
 """From a model and its data to the arrays that the kernels take."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,11 @@ from bayesvol.data.daily import Daily
 from bayesvol.data.market_days import is_stale
 from bayesvol.models.sv import equations as eq
 from bayesvol.models.sv.equations import COEFFICIENTS, Given, Params
+from bayesvol.models.sv.parts import FeaturedModel
 from bayesvol.models.sv.priors import PriorTable, share_of
 from bayesvol.parts.parts import Parts
 from bayesvol.parts.regression import Regression
 from bayesvol.parts.table import ParameterTable
-
-if TYPE_CHECKING:
-    from bayesvol.models.sv.model import LatentModel
 
 
 class Days(NamedTuple):
@@ -50,7 +48,7 @@ def regressor_means(regression: Regression, fitted: Daily) -> Array:
     return np.array([fitted.columns[term.column].mean() for term in regression.terms])
 
 
-def days_of(model: "LatentModel", data: Daily, fitted: Daily | None = None) -> Days:
+def days_of(model: FeaturedModel, data: Daily, fitted: Daily | None = None) -> Days:
     """The ``fitted`` days set the regressors' means, and what counts as a zero return."""
     fitted = data if fitted is None else fitted
     _, mean, drift = model.parts()
@@ -115,7 +113,7 @@ class ModelArrays(NamedTuple):
     """The parameter at each place."""
 
     @classmethod
-    def of(cls, model: "LatentModel", data: Daily) -> "ModelArrays":
+    def of(cls, model: FeaturedModel, data: Daily) -> "ModelArrays":
         parts, declared = model.parts(), model.table(data)
         days, names, mean = days_of(model, data), place_names(parts), parts.mean
         if "mu" in declared.free:

@@ -65,7 +65,7 @@ _TRANSPORT = Method("transport", transport, cost=10, uses_priors=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class LatentModel(ReturnModel, BayesianModel):
+class LatentModel(ReturnModel, BayesianModel, declared.FeaturedModel):
     """What SV and RSV share: the returns, and a latent log variance."""
 
     leverage: bool = option(True, "Whether rho is estimated, or zero.")

@@ -1,5 +1,6 @@
 """What a model's options declare: its features, its factors and its measure's equation."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from scipy import special
 
 from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError
+from bayesvol.models.base import Model
 from bayesvol.models.sv.equations import Params
 from bayesvol.parts.laws import Gaussian, GHSkewStudent, Student
 from bayesvol.parts.moments import Moments
@@ -69,6 +71,16 @@ class Features(NamedTuple):
     def needs_lam(self) -> bool:
         """Whether lam matters beyond its own day's return, and so does not integrate out."""
         return self.heavy_tails and (self.skew or self.leverage or self.measure_mixing)
+
+
+class FeaturedModel(Model):
+    """What the samplers and the fitted process know of SV and RSV, beyond any model."""
+
+    factors: int | None
+
+    @property
+    @abstractmethod
+    def _features(self) -> Features: ...
 
 
 def one_factor() -> list[Parameter]:

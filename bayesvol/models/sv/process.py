@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,7 @@ from bayesvol.models.sv.filtering import gaussian, likelihood
 from bayesvol.models.sv.filtering.filter import FilteredDay
 from bayesvol.models.sv.filtering.particles import ParameterDraws, Particles, StateLaw, after_day
 from bayesvol.models.sv.gibbs import sampler as gibbs
+from bayesvol.models.sv.parts import FeaturedModel
 from bayesvol.models.sv.transport import sampler as transport
 from bayesvol.results.fitted_days import Band, OneStep
 from bayesvol.results.law import ReturnLaw
@@ -30,9 +31,6 @@ from bayesvol.results.seeds import stream
 from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
 
-if TYPE_CHECKING:
-    from bayesvol.models.sv.model import LatentModel
-
 _POINT_PARTICLES = 4_000
 _POSTERIOR_PARTICLES = 20_000
 
@@ -40,7 +38,7 @@ _POSTERIOR_PARTICLES = 20_000
 class LatentProcess(Process):
     """After an update, ``carried`` holds the particles, and the new days' filtered band."""
 
-    model: "LatentModel"
+    model: FeaturedModel
     simulated_likelihood = True
 
     @cached_property
@@ -141,7 +139,8 @@ class LatentProcess(Process):
             return {name: np.concatenate(x) for name, x in self.outcome.paths.items()}
         values = values_of(self.parts, self.point)
         count = int(np.clip(5_000_000 // len(self.data), 20, 1_000))
-        if self.model._lacks("gibbs"):
+        features = self.model._features
+        if features.skew or features.two_factors or features.measure_mixing:
             return transport.smooth(values, self._days, count, rng)
         return {"h": gibbs.smooth(values, self._days, count, rng)}
 

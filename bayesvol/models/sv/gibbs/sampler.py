@@ -1,6 +1,6 @@
 """One sweep of the Gibbs sampler, and the chains that repeat it."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,9 @@ from bayesvol.models.sv.equations import Given, Params
 from bayesvol.models.sv.gibbs import parameters, regressions
 from bayesvol.models.sv.gibbs.parameters import PathAndEps
 from bayesvol.models.sv.gibbs.path import multi_move, single_move
+from bayesvol.models.sv.parts import FeaturedModel
 from bayesvol.models.sv.priors import PriorTable
 from bayesvol.results.outcome import Chains
-
-if TYPE_CHECKING:
-    from bayesvol.models.sv.model import LatentModel
 
 BLOCK_DAYS = 25
 """The default length of a block. A longer one moves further, and is accepted less often."""
@@ -158,7 +156,7 @@ def smooth(values: Array, days: Days, kept: int, rng: np.random.Generator) -> Ar
     return store.paths[:, 0]
 
 
-def _sample(model: "LatentModel", data: Daily, run: Run, plan: Plan, knots: int) -> Chains:
+def _sample(model: FeaturedModel, data: Daily, run: Run, plan: Plan, knots: int) -> Chains:
     arrays = ModelArrays.of(model, data)
     days, table = arrays.days, arrays.table
     rough, guide = start.rough(days, table)
@@ -182,7 +180,7 @@ def _sample(model: "LatentModel", data: Daily, run: Run, plan: Plan, knots: int)
 
 
 def gibbs(
-    model: "LatentModel",
+    model: FeaturedModel,
     data: Daily,
     run: Run,
     *,
@@ -201,7 +199,7 @@ def gibbs(
 
 
 def by_single_moves(
-    model: "LatentModel",
+    model: FeaturedModel,
     data: Daily,
     run: Run,
     *,

@@ -9,7 +9,7 @@ where s[t]² = variance[t] exp(h[t]). A fast factor adds its own rho eta / sigma
 and ``lam`` also take "guides" from the data. Only their transforms read those.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -22,12 +22,9 @@ from bayesvol.models.sv import mixing
 from bayesvol.models.sv.arrays import Days, ModelArrays
 from bayesvol.models.sv.equations import Params, next_mean
 from bayesvol.models.sv.nuts.transforms import PathGuide, StandardisedMixing, WhitenedPath
-from bayesvol.models.sv.parts import Features
+from bayesvol.models.sv.parts import FeaturedModel, Features
 from bayesvol.models.sv.start import rough_mode
 from bayesvol.parts.laws.gh_skew_student import beta_and_scale
-
-if TYPE_CHECKING:
-    from bayesvol.models.sv.model import LatentModel
 
 
 class _Tensors(NamedTuple):
@@ -41,7 +38,7 @@ class _Tensors(NamedTuple):
 
 
 def declare(
-    model: "LatentModel", graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None
+    model: FeaturedModel, graph: Graph, data: Daily, transforms: tuple[Any, Any] | None = None
 ) -> None:
     """Fill in the graph. ``transforms``, of h and lam, let a benchmark sample them as written."""
     arrays, features = ModelArrays.of(model, data), model._features
@@ -113,7 +110,7 @@ def _two_factors(graph: Graph, p: Params, guide: PathGuide, transform: Any) -> t
 
 
 def _parameters(
-    model: "LatentModel", graph: Graph, data: Daily, starts: dict[str, float]
+    model: FeaturedModel, graph: Graph, data: Daily, starts: dict[str, float]
 ) -> _Tensors:
     params, features = graph.parameters(starts), model._features
     _, mean, drift = model.parts()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,15 +15,13 @@ from bayesvol.models.sv.approximation.expansion import Reference
 from bayesvol.models.sv.arrays import Days, ModelArrays
 from bayesvol.models.sv.chains import PATHS, DrawStore
 from bayesvol.models.sv.equations import Params
+from bayesvol.models.sv.parts import FeaturedModel
 from bayesvol.models.sv.priors import PriorTable
 from bayesvol.models.sv.transport import moves, proposal
 from bayesvol.models.sv.transport.density import probe
 from bayesvol.models.sv.transport.moves import SweepRecord, TransportState, Tuning
 from bayesvol.models.sv.transport.target import target_around, unconstrain
 from bayesvol.results.outcome import Chains
-
-if TYPE_CHECKING:
-    from bayesvol.models.sv.model import LatentModel
 
 _COLD_TUNE, _WARM_TUNE = 500, 100
 """The default sweeps of warm-up: for each factor, and when starting from an earlier fit."""
@@ -245,7 +242,7 @@ def smooth(values: Array, days: Days, draws: int, rng: np.random.Generator) -> d
 
 
 def transport(
-    model: "LatentModel",
+    model: FeaturedModel,
     data: Daily,
     run: Run,
     *,
