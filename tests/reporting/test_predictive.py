@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.reporting.curves import density, lagged_correlation
+from bayesvol.diagnostics.core import lagged_correlation
+from bayesvol.reporting.curves import density
 from bayesvol.reporting.predictive import run_checks
 
 
