@@ -11,7 +11,11 @@ import pandas as pd
 import bayesvol as bv
 from benchmarks.common import market, show
 
-MODELS = {"SV-t": bv.SV(errors="t"), "RSV-t": bv.RSV(errors="t"), "GARCH-t": bv.GARCH(errors="t")}
+MODELS = {
+    "SV-t": bv.SV(errors="t"),
+    "RSV-t": bv.RSV(errors="t", factors=1),
+    "GARCH-t": bv.GARCH(errors="t"),
+}
 
 
 def timed(job, *arguments, **options):

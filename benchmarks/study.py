@@ -47,7 +47,7 @@ def measure_models(measure):
     return {
         "HAR": bv.HAR(measure=measure),
         "REGARCHt": bv.REGARCH(errors="t", measure=measure),
-        "RSVt": bv.RSV(errors="t", priors=PRIORS, measure=measure),
+        "RSVt": bv.RSV(errors="t", factors=1, priors=PRIORS, measure=measure),
     }
 
 

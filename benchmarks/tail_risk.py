@@ -5,6 +5,7 @@ It reads the folder that BAYESVOL_REFERENCE_DATA names.
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,8 @@ LEVEL = 0.01
 MODELS = {
     "regarch-t": (bv.REGARCH, "t", 21),
     "regarch-skew-t": (bv.REGARCH, "skew-t", 21),
-    "rsv-t": (bv.RSV, "t", 63),
-    "rsv-gh-skew-t": (bv.RSV, "gh-skew-t", 63),
+    "rsv-t": (partial(bv.RSV, factors=1), "t", 63),
+    "rsv-gh-skew-t": (partial(bv.RSV, factors=1), "gh-skew-t", 63),
 }
 """The family, its errors, and the days between refits."""
 

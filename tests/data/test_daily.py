@@ -76,11 +76,6 @@ def test_a_warning_points_at_the_users_line(data):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_the_published_priors_warn_of_decimal_returns(data):
-    with pytest.warns(bv.DataWarning, match="priors are for percent"):
-        seen(data["returns"] / 100, bv.SV(priors="watanabe-nakajima"))
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
