@@ -23,9 +23,10 @@ from bayesvol.errors.wording import marked, sentences
 from bayesvol.evaluation.assets import SQUARED_RETURNS, Asset
 from bayesvol.evaluation.backtest_result import BacktestResult, proxy_names
 from bayesvol.evaluation.checkpoint import Checkpoint, fingerprint
-from bayesvol.evaluation.execution import check_workers, run_batches
+from bayesvol.evaluation.execution import run_batches
 from bayesvol.evaluation.records import Key, problem_notes
 from bayesvol.evaluation.windows import Batch, Design, Entry, Rows
+from bayesvol.inference.executors import check_workers
 from bayesvol.measures.frames import as_pandas, is_one_asset
 from bayesvol.models.base import Model, fastest_method, method_named, settle
 from bayesvol.models.registry import named

@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 import bayesvol as bv
-from bayesvol.evaluation import execution
 from bayesvol.evaluation.checkpoint import Checkpoint
 from bayesvol.evaluation.windows import Batch
+from bayesvol.inference import executors
 
 MODELS = {"HAR": bv.HAR(), "RSV": bv.RSV(priors={"phi": bv.priors.Beta(20, 2)})}
 OPTIONS = {"window": 170, "levels": 0.05, "seed": 1}
@@ -189,7 +189,7 @@ def test_a_slim_container_exits_cleanly(simulated, script, tmp_path):
     assert len(bv.load(tmp_path / "result.nc").forecasts) == 30
 
 
-@pytest.mark.parametrize("what", ["bayesvol._version.__version__", f"{execution.__name__}._SOURCE"])
+@pytest.mark.parametrize("what", ["bayesvol._version.__version__", f"{executors.__name__}._SOURCE"])
 def test_a_worker_with_another_version_is_refused(simulated, monkeypatch, what):
     class Elsewhere:
         def submit(self, *call):
