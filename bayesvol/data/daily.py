@@ -7,6 +7,7 @@ looking ahead. The checks of a whole sample are in `bayesvol.data.sample`.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +113,7 @@ class Daily:
         """The realized measure of each day, as a variance; NaN where it is missing."""
         return self.columns[str(self.needs.measure_name)]
 
-    @property
+    @cached_property
     def period(self) -> Period:
         """How long a row lasts. Weekly, monthly and intraday rows are fitted as days are."""
         return period_of(self.index)

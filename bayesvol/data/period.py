@@ -70,7 +70,8 @@ def period_of(index: pd.Index) -> Period:
 
 def trading_weekdays(index: pd.DatetimeIndex) -> np.ndarray:
     """The days of the week, from 0 for Monday, with at least half as many rows as the fullest."""
-    counts = np.bincount(index.day_of_week, minlength=7)
+    days = (index.tz_localize(None) if index.tz else index).to_numpy().astype("M8[D]")
+    counts = np.bincount((days.view(np.int64) + 3) % 7, minlength=7)  # 1970 began on a Thursday
     return np.flatnonzero(2 * counts >= counts.max())
 
 

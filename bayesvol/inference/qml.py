@@ -228,7 +228,12 @@ def _curvature_at(problem: Problem, point: Array) -> _Maximum:
         free = free @ linalg.null_space([weights @ free])
         pinned |= weights != 0
 
-    hessian = jacobian(lambda at: problem.evaluate(at)[1], point, problem.box)
+    if problem.sandwich:
+        hessian = jacobian(lambda at: problem.evaluate(at)[1], point, problem.box)
+    else:  # a posterior has no bounds and is never flat, so one side serves, in half the time
+        hessian = (
+            np.array([problem.evaluate(x)[1] - gradient for x in differences(point)[0]]) / _STEP
+        )
     inverse = _inverse(-free.T @ (hessian + hessian.T) @ free / 2)
     if inverse is None:
         rising = value == -np.inf or not (np.abs(gradient @ free) < _FLAT).all()
