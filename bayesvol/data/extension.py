@@ -41,10 +41,13 @@ _QUARTICITIES = ("rq", "tq")
 _OVERLAP = "Let the new data start a few days before the fit's last day."
 
 
-def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Daily, list[str]]:
+def extend(
+    seen: Daily, new_data: Any, *, fitted: int | None = None, joined: bool = False
+) -> tuple[Daily, list[str]]:
     """All the days, and the warnings that are due. ``seen`` itself means that nothing is new.
 
     ``new_data`` may revise days that earlier updates brought, but not the first ``fitted``.
+    ``joined`` says that no trading day lies between the two, as a panel's other assets may show.
     """
     fitted = len(seen) if fitted is None else fitted
     new, rows = _new_days(seen, as_pandas(new_data))
@@ -71,7 +74,8 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
     if len(added) == 0:
         return seen, notes
     shared = new.index.isin(kept.index).any()
-    _check_steps(kept, added.index, joined=revised is not None or rows.min() <= kept.index[-1])
+    joined = joined or revised is not None or rows.min() <= kept.index[-1]
+    _check_steps(kept, added.index, joined)
     _check_sizes(kept, added, shared)
     whole = replace(
         _appended(kept, added),
@@ -90,6 +94,13 @@ def extend(seen: Daily, new_data: Any, *, fitted: int | None = None) -> tuple[Da
     if added.units is None:  # a reader has looked for splits, and may have been told of them
         notes += unadjusted_splits(whole, first=len(kept))
     return whole, notes
+
+
+def starts_with(whole: Daily, seen: Daily) -> bool:
+    """Whether `extend` left all the days that were seen as they were."""
+    pairs = ((values, whole.columns[name][: len(seen)]) for name, values in seen.columns.items())
+    same = all(np.array_equal(old, new, equal_nan=True) for old, new in pairs)
+    return same and whole.index[: len(seen)].equals(seen.index)
 
 
 def _new_days(seen: Daily, new_data: object) -> tuple[Daily, pd.Index]:

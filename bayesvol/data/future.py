@@ -1,7 +1,7 @@
 """What is known in advance of the days that a forecast is for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,17 +47,28 @@ class Future:
         """The `dates`, or else those that follow the week of ``data``; None if it has none."""
         return next_days(data.index, self.horizon) if self.dates is None else self.dates
 
+    def after_first(self) -> "Future":
+        """The same days, but for the first."""
+        by_step = {name: getattr(self, name) for name in ("dates", "events", "uniforms")}
+        return replace(
+            self,
+            horizon=self.horizon - 1,
+            regressors={name: values[1:] for name, values in self.regressors.items()},
+            **{name: values[1:] for name, values in by_step.items() if values is not None},
+        )
+
 
 def future_of(
     data: Daily,
     horizon: int,
     regressors: Any = None,
-    dates: Any = None,
+    days: pd.DatetimeIndex | None = None,
     event_dates: Any = None,
     *,
     direct: bool = False,
 ) -> Future:
-    """Check what a user says of the ``horizon`` days after ``data``.
+    """Check what a user says of the ``horizon`` days after ``data``, whose `stated_days` are
+    ``days``.
 
     A ``direct`` forecast can do without the future values of a regressor that has a lag.
     """
@@ -70,7 +81,6 @@ def future_of(
             marked("This model has no regressors, so `regressors=` would have no effect.")
         )
     hold_all = isinstance(regressors, str) and regressors == "last"
-    days = _dates(data, horizon, dates)
     frame = _later_rows(data, None if hold_all else regressors, days)
     if isinstance(frame.index, pd.DatetimeIndex) and days is None and len(frame):
         days = checked_dates(data.index, frame.index[:horizon], "regressors")
@@ -106,32 +116,33 @@ def _later_rows(data: Daily, regressors: Any, days: pd.DatetimeIndex | None) -> 
         if len(frame) > len(data) and frame.index[: len(data)].equals(data.index):
             frame = frame[len(data) :]
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    frame = frame.set_axis(_dated(data, frame.index)).sort_index()
+    frame = frame.set_axis(_dated(data.index, frame.index)).sort_index()
     if days is not None:
         return frame.reindex(days)
     return frame[(frame.index > data.index[-1]) & ~off_week(data.index, frame.index)]
 
 
-def _dated(data: Daily, given: Any) -> pd.DatetimeIndex:
-    if not isinstance(data.index, pd.DatetimeIndex):
+def _dated(index: pd.Index, given: Any) -> pd.DatetimeIndex:
+    if not isinstance(index, pd.DatetimeIndex):
         raise DataError("The fit's days are numbered, so a forecast takes no dates.")
     dates = as_days(pd.Index(given if np.ndim(given) else [given]))
     if not isinstance(dates, pd.DatetimeIndex):
         raise DataError(f"The days to forecast need dates; got {dates[:3].tolist()}.")
-    return in_zone_of(data.index, dates)
+    return in_zone_of(index, dates)
 
 
-def _dates(data: Daily, horizon: int, dates: Any) -> pd.DatetimeIndex | None:
+def stated_days(index: pd.Index, horizon: int, dates: Any) -> pd.DatetimeIndex | None:
+    """The dates, or the exchange's days, that a user gave for the steps after ``index``."""
     if dates is None:
         return None
     if isinstance(dates, str) and not any(map(str.isdigit, dates[:1] + dates[-1:])):
-        return exchange_days(data.index, horizon, dates)
-    days = _dated(data, dates)
-    if len(days) < horizon or days[0] <= data.index[-1] or not days.is_monotonic_increasing:
+        return exchange_days(index, horizon, dates)
+    days = _dated(index, dates)
+    if len(days) < horizon or days[0] <= index[-1] or not days.is_monotonic_increasing:
         raise DataError(
-            f"dates must give at least {horizon} day(s) after {label(data.index[-1])}, in order."
+            f"dates must give at least {horizon} day(s) after {label(index[-1])}, in order."
         )
-    return checked_dates(data.index, days[:horizon], "dates")
+    return checked_dates(index, days[:horizon], "dates")
 
 
 def _events(data: Daily, future: Future, event_dates: Any) -> Array | None:
@@ -144,7 +155,9 @@ def _events(data: Daily, future: Future, event_dates: Any) -> Array | None:
         )
     if not np.size(event_dates):
         return None
-    dates = _dated(data, np.unique(event_dates).tolist() if np.ndim(event_dates) else event_dates)
+    dates = _dated(
+        data.index, np.unique(event_dates).tolist() if np.ndim(event_dates) else event_dates
+    )
     days, events = future.days(data), np.zeros(future.horizon + 1)
     assert days is not None
     dates = dates.normalize()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.extension import extend
+from bayesvol.data.extension import extend, starts_with
 from bayesvol.data.index import label
 from bayesvol.data.period import span_of
 from bayesvol.diagnostics.residuals import LAGS, residual_tests
@@ -348,6 +348,7 @@ class Fit(Displayed, Generic[M]):
         regressors: Any = None,
         dates: Any = None,
         event_dates: Any = None,
+        given: float | None = None,
     ) -> Forecast:
         """Forecast the days after the data.
 
@@ -367,6 +368,9 @@ class Fit(Displayed, Generic[M]):
             default they are those of ``regressors``, or else they follow the data's own week.
         event_dates
             For a model with ``events``, the days whose returns will carry scheduled news.
+        given
+            A scenario: the first day's log return, in the data's units. That step then has no
+            variance, the later ones respond to it, and cumulative losses include it.
 
         Returns
         -------
@@ -385,7 +389,8 @@ class Fit(Displayed, Generic[M]):
         [3.5, 3.4, 3.4]
         """
         rng = random_stream(self, "forecast", seed)
-        forecast = Forecast(self._process, horizon, paths, rng, regressors, dates, event_dates)
+        stated = regressors, dates, event_dates, given
+        forecast = Forecast(self._process, horizon, paths, rng, *stated)
         for problem in forecast.problems:
             warn(problem, ForecastWarning)
         return forecast
@@ -418,19 +423,7 @@ class Fit(Displayed, Generic[M]):
         >>> print(fit.forecast().origin.date(), later.forecast().origin.date())
         2018-12-21 2018-12-31
         """
-        process, rng = self._process, random_stream(self, "update", seed)
-        seen = process.data
-        data, notes = extend(seen, new_data, fitted=process.fitted_days)
-        for note in notes:
-            warn(note)
-        if data is not seen:
-            if not data.take(slice(len(seen))).frame().equals(seen.frame()):  # a day was revised
-                process = process.as_fitted()
-            process = process.advance(data, rng)
-        updated: Fit[M] = Fit(process, self.method, self.seed, self._options)
-        for problem in process.staleness():
-            warn(problem, ConvergenceWarning)
-        return updated
+        return updated(self, new_data, seed)
 
     def _chains(self, wanted: str) -> Chains:
         outcome = self._process.outcome
@@ -453,6 +446,22 @@ class Fit(Displayed, Generic[M]):
         if figures := [f"{name} {value:.6g}" for name, value in self.statistics.items()]:
             notes.append(", ".join(figures))
         return View(title, self.summary(), [*notes, *self.problems])
+
+
+def updated(fit: Fit[M], new_data: Any, seed: int | None = None, *, joined: bool = False) -> Fit[M]:
+    """`Fit.update`. If ``joined``, a gap before the new days is known to be a holiday."""
+    process, rng = fit.process, random_stream(fit, "update", seed)
+    seen = process.data
+    data, notes = extend(seen, new_data, fitted=process.fitted_days, joined=joined)
+    for note in notes:
+        warn(note)
+    if data is not seen:
+        if not starts_with(data, seen):  # a day was revised
+            process = process.as_fitted()
+        process = process.advance(data, rng)
+    for problem in process.staleness():
+        warn(problem, ConvergenceWarning)
+    return Fit(process, fit.method, fit.seed, fit.options)
 
 
 def random_stream(fit: Fit, purpose: str, seed: int | None = None) -> np.random.Generator:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.future import future_of
+from bayesvol.data.future import future_of, stated_days
 from bayesvol.data.index import label
 from bayesvol.data.period import DAY, Period
 from bayesvol.errors import DataError, check_count, check_number
@@ -16,6 +16,7 @@ from bayesvol.results.display import Displayed, View
 from bayesvol.results.fitted_days import Band
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
+from bayesvol.results.scenario import predicted_given
 from bayesvol.results.soundness import predicted
 
 if TYPE_CHECKING:
@@ -39,13 +40,19 @@ class Forecast(Displayed):
         regressors: Any = None,
         dates: Any = None,
         event_dates: Any = None,
+        given: float | None = None,
     ) -> None:
         horizon = check_count("horizon", horizon)
         paths = check_count("paths", paths, least=100)
         check_size("The horizon", horizon, MOST_HORIZON, bytes_each=32 * paths)
         data = process.data
-        future = future_of(data, horizon, regressors, dates, event_dates, direct=process.direct)
-        self._prediction = predicted(process, future, paths, rng)
+        days = stated_days(data.index, horizon, dates)
+        future = future_of(data, horizon, regressors, days, event_dates, direct=process.direct)
+        self._given = None if given is None else check_return("given", given, data.units)
+        if self._given is None:
+            self._prediction = predicted(process, future, paths, rng)
+        else:
+            self._prediction = predicted_given(process, future, paths, rng, self._given)
         self._model = process.model
         self._period = data.period
         self._origin = data.index[-1]
@@ -187,6 +194,8 @@ class Forecast(Displayed):
         title = f"Forecast of {self._model!r} after {label(self.origin)}"
         if self._period != DAY:
             title += f", in {self._period.plural}"
+        if self._given is not None:
+            title += f", given a first return of {self._given:g}"
         notes = list(self.problems)
         if isinstance(law := self._prediction.errors, ScaledSkewStudent):
             shapes = ", ".join(f"{name} {value:.3g}" for name, value in law.shapes.items())
@@ -207,6 +216,17 @@ def volatility_table(band: Band, index: pd.Index) -> pd.DataFrame:
         "volatility_upper": np.sqrt(band.upper),
     }
     return pd.DataFrame(columns, index=index.copy(), copy=True)
+
+
+def check_return(name: str, value: object, units: str | None) -> float:
+    """Refuse a scenario's return that is no number, or that is in percent for data in decimals."""
+    number = check_number(name, value)
+    if units == "decimal" and abs(number) >= 1:
+        raise DataError(
+            f"The returns are in decimals, and {name} is {number:g}.",
+            hint=f"For {number:g}%, pass {number / 100:g}.",
+        )
+    return number
 
 
 def check_level(level: float) -> float:
