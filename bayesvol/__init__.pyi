@@ -6,6 +6,7 @@ from . import priors as priors
 from ._version import __version__ as __version__
 from .adapters.arch import Arch as Arch
 from .data import datasets as datasets
+from .data.panel import read_panel as read_panel
 from .data.read_daily import read_daily as read_daily
 from .data.read_intraday import read_intraday as read_intraday
 from .diagnostics.describe import describe as describe
@@ -38,6 +39,9 @@ from .models.har import HAR as HAR
 from .models.pool import Pool as Pool
 from .models.sv import RSV as RSV
 from .models.sv import SV as SV
+from .multivariate.fit import MultivariateFit as MultivariateFit
+from .multivariate.forecast import MultivariateForecast as MultivariateForecast
+from .multivariate.model import Multivariate as Multivariate
 from .reporting import plot as plot
 from .reporting.report import report as report
 from .results.fit import Fit as Fit

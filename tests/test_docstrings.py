@@ -17,6 +17,8 @@ MADE_BY_BAYESVOL = (
     Exception,
     bv.Fit,
     bv.Forecast,
+    bv.MultivariateFit,
+    bv.MultivariateForecast,
     bv.BacktestResult,
     bv.SamplerComparison,
     bv.ModelComparison,
@@ -31,7 +33,8 @@ BASES = (
 )
 NEED_EXAMPLES = """extend.Model.fit SV RSV GARCH REGARCH ComponentREGARCH HAR ARFIMA Arch Pool
 Fit.forecast Fit.update Forecast.value_at_risk backtest compare_models read_daily realized_measures
-save load report pricing.price pricing.black_scholes describe plot.volatility"""
+save load report pricing.price pricing.black_scholes describe plot.volatility
+read_panel Multivariate"""
 
 
 def resolve(name):

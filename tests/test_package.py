@@ -15,10 +15,12 @@ import bayesvol as bv
 PACKAGE = Path(bv.__file__).parent
 LAYERS = """_version errors compiling runtime
 measures data priors parts diagnostics results inference models extend adapters storage
-evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
+multivariate evaluation pricing reporting cli __main__""".split()  # noqa: SIM905
 MADE_BY_BAYESVOL = (
     bv.Fit,
     bv.Forecast,
+    bv.MultivariateFit,
+    bv.MultivariateForecast,
     bv.BacktestResult,
     bv.SamplerComparison,
     bv.ModelComparison,

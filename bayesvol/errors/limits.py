@@ -8,9 +8,11 @@ MOST_DRAWS = 20_000_000
 """Over all chains."""
 MOST_NUTS_VALUES = 500_000_000
 """One chain's iterations times its unknowns. nutpie reserves that much, and aborts if it cannot."""
+MOST_ASSETS = 500
+MOST_NUTS_ASSETS = 30
 MOST_HORIZON = 10_000
 MOST_PATH_VALUES = 100_000_000
-"""Forecast paths times horizon, or stored latent paths times days."""
+"""Forecast paths times horizon times assets, or stored latent paths times days."""
 
 
 def check_size(request: str, size: int, most: int, *, bytes_each: float) -> None:

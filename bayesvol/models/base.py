@@ -190,9 +190,9 @@ class Model(Declaration):
         return pd.DataFrame(columns, index=index)
 
 
-def validated(model: Model, data: Any) -> Daily:
+def validated(model: Model, data: Any, units: str | None = None) -> Daily:
     """Clean data for a model, with the warnings that `Model.fit` gives."""
-    return model._validated(data)
+    return model._validated(data, units)
 
 
 def check_data(model: Model, data: Daily) -> list[str]:

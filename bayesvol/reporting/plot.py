@@ -11,6 +11,7 @@ from bayesvol.reporting.figures.backtests import backtest, breaches, loss_differ
 from bayesvol.reporting.figures.checks import predictive_checks, residuals
 from bayesvol.reporting.figures.draws import efficiency, prior_posterior, samplers, trace
 from bayesvol.reporting.figures.fits import factors, forecast, news_impact, volatility
+from bayesvol.reporting.figures.many_assets import calibration, comovement, correlation
 from bayesvol.reporting.figures.measures import autocorrelation, jumps, signature
 from bayesvol.reporting.figures.models import model_comparison
 from bayesvol.reporting.figures.options import smile
@@ -19,6 +20,9 @@ __all__ = [
     "autocorrelation",
     "backtest",
     "breaches",
+    "calibration",
+    "comovement",
+    "correlation",
     "efficiency",
     "factors",
     "forecast",

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
 from bayesvol.errors import DataError, check_count
 from bayesvol.errors.limits import MOST_HORIZON
@@ -9,10 +10,13 @@ from bayesvol.errors.wording import marked
 from bayesvol.evaluation.backtest_result import BacktestResult
 from bayesvol.evaluation.models import ModelComparison
 from bayesvol.evaluation.samplers import SamplerComparison
+from bayesvol.multivariate.fit import MultivariateFit, state_of
+from bayesvol.multivariate.forecast import MultivariateForecast
 from bayesvol.reporting.figures.fits import check_origin
 from bayesvol.reporting.pages.backtest import backtest_page
 from bayesvol.reporting.pages.comparison import comparison_page
 from bayesvol.reporting.pages.fit import fit_page
+from bayesvol.reporting.pages.many_assets import joint_page
 from bayesvol.reporting.pages.render import render
 from bayesvol.reporting.pages.samplers import samplers_page
 from bayesvol.results.fit import Fit
@@ -24,13 +28,13 @@ _HORIZON = 10
 
 
 def report(
-    result: Fit | SamplerComparison | ModelComparison | BacktestResult,
+    result: Fit | MultivariateFit | SamplerComparison | ModelComparison | BacktestResult,
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
     units: str | None = None,
     horizon: int | None = None,
-    forecast: Forecast | None = None,
+    forecast: Forecast | MultivariateForecast | None = None,
 ) -> Path:
     """Write a self-contained HTML report, which opens with a verdict in plain words.
 
@@ -40,7 +44,7 @@ def report(
     Parameters
     ----------
     result
-        A fit, a comparison of samplers or of models, or a backtest.
+        A fit of one asset or many, a comparison of samplers or of models, or a backtest.
     path
         The file to write, ending in ``.html``.
     title
@@ -64,7 +68,8 @@ def report(
     >>> bv.report(fit, "garch.html", title="S&P 500", units="%").name
     'garch.html'
     """
-    if not isinstance(result, Fit | SamplerComparison | ModelComparison | BacktestResult):
+    kinds = Fit, MultivariateFit, SamplerComparison, ModelComparison, BacktestResult
+    if not isinstance(result, kinds):
         raise DataError(
             "A report is of a fit, a comparison of samplers or of models, or a backtest; "
             f"got {type(result).__name__}."
@@ -79,14 +84,22 @@ def report(
             marked(f"`horizon=` has no effect on the report of {kind}, which has its own.")
         )
     if forecast is not None:
-        if horizon is not None or not isinstance(result, Fit):
+        if horizon is not None or not isinstance(result, Fit | MultivariateFit):
             raise DataError(marked("`forecast=` is for the report of a fit, without `horizon=`."))
-        check_origin(forecast, result)
+        if isinstance(result, Fit):
+            check_origin(cast(Forecast, forecast), result)
+        elif not (
+            isinstance(forecast, MultivariateForecast)
+            and forecast.origin == state_of(result).index[-1]
+        ):
+            raise DataError(marked("`forecast=` must be what this fit's `forecast` gives."))
         horizon = forecast.horizon
     horizon = check_count("horizon", _HORIZON if horizon is None else horizon, most=MOST_HORIZON)
 
     if isinstance(result, Fit):
-        page = fit_page(result, horizon, units, forecast)
+        page = fit_page(result, horizon, units, cast(Forecast | None, forecast))
+    elif isinstance(result, MultivariateFit):
+        page = joint_page(result, horizon, units, cast(MultivariateForecast | None, forecast))
     elif isinstance(result, SamplerComparison):
         page = samplers_page(result, horizon, units)
     elif isinstance(result, ModelComparison):

@@ -22,6 +22,7 @@ from bayesvol.storage.outputs import check_output
 
 if TYPE_CHECKING:
     from bayesvol.evaluation.backtest_result import BacktestResult
+    from bayesvol.multivariate.fit import MultivariateFit
 
 FORMAT_VERSION = 3
 _LIBRARIES = "numpy scipy pandas numba xarray arviz pymc pytensor nutpie arch h5netcdf"
@@ -36,7 +37,8 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     result
-        A `Fit` or a `BacktestResult`. A model from outside the package must be registered.
+        A `Fit`, a `MultivariateFit` or a `BacktestResult`. A model from outside the package must
+        be registered.
     path
         The file, by convention ending in ``.nc``.
 
@@ -63,7 +65,7 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         file.write(netcdf.to_bytes(attributes, groups))
 
 
-def load(path: str | os.PathLike[str]) -> "Fit | BacktestResult":
+def load(path: str | os.PathLike[str]) -> "Fit | MultivariateFit | BacktestResult":
     """Read what `save` wrote. Nothing in the file is run, and no module that it names is imported.
 
     Parameters
@@ -73,7 +75,7 @@ def load(path: str | os.PathLike[str]) -> "Fit | BacktestResult":
 
     Returns
     -------
-    Fit or BacktestResult
+    Fit, MultivariateFit or BacktestResult
 
     Examples
     --------

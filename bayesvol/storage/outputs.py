@@ -9,7 +9,12 @@ from bayesvol.storage.atomic import as_path, probe
 from bayesvol.storage.netcdf import has_attributes
 
 REPORT = "report"
-_NOUNS = {REPORT: "a report", "Fit": "a stored fit", "BacktestResult": "a stored backtest"}
+_NOUNS = {
+    REPORT: "a report",
+    "Fit": "a stored fit",
+    "MultivariateFit": "a stored joint fit",
+    "BacktestResult": "a stored backtest",
+}
 _BINARY = (None, "application/x-netcdf", "application/x-hdf5", "application/octet-stream")
 _REPORT_MARKS = (b"default-src 'none'; img-src data:; style-src 'unsafe-inline'", b"bayesvol")
 _ENDS = 65_536

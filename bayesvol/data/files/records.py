@@ -87,14 +87,23 @@ class Records:
         }
 
 
-def read_records(source: Source, options: FileOptions, *, intraday: bool) -> Records:
-    """Open a file, date its rows, and keep those of one symbol."""
+def read_table(source: Source, options: FileOptions) -> Table:
+    """Open a file, and find its columns."""
     content = load(source, options)
     found = {**content.found, "format": content.format, "dropped": {}}
     table = _READERS[content.format](content.data, options, found)
-    del content
     if not len(table.lines):
         raise DataError("The file has no rows.")
+    return table
+
+
+def read_records(
+    source: Source | Table | Records, options: FileOptions, *, intraday: bool
+) -> Records:
+    """Open a file, date its rows, and keep those of one symbol. A panel's assets come dated."""
+    if isinstance(source, Records):
+        return source
+    table = source if isinstance(source, Table) else read_table(source, options)
     side_by_side = table.symbols is not None
     if side_by_side:
         table = _columns_of_symbol(table, options.symbol)

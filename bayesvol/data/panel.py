@@ -1,0 +1,387 @@
+"""Many assets on one calendar: reading them, and taking a panel apart again."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import fields
+from functools import partial
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.daily import Needs, as_frame
+from bayesvol.data.files.assets import assets_in, table_of
+from bayesvol.data.files.names import role
+from bayesvol.data.files.records import read_table
+from bayesvol.data.files.table import FileOptions
+from bayesvol.data.index import as_days, indexed_by_date, label
+from bayesvol.data.period import DAY, period_of, trading_weekdays
+from bayesvol.data.read_daily import read_daily
+from bayesvol.errors import (
+    DataError,
+    check_choice,
+    collecting_warnings,
+    listing,
+    message_of,
+    must,
+    several,
+    warn,
+)
+from bayesvol.errors.wording import Message, sentences
+from bayesvol.measures.frames import as_pandas
+from bayesvol.measures.provenance import PERCENT_IN, FirstPrice, first_price, record, recorded
+from bayesvol.measures.splits import Splits
+
+Frames = dict[str, pd.DataFrame]
+"""By asset, its own days."""
+FOLDED = "folded"
+"""In the ``attrs`` of an asset whose weekends were added to the next trading day."""
+
+_ENDINGS = re.compile(r"(\.(csv|tsv|txt|xlsx|parquet|pq|gz|bz2|xz|zip))+$", re.IGNORECASE)
+_WEEKDAYS = (0, 1, 2, 3, 4)
+_ENOUGH_FOR_A_WEEK = 20
+_MOST_TOLD = 5
+
+
+def read_panel(
+    source: Any,
+    *,
+    symbols: str | Sequence[str] | None = None,
+    splits: Mapping[str, Splits] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Read the daily prices or returns of many assets into the frame that `Multivariate` takes.
+
+    An asset that cannot be read is left out, with a warning that names it and the cause.
+
+    Parameters
+    ----------
+    source
+        A file or a table in memory: wide, with a column of closes or returns for each asset; long,
+        with a column of symbols; or with two levels of names, as yfinance gives. Or a folder, a
+        list or a mapping by name of files or frames, each of one asset.
+    symbols
+        The assets to read, in this order; by default all.
+    splits
+        By asset, its splits as `read_daily` takes them.
+    **options
+        The other options of `read_daily`, for all assets alike.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its columns are (``asset``, ``field``), with each asset's fields as `read_daily` gives
+        them. Its dates are the days on which any asset traded, within the week of the one that
+        trades least: a coin's weekend is added to its Monday. An asset has NaN on its holidays,
+        before it lists and after it ends. ``attrs["left_out"]`` says why any is missing, and
+        ``attrs["notes"]`` has every warning, by asset.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> text = "Date,ABC,XYZ\\n2024-01-02,100,20\\n2024-01-03,101,\\n2024-01-04,99.5,21\\n"
+    >>> _ = Path("prices.csv").write_text(text)
+    >>> bv.read_panel("prices.csv")["XYZ", "returns"].round(3).tolist()
+    [nan, 4.879]
+    """
+    for name in options:
+        check_choice("An option", name, [*signature(read_daily).parameters.keys() - {"symbol"}])
+    if not isinstance(splits, Mapping | None):
+        raise must("splits", "map assets to their splits, as in {'AAPL': {'2020-08-31': 4}}.")
+    readers, one_table = _readers(source, options)
+    splits = {_find("splits", name, readers): x for name, x in (splits or {}).items()}
+    if symbols is not None:
+        found = [_find("symbols", name, readers) for name in several(symbols)]
+        readers = {name: readers[name] for name in found}
+    if one_table and options.get("return_units") is None:
+        readers = _in_common_units(readers)
+    frames, notes, left_out = {}, {}, dict[str, str]()
+    for name, read in readers.items():
+        with collecting_warnings() as notes[name]:
+            try:
+                frames[name] = read(splits=splits.get(name))
+            except DataError as error:
+                left_out[name] = message_of(error)
+    frames = aligned(frames, left_out)
+    panel = as_panel(frames) if frames else None
+    tell_left_out(left_out, any_left=panel is not None)
+    assert panel is not None
+    if told := by_asset({name: notes[name] for name in frames}):
+        warn(abridged(told, "attrs['notes'] of the panel"))
+    panel.attrs["left_out"] = {name: str(cause) for name, cause in left_out.items()}
+    panel.attrs["notes"] = {name: list(map(str, notes[name])) for name in frames if notes[name]}
+    return panel
+
+
+Reader = Callable[..., pd.DataFrame]
+
+
+def _readers(source: Any, options: dict[str, Any]) -> tuple[dict[str, Reader], bool]:
+    """By asset, `read_daily` with its source in place; and whether they share one table."""
+    if _is_path(source) and Path(source).expanduser().is_dir():
+        files = sorted(Path(source).expanduser().iterdir())
+        source = [x for x in files if _ENDINGS.search(x.name) and x.name[0] not in ".~"]
+    if isinstance(source, Mapping):
+        pairs = [(str(name), x) for name, x in source.items()]
+    elif isinstance(source, Iterable) and not _is_path(source) and not _is_table(source):
+        pairs = [(_name_of(x, str(i)), x) for i, x in enumerate(source, 1)]
+    else:
+        of_file = {x.name: options[x.name] for x in fields(FileOptions) if x.name in options}
+        settings, rest = FileOptions(**of_file), {x: options[x] for x in options.keys() - of_file}
+        table = _in_memory(source)
+        table = read_table(source, settings) if table is source else table
+        returns, name = rest.get("return_units") is not None, _name_of(source, "asset")
+        cuts = assets_in(table, settings, returns=returns, name=name)
+        return {name: partial(_read, cut, **rest) for name, cut in cuts.items()}, True
+    _refuse_repeats([name for name, _ in pairs])
+    return {
+        name: partial(_read, partial(_in_memory, _unnamed(x)), **options) for name, x in pairs
+    }, False
+
+
+def _read(source: Callable[[], Any], **options: Any) -> pd.DataFrame:
+    return read_daily(source(), **options)
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_table(source: Any) -> bool:
+    return hasattr(source, "read") or isinstance(as_pandas(source), pd.DataFrame | pd.Series)
+
+
+def _in_memory(source: Any) -> Any:
+    """A frame as the readers' own table, and a file as it is."""
+    if _is_path(source) or hasattr(source, "read"):
+        return source
+    frame = source if isinstance(source, pd.DataFrame) else as_pandas(source)
+    if not isinstance(frame, pd.DataFrame | pd.Series) or not frame.size:
+        raise DataError(f"Expected a file or a table of prices; got {source!r:.80}.")
+    return table_of(pd.DataFrame(frame))
+
+
+def _unnamed(source: Any) -> Any:
+    """A series is named after its asset, which may be LOW, unless it says that it is returns."""
+    is_named = isinstance(source, pd.Series) and role(str(source.name)) != "returns"
+    return source.rename("value") if is_named else source
+
+
+def _name_of(source: Any, default: str) -> str:
+    name: Any = source if _is_path(source) else getattr(source, "name", None)
+    return _ENDINGS.sub("", Path(name).name) if _is_path(name) else default
+
+
+def _find(option: str, name: object, known: Collection[str]) -> str:
+    """An asset's own spelling of a name that was given in any letter case."""
+    spelt = {x.upper(): x for x in known} | {x: x for x in known}
+    if (found := spelt.get(str(name)) or spelt.get(str(name).strip().upper())) is None:
+        raise must(option, f"name assets that are there ({listing(known)}); got {name!r}.")
+    return found
+
+
+def _refuse_repeats(names: Sequence[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"Two assets are named {repeated[0]!r}. Give each a name of its own.")
+
+
+def _in_common_units(readers: dict[str, Reader]) -> dict[str, Reader]:
+    """A table's returns are all in the units that most show, or a peg would pass for decimals."""
+    votes: Counter[str | None] = Counter()
+    for read in [*readers.values()][:: 1 + len(readers) // 12]:
+        with collecting_warnings():
+            try:
+                report = read().attrs["read"]
+            except DataError:
+                continue
+        if "price" in report["columns"]:
+            return readers
+        votes[report["units"].get("returns")] += 1
+    # Calm assets in percent can look like decimals, but none in decimals looks like percent.
+    units = max(votes, key=lambda x: ("percent" in str(x), votes[x]), default=None)
+    return {name: partial(read, return_units=units) for name, read in readers.items()}
+
+
+def as_panel(frames: Frames) -> pd.DataFrame:
+    """Set assets side by side, and keep what their readers recorded."""
+    plain = {name: pd.DataFrame(dict(x.items()), x.index) for name, x in frames.items()}
+    panel = pd.concat(plain, axis="columns", names=["asset", "field"], sort=True)
+    kept = ("returns", FOLDED)
+    panel.attrs = {
+        "assets": {
+            name: {k: x.attrs[k] for k in kept if k in x.attrs} for name, x in frames.items()
+        }
+    }
+    return panel.rename_axis("date")
+
+
+def frames_of(data: Any, left_out: dict[str, str], after: Any = None) -> Frames:
+    """The assets of a panel, a mapping or a wide frame of returns, each on the days it traded.
+
+    An asset that has no such frame goes into ``left_out``, with the cause. For an update,
+    ``after`` is the last day that was seen.
+    """
+    attrs = getattr(data, "attrs", {})
+    left_out |= attrs.get("left_out", {})
+    pairs = list(data.items()) if isinstance(data, Mapping) else _columns_by_asset(data)
+    _refuse_repeats([str(name) for name, _ in pairs])
+    frames, starts = {}, []
+    for name, given in ((str(name), given) for name, given in pairs):
+        try:
+            frame = as_frame(given, Needs())
+            frame = frame.rename(columns={"Returns": "returns"}) if "Returns" in frame else frame
+            if "returns" not in frame:
+                raise DataError(
+                    f"It has no column 'returns', only {listing(frame.columns, 6)}.",
+                    hint="Prices are read by `read_panel`.",
+                )
+            days = as_days(frame.index)
+            frame, traded = frame.set_axis(days), pd.notna(frame["returns"].to_numpy())
+            frame = frame if traded.all() else frame[traded]
+        except DataError as error:
+            left_out[name] = message_of(error)
+            continue
+        frame.attrs = {**frame.attrs, **attrs.get("assets", {}).get(name, {})}
+        in_order = days.is_monotonic_increasing or not isinstance(days, pd.DatetimeIndex)
+        frames[name] = frame if in_order else frame.sort_index()
+        left_out.pop(name, None)
+        starts += [(days, traded[days.argmin()])] if len(days) else []
+    if after is not None and starts and not any(filled for _, filled in starts):
+        _refuse_blank_start(starts[0][0].min(), after)
+    return frames
+
+
+def _refuse_blank_start(first: Any, seen: Any) -> None:
+    """Differencing new prices leaves their first day blank. It is no holiday."""
+    dated = [isinstance(day, pd.Timestamp) for day in (first, seen)]
+    if (all(dated) and first.date() > seen.date()) or (not any(dated) and first > seen):
+        raise DataError(
+            f"The first new day, {label(first)}, has no return, so its move would be lost.",
+            hint="Let the new data start earlier. If all markets were shut, drop that row.",
+        )
+
+
+def _columns_by_asset(data: Any) -> list[tuple[Any, Any]]:
+    frame = data if isinstance(data, pd.DataFrame) else as_pandas(data)
+    if isinstance(frame, np.ndarray) and frame.ndim == 2:
+        frame = pd.DataFrame(frame)
+    if not isinstance(frame, pd.DataFrame) or "returns" in list(frame.columns):
+        raise DataError(
+            "The data must be a panel, a mapping of daily frames by asset, or a frame with each "
+            "asset's returns in a column.",
+            hint="Files are read by `read_panel`. Pass one asset as {'name': frame}.",
+        )
+    frame = frame.copy(deep=False)
+    frame.attrs = {}  # which pandas would copy for every asset
+    if frame.columns.nlevels == 1:
+        frame = indexed_by_date(frame)
+        return list(frame.set_axis(as_days(frame.index)).items())
+    if "returns" in frame.columns.get_level_values(0):
+        frame = frame.swaplevel(axis="columns")
+    return [(name, frame[name]) for name in frame.columns.unique(0)]
+
+
+def aligned(frames: Frames, left_out: dict[str, str]) -> Frames:
+    """Assets on one calendar. One whose rows are of another length goes into ``left_out``."""
+    kinds = {name: _kind(frame.index) for name, frame in frames.items()}
+    telling = [kind for name, kind in kinds.items() if len(frames[name]) >= 4] or kinds.values()
+    usual = max(sorted(telling), key=Counter(telling).__getitem__, default=None)
+    for name, kind in kinds.items():
+        if kind != usual and (len(frames[name]) >= 4 or "numbered" in (kind, usual)):
+            left_out[name] = f"Its rows are {kind}, and those of the others are {usual}."
+    frames = {name: frame for name, frame in frames.items() if name not in left_out}
+    if usual != DAY.plural:
+        return frames
+    clocks = {(str(x.index.tz), x.index[0].time()) for x in frames.values() if len(x)}
+    if len(clocks) > 1:
+        frames = {name: by_local_day(frame) for name, frame in frames.items()}
+    weeks = {name: week_of(frame.index) for name, frame in frames.items()}
+    counts = Counter(weeks.values())
+    week = min(counts, key=lambda days: (len(days), -counts[days], days))
+    return {name: x if weeks[name] == week else folded(x, week) for name, x in frames.items()}
+
+
+def _kind(index: pd.Index) -> str:
+    return period_of(index).plural if isinstance(index, pd.DatetimeIndex) else "numbered"
+
+
+def by_local_day(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, dated by its own market's calendar days."""
+    if frame.index.tz is None and frame.index.is_normalized:
+        return frame
+    return frame.set_axis(frame.index.tz_localize(None).normalize())
+
+
+def week_of(index: pd.DatetimeIndex) -> tuple[int, ...]:
+    """The days of the week on which a market trades. A few rows can only add to the usual five."""
+    if len(index) < _ENOUGH_FOR_A_WEEK:
+        return tuple(sorted({*_WEEKDAYS, *index.day_of_week}))
+    days = tuple(trading_weekdays(index[-250:]).tolist())
+    return days if len(days) >= len(_WEEKDAYS) else _WEEKDAYS
+
+
+def follows(seen: pd.DatetimeIndex, frames: Frames) -> bool:
+    """Whether any asset's new days start by the first trading day after those that were seen."""
+    last = np.datetime64(seen[-1].date()) + np.timedelta64(1, "D")
+    next_day = np.busday_offset(last, 0, "forward", np.isin(range(7), week_of(seen)).tolist())
+    dated = (x.index for x in frames.values() if isinstance(x.index, pd.DatetimeIndex) and len(x))
+    return any(np.datetime64(index[0].date()) <= next_day for index in dated)
+
+
+def folded(frame: pd.DataFrame, week: Sequence[int]) -> pd.DataFrame:
+    """An asset's days, with those outside the week added to the next one within it.
+
+    A sum that would lack its first or last day is left out.
+    """
+    index, mask, price = frame.index, np.isin(np.arange(7), week).tolist(), first_price(frame)
+    if not len(index):
+        return frame
+    days = index.tz_localize(None).to_numpy("M8[D]")
+    ends = np.busday_offset(days, 0, "forward", mask)
+    groups = frame.reset_index(drop=True).groupby(ends)
+    summed = [x for x in frame if x == "returns" or role(str(x)) in ("measure", "companion")]
+    flags = [x for x in frame if x not in summed and frame[x].fillna(0).isin((0, 1)).all()]
+    whole = groups.last()
+    whole[summed] = groups[summed].sum().where(groups[summed].count().eq(groups.size(), axis=0))
+    whole[flags] = groups[flags].max()
+    closes = ends == days
+    whole = whole[np.isin(np.unique(ends), days[closes])].set_axis(index[closes])
+    units, close = recorded(frame, index, frame["returns"].to_numpy())
+    if len(whole) and not np.is_busday(days[0] - np.timedelta64(1, "D"), mask):
+        if price is not None and units is not None:
+            move = PERCENT_IN[units] * whole["returns"].iloc[0] / 100
+            price = FirstPrice(whole.index[0], price.close * float(np.exp(move)), {})
+        whole = whole.iloc[1:]
+    if units is not None:
+        unclosed = PERCENT_IN[units] * frame["returns"][ends > days[-1]].sum() / 100
+        whole = record(whole.copy(), close and close * float(np.exp(-unclosed)), price, units)
+    whole.attrs[FOLDED] = True
+    return whole
+
+
+def by_asset(texts: Mapping[str, Iterable[str]]) -> list[Message]:
+    """Each text once, after the names of the assets that it is about."""
+    owners: dict[str, list[str]] = {}
+    for name, own in texts.items():
+        for text in own:
+            owners.setdefault(text, []).append(name)
+    return [Message(f"{listing(names, spell=str)}: ", text) for text, names in owners.items()]
+
+
+def abridged(texts: Sequence[str], where: str) -> Message:
+    """The first few messages as one, which says ``where`` all of them are."""
+    more = f"{len(texts) - _MOST_TOLD} more are in {where}." * (len(texts) > _MOST_TOLD)
+    return sentences([*texts[:_MOST_TOLD], more])
+
+
+def tell_left_out(left_out: Mapping[str, str], *, any_left: bool) -> None:
+    """Warn of the assets that were left out, or refuse to go on with none."""
+    causes = abridged(by_asset({name: [cause] for name, cause in left_out.items()}), "left_out")
+    if not any_left:
+        raise DataError(sentences(["No asset can be used.", causes]))
+    if left_out:
+        warn(sentences([f"Left out {listing(left_out, 30, spell=str)}.", causes]))

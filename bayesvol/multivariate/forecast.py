@@ -1,0 +1,371 @@
+"""The joint forecast: covariances by step, joint paths, and scenarios."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.compiling.kernel import Array
+from bayesvol.data.calendars import next_days
+from bayesvol.data.future import Future, future_of, stated_days
+from bayesvol.data.index import label
+from bayesvol.data.panel import by_asset, tell_left_out
+from bayesvol.data.period import period_of
+from bayesvol.errors import DataError, check_choice, check_count, listing, message_of, must
+from bayesvol.errors.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
+from bayesvol.errors.wording import marked, option, sentences
+from bayesvol.measures.provenance import PERCENT_IN
+from bayesvol.multivariate.copula import moving_average
+from bayesvol.multivariate.correlation import normalised
+from bayesvol.multivariate.state import JointState
+from bayesvol.results.display import Displayed, View
+from bayesvol.results.forecast import check_return
+from bayesvol.results.prediction import Prediction
+from bayesvol.results.process import Process
+from bayesvol.results.scenario import predicted_given
+from bayesvol.results.seeds import stream
+from bayesvol.results.soundness import predicted
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FEW_PATHS = 1_000
+"""They serve for a margin's expected variance, which hardly depends on them."""
+
+
+class MultivariateForecast(Displayed):
+    """The days after a joint fit's data, indexed by ``step``; step 1 is the first of them.
+
+    Made by `MultivariateFit.forecast`. Everything is in the units of the returns that were fitted.
+    """
+
+    def __init__(
+        self,
+        state: JointState,
+        horizon: int,
+        paths: int,
+        seed: int,
+        given: Any = None,
+        dates: Any = None,
+        regressors: Any = None,
+        event_dates: Any = None,
+    ) -> None:
+        horizon = check_count("horizon", horizon, most=MOST_HORIZON)
+        cells = horizon * len(state.assets) ** 2
+        check_size("horizon × assets²", cells, MOST_PATH_VALUES // 2, bytes_each=24)
+        self._state, self._seed = state, seed
+        self._path_count = check_count("paths", paths, least=100)
+        self._steps = pd.RangeIndex(1, horizon + 1, name="step")
+        days = stated_days(state.index, horizon, dates)
+        self._dates = next_days(state.index, horizon) if days is None else days
+        self._futures = futures_of(state, horizon, self._dates, regressors, event_dates)
+        self._own: dict[str, Prediction] = {}
+        """Each margin's prediction by itself, in the order of the names."""
+        self._refused = {}
+        for name, future in self._futures.items():
+            try:
+                self._own[name] = predicted(
+                    self._process(name), future, _FEW_PATHS, self._rng(name)
+                )
+            except DataError as error:
+                self._refused[name] = message_of(error)
+        if not self._own:
+            tell_left_out(self._refused, any_left=False)
+        self._given = {
+            name: check_return(f"the given return of {name}", value, state.units)
+            for name, value in named("given", given, self.assets, self.left_out).items()
+        }
+        self._included = np.isin(state.names, list(self._own))
+        self._correlations, self._factors = self._outlooks()
+        self._order = pd.Index(list(self._own)).get_indexer(self.assets)
+
+    def _process(self, name: str) -> Process:
+        return self._state.margins[name].fit.process
+
+    def _rng(self, name: str) -> np.random.Generator:
+        """A stream for each asset, and under the empty name one for the copula."""
+        return stream(self._seed, "joint", len(self._state.index), zlib.crc32(name.encode()))
+
+    def _outlooks(self) -> tuple[list[Array], Array]:
+        """By step: the correlation, and each asset's volatility over its margin's own."""
+        state, shape = self._state, (self.horizon, len(self._state.names))
+        expected, events = np.full(shape, np.nan), np.zeros(shape, bool)
+        for column, name in zip(np.flatnonzero(self._included), self._own, strict=True):
+            expected[:, column] = self._own[name].expected
+            if self._futures[name].events is not None:
+                events[:, column] = self._futures[name].events
+        deviations = state.history.deviations(expected, events)[-self.horizon :]
+        outlooks = [state.tracker.outlook(row, ahead) for ahead, row in enumerate(deviations)]
+        return [matrix for matrix, _ in outlooks], np.array([factors for _, factors in outlooks])
+
+    @cached_property
+    def _sds(self) -> Array:
+        """By (step, asset), without any scenario."""
+        return self._factors * np.sqrt([own.expected for own in self._own.values()]).T
+
+    @cached_property
+    def _roots(self) -> list[tuple[Array, Array | None]]:
+        lag = self._state.estimates.lag[np.ix_(self._included, self._included)]
+        return moving_average(self._correlations, lag)
+
+    @cached_property
+    def _paths(self) -> tuple[Array, Array]:
+        """The returns and their variances, each (asset, step, path), in the order of `assets`."""
+        shape = len(self._own), self.horizon, self._path_count
+        check_size("assets × horizon × paths", int(np.prod(shape)), MOST_PATH_VALUES, bytes_each=16)
+        copula, columns = self._state.estimates.copula, np.flatnonzero(self._included)
+        known = {
+            i: copula.quantile(columns[i], self._probability(i, name))
+            for i, name in enumerate(self._own)
+            if name in self._given
+        }
+        returns, variances, places = np.empty(shape), np.empty(shape), np.argsort(self._order)
+        drawn = copula.draw(self._included, self._roots, shape[2], self._rng(""), known)
+        for step, x in enumerate(drawn):
+            returns[places, step] = x  # to spare memory, X waits where the returns will go
+        for i, (name, place) in enumerate(zip(self._own, places, strict=True)):
+            future = replace(self._futures[name], uniforms=copula.cdf(columns[i], returns[place]))
+            arguments = self._process(name), future, shape[2], self._rng(name)
+            factors = self._factors[:, i, None].copy()
+            if name in self._given:
+                own: Prediction = predicted_given(*arguments, self._given[name])
+            else:
+                own = predicted(*arguments)
+                _refuse_own_shocks(name, own, future)
+            assert own.returns is not None
+            means = 0.0 if own.mean is None else own.mean
+            returns[place] = means + factors * (own.returns - means)
+            variances[place] = factors**2 * own.variance
+        returns.flags.writeable = variances.flags.writeable = False
+        return returns, variances
+
+    def _probability(self, i: int, name: str) -> float:
+        """That an asset's first return is below the given one."""
+        mean = _expected_mean(self._own[name])[0]
+        unscaled = mean + (self._given[name] - mean) / self._factors[0, i]
+        return float(self._own[name].law(0).cdf(unscaled))
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The assets that are forecast, in the data's order."""
+        return tuple(name for name in self._state.assets if name in self._own)
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The data's other assets, each with the reason why it has no forecast."""
+        return self._state.left_out | self._refused
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The first day's returns in a scenario, by asset; otherwise empty."""
+        return dict(self._given)
+
+    @property
+    def origin(self) -> Any:
+        """The last day that the forecast has seen."""
+        return self._state.index[-1]
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return len(self._steps)
+
+    @property
+    def units(self) -> str | None:
+        """The units of the returns, as `MultivariateFit.units` gives them."""
+        return self._state.units
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The date of each step; None if the data's rows are numbered, or shorter than a day."""
+        return self._dates
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is doubtful about the forecast, and the assets whose own forecast was refused."""
+        causes = {name: [sentences(["Left out.", x])] for name, x in self._refused.items()}
+        return tuple(by_asset(causes | {name: own.problems for name, own in self._own.items()}))
+
+    @property
+    def variance(self) -> pd.DataFrame:
+        """The expected variance of each return, by step and asset."""
+        if self._given:
+            return self._by_step(np.var(self._paths[0] - self._paths[0][..., :1], axis=2).T)
+        return self._by_step(self._sds[:, self._order] ** 2)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """The expected return, by step and asset; zero without a mean or a scenario."""
+        if self._given:
+            return self._by_step(self._paths[0].mean(axis=2).T)
+        return self._by_step(np.array([_expected_mean(self._own[x]) for x in self.assets]).T)
+
+    def _by_step(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, self._steps, pd.Index(self.assets, name="asset"))
+
+    @property
+    def draws(self) -> "xr.Dataset":
+        """The joint paths of ``returns`` and ``variance``, as (draw, step, asset); read-only."""
+        import xarray as xr
+
+        returns, variance = ((("draw", "step", "asset"), x.T) for x in self._paths)
+        coords = {"step": self._steps.to_numpy(), "asset": list(self.assets)}
+        return xr.Dataset({"variance": variance, "returns": returns}, coords)
+
+    def covariance(
+        self, step: int = 1, *, cumulative: bool = False, annual: bool = False
+    ) -> pd.DataFrame:
+        """The covariance of the returns. That of a scenario is taken from its paths.
+
+        Parameters
+        ----------
+        step
+            The day, from 1 to the horizon.
+        cumulative
+            Whether it is of the returns summed up to that day, or of that day's alone.
+        annual
+            Whether to give it in decimals a year, as optimisers take it, and not in the data's
+            units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Asset by asset.
+        """
+        step = check_count("step", step, most=self.horizon)
+        check_choice("cumulative", cumulative, (True, False))
+        check_choice("annual", annual, (True, False))
+        steps = range(0 if cumulative else step - 1, step)
+        scale = self._annual_scale() / len(steps) if annual else 1.0
+        if self._given:
+            sums = self._paths[0][:, steps.start : step].sum(axis=1)
+            matrix = np.atleast_2d(np.cov(sums - sums[:, :1], ddof=0))
+        else:
+            matrix = self._summed_covariance(steps)[np.ix_(self._order, self._order)]
+        assets = pd.Index(self.assets, name="asset")
+        return pd.DataFrame(scale * (matrix + matrix.T) / 2, assets, assets.rename("other"))
+
+    def _summed_covariance(self, steps: range) -> Array:
+        sds, total = self._sds, np.zeros_like(self._correlations[0])
+        for k in steps:
+            total += self._correlations[k] * np.outer(sds[k], sds[k])
+        for k in steps[1:] if self._state.estimates.lag.any() else ():
+            if (lagged := self._roots[k][1]) is not None:
+                across = lagged @ self._roots[k - 1][0].T * np.outer(sds[k], sds[k - 1])
+                total += across + across.T
+        return total
+
+    def _annual_scale(self) -> float:
+        period = period_of(self._state.index)
+        if self.units is None:
+            raise DataError(
+                option("annual", True) + " gives decimals, and the returns' units are not known.",
+                hint="Fit with `units='percent'` or `units='decimal'`.",
+            )
+        if period.per_year is None:
+            raise DataError(f"The rows are {period.plural}, and how many a year has is not known.")
+        return period.per_year * (PERCENT_IN[self.units] / 100) ** 2
+
+    def correlation(self, step: int = 1, *, cumulative: bool = False) -> pd.DataFrame:
+        """The correlation of the returns; NaN for a return that a scenario gives.
+
+        Parameters
+        ----------
+        step, cumulative
+            As for `covariance`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Asset by asset.
+        """
+        covariance = self.covariance(step, cumulative=cumulative)
+        with np.errstate(invalid="ignore"):
+            values = normalised(covariance.to_numpy()).clip(-1, 1)
+        return pd.DataFrame(values, covariance.index, covariance.columns)
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate the forecast by asset.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The first day's ``mean`` and ``volatility``, the ``cumulative_volatility`` of the sum
+            over all steps, and that sum's ``mean_correlation`` with the other assets.
+        """
+        others = self.correlation(self.horizon, cumulative=True)
+        columns = {
+            "mean": self.mean.iloc[0],
+            "volatility": np.sqrt(self.variance.iloc[0]),
+            "cumulative_volatility": np.diag(self.covariance(self.horizon, cumulative=True)) ** 0.5,
+            "mean_correlation": others.mask(np.eye(len(others), dtype=bool)).mean(axis=1),
+        }
+        return pd.DataFrame(columns)
+
+    def _view(self) -> View:
+        span = period_of(self._state.index).count(self.horizon)
+        title = f"Joint forecast of {span} after {label(self.origin)}"
+        if self._given:
+            title += ", given " + ", ".join(f"{name} {x:g}" for name, x in self._given.items())
+        return View(title, self.summary(), list(self.problems))
+
+
+def _refuse_own_shocks(name: str, own: Prediction, future: Future) -> None:
+    """A model from outside that ignores its uniforms would be independent of every other asset."""
+    assert own.returns is not None
+    assert future.uniforms is not None
+    first = np.array([future.uniforms[0, :_FEW_PATHS], own.returns[0, :_FEW_PATHS]])
+    if np.ptp(first[0]) > 0.5 and np.min(np.corrcoef(first.argsort().argsort())) < 0.5:
+        raise DataError(
+            f"The margin of {name} draws shocks of its own, so it cannot share joint paths.",
+            hint="Its `predict` must take them from `Shocks`.",
+        )
+
+
+def _expected_mean(own: Prediction) -> Array:
+    if own.expected_mean is not None:
+        return own.expected_mean
+    return np.zeros(len(own.expected)) if own.mean is None else own.mean.mean(axis=1)
+
+
+def named(name: str, given: Any, assets: Any, left_out: Mapping[str, str]) -> dict[str, Any]:
+    """An option that maps assets to values. An asset that has no forecast is an error."""
+    if not isinstance(given, Mapping | pd.Series | None):
+        raise must(name, f"map assets to values, as in {{{assets[0]!r}: ...}}; got {given!r:.80}.")
+    values = {} if given is None else {str(asset): value for asset, value in given.items()}
+    for asset in values:
+        if asset in left_out:
+            cause = option(name) + f" names {asset}, which was left out."
+            raise DataError(sentences([cause, left_out[asset]]))
+        if asset not in assets:
+            raise must(name, f"name assets of the fit ({listing(assets)}); got {asset!r}.")
+    return values
+
+
+def futures_of(
+    state: JointState, horizon: int, days: pd.DatetimeIndex | None, regressors: Any, events: Any
+) -> dict[str, Future]:
+    """The panel's next days as each margin takes them, in the order of the names."""
+    events = named("event_dates", events, state.assets, state.left_out)
+    processes = {name: state.margins[name].fit.process for name in sorted(state.assets)}
+    if not (isinstance(regressors, Mapping) and set(regressors) <= set(state.margins)):
+        takers = [
+            k for k, x in processes.items() if any(not y.event for y in x.data.needs.regressors)
+        ]
+        if regressors is not None and not takers:
+            raise DataError(
+                marked("No margin has regressors, so `regressors=` would have no effect.")
+            )
+        regressors = dict.fromkeys(takers, regressors)
+    futures = {}
+    for name, process in processes.items():
+        try:
+            stated = regressors.get(name), days, events.get(name)
+            futures[name] = future_of(process.data, horizon, *stated, direct=process.direct)
+        except DataError as error:
+            raise DataError(f"{name}: " + message_of(error)) from None
+    return futures

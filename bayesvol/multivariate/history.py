@@ -1,0 +1,80 @@
+"""What the margins say of each day, side by side."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.compiling.kernel import Array
+
+_BOUND = 3.5
+"""No shock counts for more than this many standard deviations in a correlation."""
+_LEVEL_HALF_LIFE = 60
+"""In days, of the average from which an asset's log variance deviates."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Arrays of (day, asset), with NaN where an asset did not trade or has no prediction."""
+
+    returns: Array
+    means: Array
+    variances: Array
+    """Like the means, as each margin predicted them from the days before."""
+    events: np.ndarray
+    """Whether the return carried scheduled news."""
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    @cached_property
+    def shocks(self) -> Array:
+        """z."""
+        return (self.returns - self.means) / np.sqrt(self.variances)
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """How many of the panel's days each return covers; 0 if it says nothing of correlation.
+
+        A return of exactly zero may be a holiday that was filled in, so it counts as no trade.
+        """
+        return _rows_since(np.isfinite(self.shocks) & (self.returns != 0))
+
+    @cached_property
+    def bounded(self) -> Array:
+        """u: the shocks within a bound, and scaled down on a day when all are large."""
+        counts = self.spans > 0
+        u = np.where(counts, self.shocks / np.hypot(1, self.shocks / _BOUND), 0.0)
+        mean_square = np.sum(u**2, axis=1) / counts.sum(axis=1).clip(1)
+        return u / (0.3 + 0.7 * mean_square[:, None]) ** 0.25
+
+    def deviations(self, ahead: Array | None = None, events: np.ndarray | None = None) -> Array:
+        """d, of these days and of any whose expected variances and events are given.
+
+        Earnings and an asset's own holidays raise its variance by schedule, which is no news to
+        the other assets. On such a day d stays as it was.
+        """
+        variances = self.variances if ahead is None else np.vstack([self.variances, ahead])
+        events = self.events if events is None else np.vstack([self.events, events])
+        since = _rows_since(np.isfinite(variances))
+        h = pd.DataFrame(np.where((since == 1) & ~events, np.log(variances), np.nan))
+        level = h.ewm(halflife=_LEVEL_HALF_LIFE, ignore_na=True).mean().shift()
+        return np.where(since > 0, (h - level).ffill().fillna(0.0), np.nan)
+
+    def shared_rows(self, other: "History") -> int:
+        """How many leading days are the same in both."""
+        count = min(len(self), len(other))
+        pairs = (self.shocks, other.shocks), (self.variances, other.variances)
+        same = np.logical_and.reduce(
+            [np.isclose(a[:count], b[:count], 0, 0, equal_nan=True).all(axis=1) for a, b in pairs]
+        )
+        return count if same.all() else int(same.argmin())
+
+
+def _rows_since(present: np.ndarray) -> np.ndarray:
+    """By column, the rows since the last one that was present: 1 on the first, 0 if absent."""
+    rows = np.arange(len(present))[:, None]
+    latest = np.maximum.accumulate(np.where(present, rows, -1), axis=0)
+    before = np.vstack([np.full_like(latest[:1], -1), latest[:-1]])
+    return np.where(present, np.where(before < 0, 1, rows - before), 0)

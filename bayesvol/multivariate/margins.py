@@ -1,0 +1,198 @@
+"""Each asset's own fit, with what it predicted of each day."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.compiling.kernel import Array
+from bayesvol.data.extension import starts_with
+from bayesvol.data.files.names import role
+from bayesvol.data.index import label
+from bayesvol.data.panel import FOLDED, by_local_day, folded
+from bayesvol.data.period import DAY, period_of
+from bayesvol.errors import DataError, collecting_warnings, message_of
+from bayesvol.errors.wording import sentences
+from bayesvol.inference.chains import Run
+from bayesvol.inference.executors import Report
+from bayesvol.measures.provenance import first_price
+from bayesvol.models.base import Model, fastest_method, persevere, settle, validated
+from bayesvol.models.registry import family_named
+from bayesvol.multivariate.history import History
+from bayesvol.priors import Normal
+from bayesvol.results.fit import Fit, updated
+from bayesvol.results.observation_driven import ObservationDriven
+from bayesvol.results.seeds import stream
+
+LONGEST_CLOSURE = 10
+"""An asset that lacks more of the panel's last days than this has ended. Tokyo once shut for 6."""
+_FOLDED_MONDAY = Normal(0.7, 0.3)
+"""The prior on the log variance that two more days of trading add to a Monday."""
+
+
+class Margin(NamedTuple):
+    """A fit, and for each of its days the mean and variance predicted from the days before."""
+
+    fit: Fit
+    means: Array
+    variances: Array
+    folded: bool
+    """Whether the asset trades on days that the panel adds to the next."""
+
+    @classmethod
+    def of(cls, fit: Fit, folded: bool) -> "Margin":
+        if isinstance(process := fit.process, ObservationDriven):  # spare its densities and PITs
+            params = process.few_draws()
+            variances = process.variances(params)
+            means = np.broadcast_to(process.means(params), variances.shape)
+            return cls(fit, means.mean(axis=0), variances.mean(axis=0), folded)
+        step = process.one_step(stream(0, "margin"))
+        return cls(fit, np.array(step.mean), np.array(step.variance), folded)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.fit.process.data.index
+
+    def updated(self, frame: pd.DataFrame, week: Sequence[int] | None, joined: bool) -> "Margin":
+        """With later days. The earlier predictions stay, which a particle filter's would not.
+
+        ``joined`` says that the panel has no gap, so that one in this asset's days is a holiday.
+        """
+        if week is not None and not getattr(self.index, "tz", None) and len(frame):
+            at_midnight = self.index[-1] == self.index[-1].normalize()
+            dated = isinstance(frame.index, pd.DatetimeIndex)
+            frame = by_local_day(frame) if at_midnight and dated else frame
+            if self.folded and dated and not frame.attrs.get(FOLDED):
+                self._refuse_lost_weekend(frame)
+                frame = folded(frame, week)
+        if not len(frame) and first_price(frame) is None:
+            return self
+        fit = updated(self.fit, frame, joined=joined)
+        before, after = self.fit.process.data, fit.process.data
+        if after is before:
+            return self
+        new, kept = Margin.of(fit, self.folded), len(before)
+        if starts_with(after, before):
+            new.means[:kept], new.variances[:kept] = self.means, self.variances
+        return new
+
+    def _refuse_lost_weekend(self, frame: pd.DataFrame) -> None:
+        if first_price(frame) is None and (frame.index[0] - self.index[-1]).days > 1:
+            raise DataError(
+                f"It trades every day, so the days between {label(self.index[-1])} and "
+                f"{label(frame.index[0])} are missing.",
+                hint="Let the new data start a few days earlier.",
+            )
+
+
+class Choice(NamedTuple):
+    """A model, and how to fit it."""
+
+    model: Model
+    method: str
+    options: dict[str, Any]
+    given: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Model, wish: Any) -> "Choice":
+        """``wish`` is None, a method's name, or a mapping of ``method`` and its options."""
+        given = dict(wish) if isinstance(wish, Mapping) else {"method": wish}
+        return cls(
+            model, *settle(model, given.pop("method", None) or fastest_method(model), given), given
+        )
+
+
+def default_models(frame: pd.DataFrame) -> list[Model]:
+    """The component model with the asset's measure, and then the one that needs none."""
+    measures = [name for name in map(str, frame.columns) if name in ("rv", "parkinson")]
+    measures = measures or [name for name in map(str, frame.columns) if _is_measure(name)]
+    options: dict[str, Any] = {}
+    if frame.attrs.get(FOLDED):
+        options["priors"] = {"monday": _FOLDED_MONDAY}
+    models = [family_named("ComponentEGARCH")(**options)]
+    if measures:
+        if "rv" not in measures and frame.shape[1] > 2:
+            options["measure"] = measures[0]
+        models.insert(0, family_named("ComponentREGARCH")(**options))
+    return models
+
+
+def _is_measure(name: str) -> bool:
+    return role(name) == "measure" and name != "true_variance"
+
+
+class Fitted(NamedTuple):
+    """What became of one asset."""
+
+    margin: Margin | None
+    notes: list[str]
+    """The warnings about its data or, if it has no margin, the cause."""
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The task of fitting one asset, by the first of its choices that succeeds."""
+
+    choices: Sequence[Choice]
+    frame: pd.DataFrame
+    units: str | None
+    seed: int
+
+    def run(self, report: Report | None = None) -> Fitted:
+        set_aside: list[str] = []
+        for choice in self.choices:
+            with collecting_warnings() as notes:
+                try:
+                    return Fitted(self._fit(choice), set_aside + notes)
+                except DataError as error:
+                    cause = message_of(error)
+            set_aside = [sentences(["Its measure was set aside.", cause])]
+        return Fitted(None, [cause])
+
+    def _fit(self, choice: Choice) -> Margin:
+        model, method, options, given = choice
+        data, run = validated(model, self.frame, self.units), Run(method, self.seed, False)
+        fit = persevere(model, data, method, run, options, given)
+        if fit.process.outcome.gave_up:
+            raise DataError(sentences([f"{model!r} did not converge.", *fit.problems]))
+        margin = Margin.of(fit, bool(self.frame.attrs.get(FOLDED)))
+        if not 0 < margin.variances[-1] < np.inf:
+            raise DataError(f"{model!r} gives it no finite variance.")
+        return margin
+
+
+def listed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the zeros that were filled in for the days before an asset listed."""
+    first = int(np.argmax(np.append(frame["returns"].to_numpy() != 0, True)))
+    return frame.iloc[first:] if 5 <= first < len(frame) else frame
+
+
+def calendar_of(indexes: Iterable[pd.Index]) -> pd.Index:
+    """The days on which any asset traded."""
+    return reduce(pd.Index.union, indexes).rename("date")
+
+
+def ended(indexes: Mapping[str, pd.Index], calendar: pd.Index) -> dict[str, str]:
+    """The assets whose data stops long before the calendar's, each with a sentence to say so."""
+    most = LONGEST_CLOSURE if period_of(calendar) == DAY else 1
+    return {
+        name: f"Its data ends on {label(index[-1])}, and the panel's on {label(calendar[-1])}."
+        for name, index in indexes.items()
+        if len(index) and len(calendar) - calendar.searchsorted(index[-1], "right") > most
+    }
+
+
+def history_of(margins: Sequence[Margin], calendar: pd.Index) -> History:
+    """The margins' days, side by side."""
+    arrays = np.full((3, len(calendar), len(margins)), np.nan)
+    events = np.zeros(arrays.shape[1:], bool)
+    for column, margin in enumerate(margins):
+        data, rows = margin.fit.process.data, calendar.get_indexer(margin.index)
+        arrays[:, rows, column] = data.returns, margin.means, margin.variances
+        for regressor in data.needs.regressors:
+            if regressor.event:
+                events[rows, column] |= data.columns[regressor.column] > 0
+    return History(arrays[0], arrays[1], arrays[2], events)
