@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from bayesvol.compiling.kernel import Array
 from bayesvol.errors import DataError
 
 # The expected squared range of a standard Brownian motion over a unit of time.
@@ -36,7 +35,7 @@ def parkinson(high: ArrayLike, low: ArrayLike) -> Any:
     return variance if index is None else pd.Series(variance, index, name="parkinson")
 
 
-def implied_range(variance: Array) -> Array:
+def implied_range(variance: NDArray[np.float64]) -> NDArray[np.float64]:
     """The log range whose Parkinson variance this is, in the units of the returns."""
     return np.sqrt(BROWNIAN_SQUARED_RANGE * np.maximum(variance, 0))
 
@@ -72,7 +71,7 @@ def hansen_lunde_factor(returns: ArrayLike, measure: ArrayLike) -> float:
     return float(centred @ centred / variance.sum())
 
 
-def _paired(**named: Any) -> tuple[Array, Array, pd.Index | None]:
+def _paired(**named: Any) -> tuple[NDArray[np.float64], NDArray[np.float64], pd.Index | None]:
     """Two inputs as float arrays of one shape, and their labels if they have any."""
     first, second = named.values()
     names = " and ".join(named)

@@ -47,6 +47,8 @@ def find_leaps(returns: Array, measure: Array | None = None) -> list[Leap]:
         around = around[around < len(sizes)]
         calm = sizes[around][sizes[around] <= LEAP]
         usual = float(calm.mean()) if len(calm) else 0.0
+        if len(around) >= _NEIGHBOURS:  # where most returns are that large, none stands alone
+            usual = max(usual, float(np.median(sizes[around])))
         if sizes[row] < _TIMES_USUAL_MOVE * usual:
             continue
         # A crash shows in the day's own range, whereas a split happens overnight.

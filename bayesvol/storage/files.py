@@ -6,7 +6,7 @@ import platform
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +19,6 @@ from bayesvol.storage.contents import Contents, Storable
 from bayesvol.storage.dates import decode_dates, encode_dates
 from bayesvol.storage.migration import migrated, old_checksum
 from bayesvol.storage.outputs import check_output
-
-if TYPE_CHECKING:
-    from bayesvol.evaluation.backtest_result import BacktestResult
-    from bayesvol.multivariate.fit import MultivariateFit
 
 FORMAT_VERSION = 3
 _LIBRARIES = "numpy scipy pandas numba xarray arviz pymc pytensor nutpie arch h5netcdf"
@@ -65,7 +61,7 @@ def save(result: Fit | Storable, path: str | os.PathLike[str]) -> None:
         file.write(netcdf.to_bytes(attributes, groups))
 
 
-def load(path: str | os.PathLike[str]) -> "Fit | MultivariateFit | BacktestResult":
+def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` wrote. Nothing in the file is run, and no module that it names is imported.
 
     Parameters
@@ -103,7 +99,7 @@ def load(path: str | os.PathLike[str]) -> "Fit | MultivariateFit | BacktestResul
         stored = getattr(import_module("bayesvol"), kind, None)
         if not (isinstance(stored, type) and issubclass(stored, Storable)):
             raise DataError(f"it holds a {kind}, which is not a result that this version knows.")
-        return cast("BacktestResult", stored._from_contents(contents))
+        return stored._from_contents(contents)
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(f"bayesvol {__version__} cannot rebuild {path}: {error}") from error
 

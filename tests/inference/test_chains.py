@@ -274,4 +274,4 @@ def test_too_few_effective_draws_in_the_tails_alone_are_a_problem():
     bulk, tail, _ = summary.mixing(draws)
     assert tail < 400 < bulk
     (problem,) = problems()
-    assert f"mu has {tail:.0f} effective draws in its tails, under 400" in problem
+    assert f"mu has {int(tail)} effective draws in its tails, under 400" in problem

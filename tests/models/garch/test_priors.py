@@ -5,14 +5,19 @@ from scipy import stats
 import bayesvol as bv
 
 
-@pytest.mark.filterwarnings("ignore:GARCHX's parameters lack the ratio")
 def test_the_default_priors_give_series_like_the_data(model, simulated):
     data = simulated(model, 500)
     draws = model.table(model._validated(data)).draw_prior(200, np.random.default_rng(1))
-    series = (
-        model.simulate({name: values[i] for name, values in draws.items()}, 500, seed=i)
-        for i in range(200)
-    )
+
+    def sample(i):
+        params = {name: values[i] for name, values in draws.items()}
+        if "gamma" not in params or "alpha" not in params:
+            return model.simulate(params, 500, seed=i)
+        room = 1 - params["alpha"] - params.get("theta", 0) / 2 - params["beta"]
+        ratio = min(1.0, 0.95 * room / params["gamma"])  # at which GARCHX is stationary
+        return model.simulate(params, 500, seed=i, measure_ratio=ratio)
+
+    series = map(sample, range(200))
     ratios = np.array([days["returns"].std() for days in series]) / data["returns"].std()
     assert np.mean((ratios > 0.1) & (ratios < 10)) > 0.85
     assert np.quantile(ratios, 0.05) < 1 < np.quantile(ratios, 0.95)

@@ -20,7 +20,7 @@ class EWMAProcess(extend.ObservationDriven):
 
     def predict(self, future, paths, rng):
         decay, tomorrow = self.point["decay"], self.filtered(self.params)[0, -1]
-        shocks = rng.standard_normal((future.horizon, paths))
+        shocks = extend.Shocks(extend.Gaussian(), future, paths, rng).values
         variance = tomorrow * growth(decay, shocks)
         expected = np.full(future.horizon, tomorrow)
         return extend.Prediction(expected, variance, np.sqrt(variance) * shocks)
