@@ -122,7 +122,8 @@ class Daily:
         """Copy the days that a slice, an array of positions or a mask picks."""
         columns = {name: values[rows].copy() for name, values in self.columns.items()}
         index = self.index[rows]
-        close = self.last_close if index[-1:].equals(self.index[-1:]) else None
+        ends_alike = self.last_close and index[-1:].equals(self.index[-1:])
+        close = self.last_close if ends_alike else None
         return replace(self, index=index, columns=columns, last_close=close)
 
     def frame(self) -> pd.DataFrame:
@@ -327,7 +328,7 @@ def _refuse_unordered_numbers(index: pd.Index) -> None:
 
 def _refuse_early_dates(index: pd.Index) -> None:
     in_utc = isinstance(index, pd.DatetimeIndex) and str(index.tz) in ("UTC", "None")
-    if in_utc and market_days.dated_a_day_early(index):
+    if in_utc and not index.is_normalized and market_days.dated_a_day_early(index):
         raise DataError(
             "The days run from Sunday to Thursday, as a market's midnights do if written in UTC.",
             hint="Convert the index to the market's zone with tz_convert(). If the dates are right "

@@ -204,7 +204,8 @@ def _in_units(new: Daily, units: str | None) -> Daily:
 
 def _first_revision(seen: Daily, new: Daily, first_day: Any, fitted: int) -> Any:
     """The first day on which ``new`` contradicts an earlier update, or None."""
-    last = seen.index[-1]
+    if first_day > (last := seen.index[-1]):
+        return None
     repeated = new.take((new.index >= seen.index[0]) & (new.index <= last))
     rows = seen.index.get_indexer(repeated.index)
     found = [(x, f"{label(x)} is not among the days seen") for x in repeated.index[rows < 0][:1]]
@@ -252,8 +253,9 @@ def _rows_between(seen: pd.Index, index: pd.Index) -> Array:
 def _check_steps(seen: Daily, added: pd.Index, joined: bool) -> None:
     """Refuse missing days. If ``joined``, the new data itself says what followed ``seen``."""
     recent, days = seen.index[-1000:], seen.index[-1:].append(added)
-    usual, steps = _rows_between(recent, recent), _rows_between(recent, days)
-    dated = isinstance(recent, pd.DatetimeIndex)
+    if ((steps := _rows_between(recent, days)) == 1).all():
+        return
+    usual, dated = _rows_between(recent, recent), isinstance(recent, pd.DatetimeIndex)
     shuts = dated and seen.period == DAY and len(trading_weekdays(recent)) < 7
     # One long closure, or one gap in the fitted days, does not make the next one likely.
     long = steps > max(np.quantile(usual, 0.998), 1 + _HOLIDAYS * shuts)

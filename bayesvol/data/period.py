@@ -70,8 +70,9 @@ def period_of(index: pd.Index) -> Period:
 
 def trading_weekdays(index: pd.DatetimeIndex) -> np.ndarray:
     """The days of the week, from 0 for Monday, with at least half as many rows as the fullest."""
-    days = (index.tz_localize(None) if index.tz else index).to_numpy().astype("M8[D]")
-    counts = np.bincount((days.view(np.int64) + 3) % 7, minlength=7)  # 1970 began on a Thursday
+    day = np.timedelta64(1, "D") // np.timedelta64(1, index.unit)
+    days = (index.tz_localize(None) if index.tz else index).asi8 // day
+    counts = np.bincount((days + 3) % 7, minlength=7)  # 1970 began on a Thursday
     return np.flatnonzero(2 * counts >= counts.max())
 
 
