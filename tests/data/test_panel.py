@@ -57,6 +57,12 @@ def test_each_asset_is_what_read_daily_gives(tmp_path):
             np.testing.assert_allclose(panel[name].dropna(), bv.read_daily(frames[name]))
 
 
+def test_a_symbol_is_one_asset_however_it_was_typed():
+    typed = LONG.copy()
+    typed.loc[typed.index[typed["Ticker"] == "LOW"][:3], "Ticker"] = ["low", "LOW.", "\uff2cOW"]
+    assert bv.read_panel(typed).equals(bv.read_panel(LONG))
+
+
 def test_a_frame_is_not_turned_into_text(monkeypatch):
     monkeypatch.setattr(pd.DataFrame, "to_csv", None)
     assert returns_of(bv.read_panel(BARS)).shape == RETURNS.shape

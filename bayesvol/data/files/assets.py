@@ -1,6 +1,7 @@
 """The assets of one table, which may be wide, long, or have a second row of names."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from bayesvol.data.files.numbers import counts_rows, is_text
 from bayesvol.data.files.records import Records, read_records
 from bayesvol.data.files.table import FileOptions, Table, distinct, trim
 from bayesvol.data.sample import are_gross
-from bayesvol.errors import DataError
+from bayesvol.errors import DataError, collecting_warnings
 
 _MAIN = ("close", "adjusted", "price", "returns")
 _FIELD = r"(?i:adj(?:usted)?[ ._]?close|[^ ._]+)"
@@ -110,7 +111,8 @@ def _hold_returns(records: Records, columns: list[int]) -> bool:
     votes = []
     for column in columns[:25]:
         try:
-            values = records.numbers(column)
+            with collecting_warnings():  # which come again when the asset is read
+                values = records.numbers(column)
         except DataError:
             continue
         if len(values := values[np.abs(values) > 0]):
@@ -161,5 +163,6 @@ def _stacked(records: Records, column: int) -> Assets:
             hint="Give every row its symbol.",
         )
     columns = {table.names[i]: table.columns[i] for i in records.roles if i != column}
-    groups = sorted(labels.groupby(labels.str.upper()).indices.values(), key=min)
-    return {labels.iloc[rows[0]]: partial(_cut, records, columns, rows) for rows in groups}
+    spellings = {x: unicodedata.normalize("NFKC", x).upper().rstrip(".") for x in labels.unique()}
+    groups = sorted(labels.groupby(labels.map(spellings)).indices.values(), key=min)
+    return {labels.iloc[rows].mode()[0]: partial(_cut, records, columns, rows) for rows in groups}

@@ -35,6 +35,8 @@ def track(fit: MultivariateFit) -> Track:
     days, residuals = state.index[first:], (history.returns - history.means)[first:]
     sds, means = np.full(residuals.shape, np.nan), np.full(len(days), np.nan)
     books, sides = np.full((len(days), len(BOOKS)), np.nan), (-1.0) ** np.arange(len(state.names))
+    # On a holiday an asset's pairs keep their values, or the mean would jump.
+    latest, pairs = np.full((len(sides),) * 2, np.nan), np.triu_indices(len(sides), 1)
     for day, (present, covariance) in enumerate(state.covariances(first)):
         sds[day, present], count = np.sqrt(np.diag(covariance)), len(covariance)
         if (
@@ -42,8 +44,9 @@ def track(fit: MultivariateFit) -> Track:
             or 2 * count <= np.isfinite(residuals[max(day - 10, 0) : day + 1]).sum(1).max()
         ):
             continue  # most markets were shut
-        if count > 1:
-            means[day] = (normalised(covariance).sum() - count) / (count * (count - 1))
+        latest[np.ix_(present, present)] = normalised(covariance)
+        if len(known := latest[pairs][np.isfinite(latest[pairs])]):
+            means[day] = known.mean()
         ones = np.ones(count)
         weights = np.array([ones, np.linalg.solve(covariance, ones), (sides / sds[day])[present]])
         risks = np.sqrt(np.sum(weights @ covariance * weights, axis=1))
