@@ -26,6 +26,7 @@ from bayesvol.errors.limits import MOST_HORIZON, MOST_PATH_VALUES, check_size
 from bayesvol.errors.wording import sentences
 from bayesvol.multivariate import stored
 from bayesvol.multivariate.forecast import MultivariateForecast
+from bayesvol.multivariate.margins import refuse_prices
 from bayesvol.multivariate.simulation import simulated
 from bayesvol.multivariate.specification import Specification
 from bayesvol.multivariate.state import JointState
@@ -226,7 +227,14 @@ class MultivariateFit(Displayed, Storable):
             A new fit, whose forecasts start after the last new day.
         """
         state, refused = self._state, dict[str, str]()
+        if (
+            isinstance(new_data, np.ndarray)
+            and new_data.ndim == 2
+            and state.index.dtype.kind == "i"
+        ):
+            new_data = pd.DataFrame(new_data, state.index[-1] + 1 + np.arange(len(new_data)))
         frames = frames_of(new_data, refused, after=state.index[-1])
+        refuse_prices(state.margins, frames)
         refused = {name: cause for name, cause in refused.items() if name in state.margins}
         if unknown := [x for x in frames if x not in state.margins and x not in state.refused]:
             warn(f"The fit has no {listing(unknown, spell=str)}; fit again to add an asset.")

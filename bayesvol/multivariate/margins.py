@@ -29,6 +29,8 @@ from bayesvol.results.seeds import stream
 
 LONGEST_CLOSURE = 10
 """An asset that lacks more of the panel's last days than this has ended. Tokyo once shut for 6."""
+_TIMES_USUAL_RISE = 25
+"""No day has lifted a whole panel by so many of its usual moves."""
 _FOLDED_MONDAY = Normal(0.7, 0.3)
 """The prior on the log variance that two more days of trading add to a Monday."""
 
@@ -168,6 +170,22 @@ def listed(frame: pd.DataFrame) -> pd.DataFrame:
     """Without the zeros that were filled in for the days before an asset listed."""
     first = int(np.argmax(np.append(frame["returns"].to_numpy() != 0, True)))
     return frame.iloc[first:] if 5 <= first < len(frame) else frame
+
+
+def refuse_prices(margins: Mapping[str, Margin], frames: Mapping[str, pd.DataFrame]) -> None:
+    """Refuse new days on which every asset soars, or returns what its last close was."""
+    sizes, like_closes = [], []
+    for name in margins.keys() & frames.keys():
+        data, values = margins[name].fit.process.data, frames[name]["returns"].to_numpy()
+        if len(values) and values.dtype.kind in "fiu" and "returns" not in frames[name].attrs:
+            sizes.append(values.min() / np.abs(data.returns).mean())
+            like_closes.append(abs(values[-1] / (data.last_close or np.inf) - 1) < 0.1)
+    soar = bool(sizes) and min(sizes) > 0 and np.median(sizes) > _TIMES_USUAL_RISE
+    if len(sizes) > 1 and (soar or all(like_closes)):
+        raise DataError(
+            "The new values look like prices, and a plain frame is taken to hold returns.",
+            hint="Pass them through `read_panel` first.",
+        )
 
 
 def calendar_of(indexes: Iterable[pd.Index]) -> pd.Index:

@@ -33,6 +33,7 @@ def test_annual_covariances_are_decimals_a_year(panel, fit):
     unknown = bv.Multivariate(bv.GARCH()).fit(panel.xs("returns", axis=1, level=1).to_numpy())
     with pytest.raises(bv.DataError, match="units="):
         unknown.forecast().covariance(annual=True)
+    assert unknown.update(np.array([[1.0, 1.5, -0.2]])).forecast().origin == len(panel)
 
 
 def test_without_shared_news_each_asset_keeps_its_own_variance(panel):
@@ -192,6 +193,7 @@ def test_the_report_and_the_plots(panel, tmp_path):
         (lambda *_: bv.Multivariate().fit(np.ones((40, 501))), "at most 500"),
         (lambda *_: bv.Multivariate().fit(np.ones((40, 31)), "nuts"), "at most 30"),
         (lambda _, fit: fit.forecast(given={"SPY": -7}), "'SPY'"),
+        (lambda x, fit: fit.update(100 + x.xs("returns", axis=1, level=1)[-1:]), "like prices"),
         (lambda _, fit: fit.forecast(given=-7), "map assets"),
         (lambda _, fit: fit.forecast(2).covariance(3), "at most 2"),
         (lambda _, fit: fit.forecast(10, paths=10**7).draws, "assets × horizon × paths"),
