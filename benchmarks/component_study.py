@@ -41,7 +41,9 @@ YEARLY = {
     "Skewed GJR": bv.GARCH(errors="skew-t", leverage=True),
     "GJR-t": bv.GARCH(errors="t", leverage=True),
 }
-YEAR, MONTH, LEVEL = 250, 21, 0.01
+LONG = ("Bars", "Closes", "GJR-t")
+"""Those that also forecast a year ahead."""
+YEAR, QUARTER, LEVEL = 250, 63, 0.01
 
 
 def backtests(models, series, options, **settings):
@@ -87,10 +89,10 @@ def scored_panel(files=INDICES + STOCKS):
     return {name: scored(data) for name, data in panel(files).items()}
 
 
-def yearly(model, data, last):
+def yearly(model, data, last, long):
     """By day after ``last``: the return's predicted variance, log density and PIT.
 
-    Once a month, ``year`` has the forecast variance of the 250 days that start there.
+    If ``long``, then once a quarter ``year`` has the forecast variance of the 250 days that start there.
     """
     days, rng, parts = clean(data, model.needs())[0], np.random.default_rng(1), []
     for year in days.index[days.index > last].year.unique():
@@ -104,7 +106,7 @@ def yearly(model, data, last):
         part = part.assign(
             returns=days.returns[start:stop], year=np.nan, doubtful=bool(fit.problems)
         )
-        for day in range(start, min(stop, len(days) - YEAR), MONTH):
+        for day in range(start, min(stop, len(days) - YEAR), QUARTER) if long else ():
             process = fit.process.advance(days.take(slice(first, day)), rng)
             part.loc[days.index[day], "year"] = process.predict(Future(YEAR), 1, rng).expected.sum()
         parts.append(part)
@@ -116,7 +118,8 @@ def predictions(label, model, markets, options):
     path = options.checkpoint and Path(options.checkpoint) / f"{label}.pickle"
     if path and path.exists():
         return pd.read_pickle(path)
-    found = {name: yearly(model, data, last_learned(name)) for name, data in markets.items()}
+    long = label in LONG
+    found = {name: yearly(model, data, last_learned(name), long) for name, data in markets.items()}
     found = pd.concat(found, names=["market", "date"])
     if path:
         found.to_pickle(path)
@@ -152,7 +155,7 @@ def markets(options):
         {k: x["returns"] ** 2 for k, x in bars().items()}, names=["market", "date"]
     ).groupby("market")
     came = squares.transform(lambda x: x.rolling(YEAR).sum().shift(1 - YEAR))
-    forecasts = {name: found[name]["year"].dropna() for name in ("Bars", "Closes", "GJR-t")}
+    forecasts = {name: found[name]["year"].dropna() for name in LONG}
     forecasts["Window's mean"] = YEAR * squares.transform(
         lambda x: x.rolling(WINDOW, 1).mean().shift()
     )

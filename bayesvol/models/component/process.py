@@ -1,7 +1,5 @@
 """A fitted component model: its forecasts, and the check of its priors against the data."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayesvol.compiling.kernel import Array
@@ -32,16 +30,11 @@ from bayesvol.results.process import fitted_property
 from bayesvol.results.shocks import Shocks
 from bayesvol.results.thinning import evenly
 
-if TYPE_CHECKING:
-    from bayesvol.models.component.model import ComponentModel
-
 _FAR = 4.5
 """An estimate conflicts with its prior if it lies this many of the prior's sds from its mean."""
 
 
 class ComponentProcess(GarchProcess):
-    model: "ComponentModel"
-
     advice = (
         "Check the data for an extreme value, and any priors= or fixed= for values under which "
         "the filter is not invertible."
