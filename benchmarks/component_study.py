@@ -92,7 +92,7 @@ def scored_panel(files=INDICES + STOCKS):
 def yearly(model, data, last, long):
     """By day after ``last``: the return's predicted variance, log density and PIT.
 
-    If ``long``, then once a quarter ``year`` has the forecast variance of the 250 days that start there.
+    If ``long``, once a quarter ``year`` has the forecast variance of the 250 days from there.
     """
     days, rng, parts = clean(data, model.needs())[0], np.random.default_rng(1), []
     for year in days.index[days.index > last].year.unique():
