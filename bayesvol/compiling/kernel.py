@@ -16,7 +16,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from bayesvol.compiling.cache import DiskCache
+from bayesvol.compiling.cache import DiskCache, identity
 from bayesvol.errors import DataError
 
 Array = NDArray[np.float64]
@@ -110,8 +110,8 @@ def _compiler(fastmath: set[str] | bool = False) -> Callable[[Function], Functio
     def compile_(function: Function) -> Function:
         settings = options | {"fastmath": fastmath}
         dispatcher: Any = _Kernel(function, targetoptions=settings, pipeline_class=SelfContained)
-        if function.__module__.startswith("bayesvol.") and "<" not in function.__qualname__:
-            dispatcher._cache = DiskCache(dispatcher)
+        if key := identity(function):
+            dispatcher._cache = DiskCache(key)
         return dispatcher
 
     return compile_
