@@ -11,9 +11,11 @@ from bayesvol.errors.wording import sentences
 from bayesvol.results.prediction import Prediction
 from bayesvol.results.process import Process
 
+_ABOVE_WILDEST = 3.0
+"""No expected variance is this many times the wildest day's. After a crash, sound ones reach 2."""
 _BELOW_CALMEST, _MONTH = 10.0, 22
-"""No expected variance lies above the wildest day's, or that far below the calmest month's."""
-_LEEWAY = 10.0
+"""Nor is it this many times lower than the calmest month's."""
+_LEEWAY = 3.0
 """Both limits are this much wider where a user has fixed parameters, or told of the days ahead."""
 _SERVES = "`ComponentEGARCH`, or with a measure `ComponentREGARCH`, bounds the effect of any day."
 
@@ -43,12 +45,12 @@ def _refuse_impossible(expected: Array, process: Process, future: Future) -> Non
     calmest = np.convolve(known, np.full(_MONTH, 1 / _MONTH), "valid").min()
     told = future.events is not None or any(map(len, future.regressors.values()))
     leeway = _LEEWAY if told or process.table.fixed else 1.0
-    high = ~(expected <= leeway * wildest[day])
+    high = ~(expected <= leeway * _ABOVE_WILDEST * wildest[day])
     if not (wrong := high | (expected <= calmest / _BELOW_CALMEST / leeway)).any():
         return
     step = int(np.argmax(wrong))
     limit = (
-        f"above the wildest day so far ({wildest[day]:.3g}, on {label(data.index[day])})"
+        f"far above the wildest day so far ({wildest[day]:.3g}, on {label(data.index[day])})"
         if high[step]
         else f"far below the calmest month so far ({calmest:.3g})"
     )

@@ -45,13 +45,16 @@ def assert_same_fit(found, expected):
     assert repr(found) == repr(expected)
     for name in ("model", "method", "seed", "options", "problems"):
         assert getattr(found, name) == getattr(expected, name)
-    for table in (
+    assert found.process.outcome.gave_up == expected.process.outcome.gave_up
+    tables = (
         lambda fit: fit.data,
         lambda fit: fit.summary(),
         lambda fit: fit.volatility(),
         lambda fit: fit.forecast(3, paths=200).summary(),
         lambda fit: fit.forecast(3, paths=200).value_at_risk(cumulative=True).to_frame(),
-    ):
+    )
+    # On so few days EGARCH's posterior has no mode, and so no forecast.
+    for table in tables[:3] if expected.process.outcome.gave_up else tables:
         pd.testing.assert_frame_equal(table(found), table(expected), check_exact=True)
 
 

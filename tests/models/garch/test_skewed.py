@@ -62,9 +62,9 @@ def test_garchx_simulates_the_fitted_process_or_says_what_it_lacks(market):
 def test_an_explosion_names_the_horizon_that_is_sound():
     y = np.resize([1.0, -1.0, 0.9, -0.9], 100)
     model = bv.EGARCH(errors="normal", fixed={"omega": 3, "beta": 0.99, "theta": 0, "gamma": 0})
-    fit = bv.GARCH(errors="normal", fixed={"omega": 1.2, "alpha": 1.0, "beta": 0}).fit(y)
+    fit = bv.GARCH(errors="normal", fixed={"omega": 1.1, "alpha": 1.0, "beta": 0}).fit(y)
     with pytest.raises(bv.DataError, match="horizon=7 or less"):
-        fit.forecast(22)  # 0.81 + 1.2 k passes ten times the largest square at k = 8
-    assert fit.forecast(7).variance[7] == pytest.approx(9.21)
+        fit.forecast(22)  # 0.81 + 1.1 k passes nine times the largest square at k = 8
+    assert fit.forecast(7).variance[7] == pytest.approx(8.51)
     with pytest.raises(bv.DataError, match=r"step 1 is 20.1(?!.*horizon)"):
         model.fit(y).forecast()
