@@ -68,33 +68,13 @@ class Graph:
         """Whatever else is compiled in, such as the numbers of some priors."""
 
     def dimension(self, name: str, labels: pd.Index) -> None:
-        """Name another dimension, such as the days that have a measure.
-
-        Parameters
-        ----------
-        name
-            What ``dims`` will call it.
-        labels
-            A label for each position along it.
-        """
+        """Name another dimension, such as the days that have a measure."""
         self.model.add_coord(name, naive(labels))
 
     def data(self, name: str, values: Any, dims: str | None = None) -> Tensor:
-        """Enter a number or a vector that the next fit may replace, without compiling again.
+        """Enter a number or a vector, without NaN, that the next fit may replace.
 
-        Parameters
-        ----------
-        name
-            Its name in the PyMC model.
-        values
-            The number or vector, without NaN.
-        dims
-            A vector's dimension, such as ``"date"``.
-
-        Returns
-        -------
-        tensor
-            What stands for the values in the graph.
+        A vector's ``dims`` names its dimension, such as ``"date"``. Nothing is compiled again.
         """
         if self.for_users and np.ndim(values) == 0:
             # After nutpie, PyMC 5 takes scalar Data to have changed, and a posterior predictive
@@ -108,18 +88,9 @@ class Graph:
         return self.table.moments.converted(lambda name, x: self.data(f"sample_{name}", x))
 
     def parameters(self, starts: Mapping[str, float] | None = None) -> dict[str, Tensor]:
-        """Declare the priors, and give every parameter.
+        """Declare the priors, and give every parameter by name; a fixed one is a constant.
 
-        Parameters
-        ----------
-        starts
-            Values around which chains begin, by `Parameter.quantity`, in place of the declared
-            ones.
-
-        Returns
-        -------
-        dict of str to tensor
-            By name. A fixed parameter is a constant.
+        Chains begin around ``starts``, by `Parameter.quantity`, or else around the declared values.
         """
         table, at = self.table, self.table.starts(starts)
         values = {name: self._variable(name, x, at[name]) for name, x in table.variables.items()}
@@ -132,40 +103,16 @@ class Graph:
         return params
 
     def regression(self, part: Regression, params: Values, data: Daily) -> Tensor:
-        """The mean of the returns, or what regressors add to the variance.
-
-        Parameters
-        ----------
-        part
-            The ``mean`` or the ``drift`` of the model's `Parts`.
-        params
-            What `parameters` gave.
-        data
-            The validated days.
-
-        Returns
-        -------
-        tensor
-            By date; the number zero if the part has no terms.
-        """
+        """By date, the ``mean`` or the ``drift`` of the model's `Parts`; zero without terms."""
         columns = zip(part.names, part.design(data).T, strict=True)
         return sum(
             params[name] * self.data(f"{name}_data", x.copy(), "date") for name, x in columns
         )
 
     def pointwise(self, terms: Tensor) -> Tensor:
-        """Prepare daily log densities for ArviZ, whose ``loo`` refuses one that no parameter moves.
+        """Daily log densities as ArviZ's ``loo`` needs them, in a model that is for users.
 
-        Parameters
-        ----------
-        terms
-            The log density of each day.
-
-        Returns
-        -------
-        tensor
-            For `BayesianModel.to_pymc`, the terms with a hundred-millionth of each shared among all
-            days, which keeps their sum. Otherwise the terms as they are.
+        It refuses a term that no parameter moves, so the days share a hundred-millionth of each.
         """
         return jitter_for_loo(terms) if self.for_users else terms
 
