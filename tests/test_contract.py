@@ -188,7 +188,8 @@ def test_given_uniforms_drive_the_paths(fit):
     uniforms[0, :500] = 1e-3
     future = Future(3, uniforms=uniforms)
     prediction = fit.process.predict(future, 4_000, np.random.default_rng(2))
-    shocks = prediction.returns / np.sqrt(prediction.variance)
+    # With errors unset, SV's law scales the predicted variance, and not the latent one.
+    shocks = prediction.returns / np.sqrt(getattr(prediction, "predicted", prediction.variance))
     assert stats.spearmanr(shocks[2], uniforms[2]).statistic > 0.98
     # A scenario moves the sample, and does not merely reorder it.
     assert np.median(shocks[0, :500]) < np.quantile(shocks[2], 0.005)

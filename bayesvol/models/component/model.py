@@ -184,7 +184,8 @@ class ComponentREGARCH(Realized, ComponentModel):
 
     ``z`` and ``w`` are ``eps`` and ``v`` within smooth bounds, and u ~ N(0, sigma_u²). The fast
     component a_1 also gains jump (z² - 1). A day without a measure has
-    unmeasured (|z| - 0.73) in place of the terms in ``w``. Fit it by ``"nuts"`` or ``"laplace"``.
+    ``unmeasured (|z| - 0.73)`` in place of the terms in ``w``. Fit it by ``"nuts"`` or
+    ``"laplace"``.
 
     Parameters
     ----------
