@@ -120,7 +120,7 @@ def assert_tracks(variance, truth):
 
 def test_the_catalogue_has_every_model():
     public = [getattr(bv, name) for name in bv.__all__]
-    models = {x for x in public if isinstance(x, type) and hasattr(x, "fit")}
+    models = {x for x in public if isinstance(x, type) and issubclass(x, bv.extend.Model)}
     assert models == {type(entry.model) for entry in CATALOGUE}
 
 

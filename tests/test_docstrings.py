@@ -11,6 +11,7 @@ from matplotlib import pyplot
 
 import bayesvol as bv
 from bayesvol import extend
+from bayesvol.parts.declaration import Declaration
 from bayesvol.parts.laws import NormalMixture
 
 MADE_BY_BAYESVOL = (
@@ -24,6 +25,7 @@ MADE_BY_BAYESVOL = (
     bv.ModelComparison,
 )
 BASES = (
+    Declaration,
     extend.Model,
     extend.BayesianModel,
     extend.ErrorLaw,

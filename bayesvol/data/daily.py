@@ -134,7 +134,9 @@ class Daily:
         return frame
 
 
-def clean(data: object, needs: Needs, units: str | None = None) -> tuple[Daily, list[str]]:
+def clean(
+    data: object, needs: Needs, units: str | None = None, *, after: Daily | None = None
+) -> tuple[Daily, list[str]]:
     """Pick and check the columns in ``needs``. Also gives the warnings that are due."""
     check_choice("units", units, (None, *PERCENT_IN))
     frame = as_frame(data, needs)
@@ -154,19 +156,24 @@ def clean(data: object, needs: Needs, units: str | None = None) -> tuple[Daily, 
         daily = daily.take(index.argsort())
     _refuse_early_dates(daily.index)
     if has_returns:
-        daily = _checked_returns(daily, data, _own_measure(frame, index), units, notes)
+        daily = _checked_returns(daily, data, _own_measure(frame, index), units, after, notes)
     elif needs.measure:
         daily = daily.take(market_days.measured_rows(daily.index, daily.measure, notes))
         daily = replace(daily, units=units)
     if needs.measure:
         returns = daily.returns if has_returns else np.zeros(len(daily))
-        percent = percent_in(daily.units, returns if has_returns else implied_range(daily.measure))
-        blank_wild_ranges(daily.index, daily.measure, returns, percent, notes)
+        blank_wild_ranges(daily.index, daily.measure, returns, _percent(daily, after), notes)
     _blank_missing_variances(daily, list(dict.fromkeys(variances)), notes)
     if needs.regressors:
         rows = frame.iloc[index.get_indexer(daily.index)]
         daily.columns.update(regressor_columns(rows, daily.index, needs.regressors))
     return daily, notes
+
+
+def _percent(daily: Daily, after: Daily | None) -> float:
+    """How many percent a return of 1 is. A few days cannot show it, but those they follow can."""
+    days = daily if daily.units or after is None else after
+    return percent_in(days.units, days.returns if days.has_returns else implied_range(days.measure))
 
 
 def regressor_columns(
@@ -345,7 +352,12 @@ def _own_measure(frame: pd.DataFrame, index: pd.Index) -> pd.Series | None:
 
 
 def _checked_returns(
-    daily: Daily, data: object, own_measure: pd.Series | None, units: str | None, notes: list[str]
+    daily: Daily,
+    data: object,
+    own_measure: pd.Series | None,
+    units: str | None,
+    after: Daily | None,
+    notes: list[str],
 ) -> Daily:
     """Drop the rows that have no return of their own, refuse splits, and settle the units."""
 
@@ -369,7 +381,7 @@ def _checked_returns(
         daily.index, daily.returns, measure(), notes
     )
     daily = daily.take(kept)
-    percent, real = percent_in(daily.units, daily.returns), real_leaps(data, daily.index)
+    percent, real = _percent(daily, after), real_leaps(data, daily.index)
     notes += split_notes(daily.index, daily.returns, measure(), percent, real)
     return daily
 

@@ -105,7 +105,7 @@ def starts_with(whole: Daily, seen: Daily) -> bool:
 
 def _new_days(seen: Daily, new_data: object) -> tuple[Daily, pd.Index]:
     """The usable days in the fit's time zone, and the labels of all the rows that were given."""
-    new, _ = clean(new_data, seen.needs)
+    new, _ = clean(new_data, seen.needs, after=seen)
     if new.has_returns < seen.has_returns:
         raise DataError("The fit has returns, so the new days need a column 'returns' too.")
     if seen.has_returns and (price := first_price(new_data)) is not None:
@@ -136,7 +136,7 @@ def _from_first_price(seen: Daily, new: Daily, price: FirstPrice) -> tuple[Daily
         percent = PERCENT_IN[new.units or "percent"]
         known = {name.lower(): x for name, x in price.columns.items()} | {"returns": move}
         row = {x: known.get(x.lower(), np.nan) / percent ** _power(new, x) for x in new.columns}
-        first, _ = clean(pd.DataFrame(row, day), new.needs)
+        first, _ = clean(pd.DataFrame(row, day), new.needs, new.units)
         new = replace(_appended(first, new), units=new.units, last_close=new.last_close)
     return new, day.union(new.index)
 

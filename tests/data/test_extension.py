@@ -135,3 +135,11 @@ def test_what_cannot_be_joined_is_refused(bars, new, message):
 def test_new_prices_need_a_close_to_start_from(bars):
     with pytest.raises(bv.DataError, match="return of 2022-02-14 needs the close before it"):
         extend(clean(frame(bars, 0, FITTED), NEEDS)[0], bv.read_daily(bars[290:]))
+
+
+def test_one_quiet_day_in_percent_keeps_its_measure():
+    """Alone, a return of 0.01 has the size of a decimal, beside which the measure looks wild."""
+    truth = {"mu": 0.0, "phi": 0.95, "sigma": 0.25, "rho": -0.4, "xi": 0.0, "sigma_u": 0.3}
+    days = bv.RSV().simulate(truth, 201, seed=1)[["returns", "rv"]]
+    days.iloc[-1] = 0.01, 1.5
+    assert bv.HAR().fit(days[:-1]).update(days[-1:]).data["rv"].iloc[-1] == 1.5
