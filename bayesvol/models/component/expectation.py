@@ -35,7 +35,8 @@ def log_expected(phi: Array, tomorrow: Array, added: Array, horizon: int) -> Arr
     decay = phi[:, None] ** np.arange(horizon)
     blocks = np.split(decay[:, :-1].T, range(_BLOCK, horizon - 1, _BLOCK))
     factors = np.concatenate([[1.0], *(np.exp(block @ added).mean(axis=1) for block in blocks)])
-    return tomorrow @ decay + np.log(factors).cumsum()
+    # A matrix product would round differently for each horizon.
+    return (tomorrow[..., None] * decay).sum(axis=-2) + np.log(factors).cumsum()
 
 
 def variance_level(after: Array, eps: Array) -> float:

@@ -12,6 +12,7 @@ from bayesvol.parts.laws.skew_student import SkewStudent
 from bayesvol.parts.parameters import POSITIVE, Parameter
 
 _SEARCH = {"nu": (1 / 500, 1 / 2.1)}
+_STEP = 1e-5
 _PRIOR_MEANS, _PRIOR_SDS = np.array([1 / 7, 0.0, 1.0]), np.array([0.1, 0.25, 0.3])
 """Of 1 / nu, the skew and the scale. They steady a short sample, and 250 days outweigh them."""
 
@@ -56,28 +57,21 @@ def fit_law(law: type[ErrorLaw], shocks: Array) -> ErrorLaw:
 
     if not law.declared:
         return law()
-    scaled, weights = law is ScaledSkewStudent, np.ones(len(shocks))
-    kernels = SkewStudent.kernels if scaled else law.kernels
-    assert kernels is not None
+    steps = _STEP * np.eye(len(law.declared))
 
-    def shapes_at(point: Array) -> Array:
-        return np.array([p.from_search(x) for p, x in zip(law.declared, point, strict=True)])
+    def at(points: Array) -> ErrorLaw:
+        return law(*(p.from_search(x) for p, x in zip(law.declared, points.T, strict=True)))
 
     def loss(point: Array) -> tuple[float, Array]:
-        shapes = shapes_at(point)
-        z = shocks / shapes[-1] if scaled else shocks
-        terms = kernels.terms(shapes, z)
-        value, (slopes, d_z) = terms.sum(), kernels.pullback(shapes, z, terms, weights)
-        if scaled:
-            value -= len(z) * np.log(shapes[-1])
-            slopes = np.append(slopes, -(z @ d_z + len(z)) / shapes[-1])
-        slopes *= np.where([p.reciprocal for p in law.declared], -(shapes**2), 1.0)
-        if scaled:
-            distances = (point - _PRIOR_MEANS) / _PRIOR_SDS
-            value, slopes = value - distances @ distances / 2, slopes - distances / _PRIOR_SDS
-        return -value / len(z), -slopes / len(z)
+        """Minus the mean log density, and its central differences, in one pass."""
+        points = np.vstack([point, point + steps, point - steps])
+        totals = at(points)[:, None].log_density(shocks).sum(axis=1)
+        if law is ScaledSkewStudent:
+            totals -= np.sum(((points - _PRIOR_MEANS) / _PRIOR_SDS) ** 2, axis=1) / 2
+        above, below = totals[1:].reshape(2, -1) / len(shocks)
+        return -totals[0] / len(shocks), (below - above) / (2 * _STEP)
 
     start = [p.to_search(p.start) for p in law.declared]
     bounds = [_SEARCH.get(p.name, p.bounds) for p in law.declared]
     best = optimize.minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-12)
-    return law(*shapes_at(best.x).tolist())
+    return law(*map(float, at(best.x).shapes.values()))
