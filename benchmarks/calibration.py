@@ -6,7 +6,6 @@ of each true value among its posterior draws is uniform.
 
 import argparse
 import itertools
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,9 @@ import pandas as pd
 from scipy import signal, stats
 
 import bayesvol as bv
+from bayesvol.data.daily import Daily
+from bayesvol.inference.chains import Run
+from bayesvol.models.base import estimate, settle
 from bayesvol.priors import Beta, Gamma, InverseGamma, Normal
 from benchmarks.common import show
 
@@ -122,10 +124,13 @@ def ranks(model, replications, *, days=200, thin=10, method="transport", seed=1)
     rng, rows = np.random.default_rng(seed), []
     for _ in range(replications):
         truth, data = draw_case(model, days, rng)
-        options = {"draws": KEPT * thin, "chains": 1, "paths": 1, "seed": int(rng.integers(2**32))}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", bv.BayesvolWarning)
-            outcome = model.fit(data, method, progress=False, **options).process.outcome
+        # The priors draw some samples too wild to be a market's, which `fit` would refuse.
+        needs = replace(model.needs(), measure_name="rv" if "rv" in data else None)
+        columns = {name: np.array(data[name]) for name in data.columns.drop("true_variance")}
+        _, options = settle(model, method, {"draws": KEPT * thin, "chains": 1, "paths": 1})
+        run = Run(method, int(rng.integers(2**32)), progress=False)
+        fit = estimate(model, Daily(data.index, columns, needs), method, run, options)
+        outcome = fit.process.outcome
         draws = outcome.params | outcome.state
         truth["last_h"] = np.log(data["true_variance"].iloc[-1])
         rows.append({k: np.sum(draws[k][0, ::thin] < v) for k, v in truth.items()})

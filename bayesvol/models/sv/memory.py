@@ -8,7 +8,7 @@ from bayesvol.models.sv.equations import measure_noise
 
 _LAGS = np.arange(11, 34)
 """Around a month."""
-_LOW_PHI = 0.91
+_LOW_PHI = 0.5 ** (1 / 7)
 """A half-life of 7 days. Stock indices mostly lie above it, and single stocks often below."""
 _LEAST_GAP = 0.1
 

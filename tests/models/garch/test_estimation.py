@@ -92,6 +92,7 @@ def test_qml_recovers_the_parameters(model, simulated, truth):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [bv.REGARCH(errors="t"), bv.GARCH(leverage=True)], ids=repr)
+@pytest.mark.filterwarnings("ignore:The day's high is over four times")  # one day in 500,000
 def test_intervals_cover_the_truth(model, simulated, truth):
     true = np.array(list(truth(model).values()))
     tables = [model.fit(simulated(model, 5000, seed=s), "qml").summary() for s in range(100)]
