@@ -124,7 +124,10 @@ def test_every_model_fits_other_markets_and_forecasts_alike(load, request):
     data, forecasts = load(request), {}
     for family, (method, *_) in QUICK.items():
         model = family(errors="t") if family not in (bv.HAR, bv.ARFIMA) else family()
-        if data.shape[1] > 1 or not hasattr(model, "measure"):
+        if family is bv.RSV and "parkinson" in data:
+            with pytest.raises(bv.DataError, match="range"):
+                model.fit(data, method, seed=1)
+        elif data.shape[1] > 1 or not hasattr(model, "measure"):
             forecasts[family] = model.fit(data, method, seed=1).forecast(10).variance.mean()
     ratios = pd.Series(forecasts) / np.median(list(forecasts.values()))
     assert ratios.between(0.5, 2).all(), ratios
