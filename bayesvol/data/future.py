@@ -84,7 +84,9 @@ def future_of(
     frame = _later_rows(data, None if hold_all else regressors, days)
     if isinstance(frame.index, pd.DatetimeIndex) and days is None and len(frame):
         days = checked_dates(data.index, frame.index[:horizon], "regressors")
-        days = days.append(next_days(data.index.append(days), horizon - len(days)))
+        if len(days) < horizon:  # rows within a day have no known next ones
+            rest = next_days(data.index.append(days), horizon - len(days))
+            days = None if rest is None else days.append(rest)
 
     held = set(needed) if hold_all else set()
     if direct:

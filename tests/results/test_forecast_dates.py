@@ -82,3 +82,12 @@ def test_a_fit_knows_its_units_or_is_told():
     assert model.fit(data).forecast().units == "percent"
     assert model.fit(data["returns"].to_numpy()).units is None
     assert model.fit(data["returns"].to_numpy(), units="percent").units == "percent"
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_hourly_rows_take_dated_regressors(lag):
+    hours = pd.date_range("2024-03-01", periods=303, freq="h")
+    fit = fit_on(hours[:300], variance_regressors={"news": lag}, fixed={"variance_news": 1.0})
+    news = pd.DataFrame({"news": [1.0, 2.0, 3.0]}, hours[300:])[: 3 - lag]
+    expected = fit.forecast(3, regressors=news.reset_index(drop=True)).variance
+    assert fit.forecast(3, regressors=news).variance.equals(expected)
