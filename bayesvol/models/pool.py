@@ -28,7 +28,7 @@ from bayesvol.results.fit import Fit
 from bayesvol.results.fitted_days import Band, OneStep
 from bayesvol.results.law import Mixture, PooledLaw
 from bayesvol.results.members import Members, attributed, prefixed
-from bayesvol.results.prediction import Prediction
+from bayesvol.results.prediction import Prediction, expected_returns
 from bayesvol.results.process import Process
 from bayesvol.results.soundness import predicted
 
@@ -100,10 +100,7 @@ class PoolProcess(Process):
         if any(x.mean is not None for x in members):
             means = [np.zeros_like(x.variance) if x.mean is None else x.mean for x in members]
             mean = joined(means)
-            expected_mean = weights @ [
-                paths.mean(axis=1) if x.expected_mean is None else x.expected_mean
-                for x, paths in zip(members, means, strict=True)
-            ]
+            expected_mean = weights @ [expected_returns(x) for x in members]
         return PoolPrediction(
             weights @ [x.expected for x in members],
             joined([x.variance for x in members]),

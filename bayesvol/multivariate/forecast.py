@@ -24,7 +24,7 @@ from bayesvol.multivariate.correlation import normalised
 from bayesvol.multivariate.state import JointState
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.forecast import check_return
-from bayesvol.results.prediction import Prediction
+from bayesvol.results.prediction import Prediction, expected_returns
 from bayesvol.results.process import Process
 from bayesvol.results.scenario import predicted_given
 from bayesvol.results.seeds import stream
@@ -145,7 +145,7 @@ class MultivariateForecast(Displayed):
 
     def _probability(self, i: int, name: str) -> float:
         """That an asset's first return is below the given one."""
-        mean = _expected_mean(self._own[name])[0]
+        mean = expected_returns(self._own[name])[0]
         unscaled = mean + (self._given[name] - mean) / self._factors[0, i]
         return float(self._own[name].law(0).cdf(unscaled))
 
@@ -202,7 +202,7 @@ class MultivariateForecast(Displayed):
         """The expected return, by step and asset; zero without a mean or a scenario."""
         if self._given:
             return self._by_step(self._paths[0].mean(axis=2).T)
-        return self._by_step(np.array([_expected_mean(self._own[x]) for x in self.assets]).T)
+        return self._by_step(np.array([expected_returns(self._own[x]) for x in self.assets]).T)
 
     def _by_step(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self._steps, pd.Index(self.assets, name="asset"))
@@ -324,12 +324,6 @@ def _refuse_own_shocks(name: str, own: Prediction, future: Future) -> None:
             f"The margin of {name} draws shocks of its own, so it cannot share joint paths.",
             hint="Its `predict` must take them from `Shocks`.",
         )
-
-
-def _expected_mean(own: Prediction) -> Array:
-    if own.expected_mean is not None:
-        return own.expected_mean
-    return np.zeros(len(own.expected)) if own.mean is None else own.mean.mean(axis=1)
 
 
 def named(name: str, given: Any, assets: Any, left_out: Mapping[str, str]) -> dict[str, Any]:

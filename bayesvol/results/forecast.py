@@ -14,7 +14,7 @@ from bayesvol.errors.wording import option
 from bayesvol.parts.laws import ScaledSkewStudent
 from bayesvol.results.display import Displayed, View
 from bayesvol.results.fitted_days import Band
-from bayesvol.results.prediction import Prediction
+from bayesvol.results.prediction import Prediction, expected_returns
 from bayesvol.results.process import Process
 from bayesvol.results.scenario import predicted_given
 from bayesvol.results.soundness import predicted
@@ -107,9 +107,7 @@ class Forecast(Displayed):
     @property
     def mean(self) -> pd.Series:
         """The expected return of each day; zero for a model without a mean."""
-        mean, paths = self._prediction.expected_mean, self._prediction.mean
-        if mean is None:
-            mean = np.zeros(self.horizon) if paths is None else paths.mean(axis=1)
+        mean = expected_returns(self._prediction)
         return pd.Series(mean, self._steps, name="mean", copy=True)
 
     @property

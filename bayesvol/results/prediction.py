@@ -63,3 +63,12 @@ class Prediction:
         errors = self.errors.shared()  # which spares special functions of each path's shape
         paths = slice(None if np.ptp(mean) or np.ptp(variance) or errors.varies else 1)
         return ReturnLaw(mean[paths], variance[paths], errors)
+
+
+def expected_returns(prediction: Prediction) -> Array:
+    """By step, ``expected_mean`` or else the average of ``mean``; zero if there is neither."""
+    if prediction.expected_mean is not None:
+        return prediction.expected_mean
+    if prediction.mean is None:
+        return np.zeros(len(prediction.expected))
+    return prediction.mean.mean(axis=1)
